@@ -26,7 +26,8 @@ fn open_field(contender: &Contender) -> bool {
 pub static TABLES: &[Table] = &[
     Table {
         title: "Get, write 64 bytes, return",
-        note: "4 KiB buffers, in pools of 1,024. Buffers cross threads in groups of 32.",
+        note: "4 KiB buffers, in pools of 1,024. Buffers cross threads in groups of 32. \
+               \"No pool\" makes a new `BytesMut`, and is what the targets compare with.",
         workloads: workloads::PLAIN,
         invites: open_field,
     },

@@ -5,7 +5,6 @@ use std::process::{Command, ExitCode, Output, Stdio};
 use std::time::Instant;
 use std::{env, fs};
 
-use crate::contenders::Role;
 use crate::options::{self, Options};
 use crate::plan::Cell;
 use crate::report;
@@ -65,10 +64,7 @@ fn collect(options: &Options) -> Result<Results, String> {
 }
 
 fn sample(cell: Cell, options: &Options) -> Result<f64, String> {
-    let allocator: &str = match cell.contender.role {
-        Role::NoPool => cell.contender.name,
-        _ => options.allocator,
-    };
+    let allocator: &str = cell.contender.allocator.unwrap_or(options.allocator);
     let worker: PathBuf = env::current_exe()
         .map_err(|error| format!("cannot find the workers: {error}"))?
         .with_file_name(format!("worker-{allocator}{}", env::consts::EXE_SUFFIX));

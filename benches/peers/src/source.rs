@@ -1,7 +1,6 @@
 //! What the timed loops ask of a contender.
 
 use std::hint::black_box;
-use std::ops::Deref;
 
 use bytes::Bytes;
 
@@ -75,15 +74,5 @@ impl<S: Freeze> Source for Frozen<S> {
 
     fn enter_thread(&self) {
         self.0.enter_thread();
-    }
-}
-
-/// Lets `Bytes::from_owner` take an object pool's guard.
-pub struct VecOwner<G>(pub G);
-
-impl<G: Deref<Target = Vec<u8>>> AsRef<[u8]> for VecOwner<G> {
-    #[inline(always)]
-    fn as_ref(&self) -> &[u8] {
-        &self.0
     }
 }

@@ -8,7 +8,7 @@ use bytes::Bytes;
 use lockfree_object_pool::{LinearObjectPool, LinearReusable};
 
 use crate::drive::{self, Job};
-use crate::source::{Freeze, Payload, Source, VecOwner};
+use crate::source::{Freeze, Payload, Source};
 
 pub fn measure(job: &Job) -> f64 {
     let size: usize = job.workload.size;
@@ -35,9 +35,18 @@ impl Source for Linear {
     }
 }
 
+struct Owner(LinearReusable<'static, Vec<u8>>);
+
+impl AsRef<[u8]> for Owner {
+    #[inline(always)]
+    fn as_ref(&self) -> &[u8] {
+        &self.0
+    }
+}
+
 impl Freeze for Linear {
     #[inline(always)]
     fn freeze(guard: Self::Buffer) -> Bytes {
-        Bytes::from_owner(VecOwner(guard))
+        Bytes::from_owner(Owner(guard))
     }
 }

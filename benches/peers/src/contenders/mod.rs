@@ -10,9 +10,14 @@ mod zeropool;
 
 use crate::drive::{Job, floor};
 use crate::workloads::Workload;
+use Role::{NoPool, Reference, Rival};
 
-/// The allocators. Each has a worker binary and a contender of the same name.
-pub const ALLOCATORS: [&str; 3] = ["glibc", "mimalloc", "jemalloc"];
+const GLIBC: &str = "glibc";
+const MIMALLOC: &str = "mimalloc";
+const JEMALLOC: &str = "jemalloc";
+
+/// Each has a worker binary. The first is the default.
+pub const ALLOCATORS: [&str; 3] = [GLIBC, MIMALLOC, JEMALLOC];
 
 pub const BPOOL: &str = "bpool";
 pub const TIERED: &str = "bpool-tiered";
@@ -37,6 +42,8 @@ pub struct Contender {
     /// The name in the report.
     pub title: &'static str,
     pub role: Role,
+    /// The allocator it must run under, if that is what it measures.
+    pub allocator: Option<&'static str>,
     /// Whether it can run a workload of a table that it appears in.
     pub enters: fn(&Workload) -> bool,
     /// Takes one sample, in nanoseconds.
@@ -54,8 +61,16 @@ impl Contender {
             name,
             title,
             role,
+            allocator: None,
             enters: |_| true,
             measure,
+        }
+    }
+
+    const fn under(self, allocator: &'static str) -> Self {
+        Self {
+            allocator: Some(allocator),
+            ..self
         }
     }
 
@@ -64,66 +79,38 @@ impl Contender {
     }
 }
 
+fn frozen(workload: &Workload) -> bool {
+    workload.frozen
+}
+
+fn unfrozen(workload: &Workload) -> bool {
+    !workload.frozen
+}
+
 /// In the order of the report's rows.
+#[rustfmt::skip]
 pub static ALL: &[Contender] = &[
-    Contender::new(
-        "commonware",
-        "commonware-runtime",
-        Role::Rival,
-        commonware::measure,
-    ),
-    Contender::new("ntex", "ntex-bytes", Role::Rival, ntex::measure).only(ntex::enters),
-    Contender::new("zeropool", "zeropool", Role::Rival, zeropool::measure),
-    Contender::new("opool", "opool", Role::Rival, opool::measure),
-    Contender::new(
-        "lockfree",
-        "lockfree-object-pool",
-        Role::Rival,
-        lockfree::measure,
-    ),
-    Contender::new(
-        ARRAY_QUEUE,
-        "Bare ArrayQueue",
-        Role::Rival,
-        array_queue::measure,
-    ),
-    Contender::new(
-        ALLOCATORS[0],
-        "No pool, glibc",
-        Role::NoPool,
-        no_pool::measure,
-    ),
-    Contender::new(
-        ALLOCATORS[1],
-        "No pool, mimalloc",
-        Role::NoPool,
-        no_pool::measure,
-    ),
-    Contender::new(
-        ALLOCATORS[2],
-        "No pool, jemalloc",
-        Role::NoPool,
-        no_pool::measure,
-    ),
-    Contender::new(
-        "commonware-native",
-        "commonware-runtime, to its own IoBuf",
-        Role::Reference,
-        commonware::measure_native,
-    )
-    .only(|workload| workload.frozen),
-    Contender::new(
-        "ntex-native",
-        "ntex-bytes, to its own Bytes",
-        Role::Reference,
-        ntex::measure_native,
-    )
-    .only(|workload| workload.frozen),
-    Contender::new(
-        FLOOR,
-        "Floor: rewrite one's own buffer",
-        Role::Reference,
-        floor::measure,
-    )
-    .only(floor::enters),
+    Contender::new("commonware", "commonware-runtime", Rival, commonware::measure),
+    Contender::new("ntex", "ntex-bytes", Rival, ntex::measure).only(ntex::enters),
+    Contender::new("zeropool", "zeropool", Rival, zeropool::measure),
+    Contender::new("opool", "opool", Rival, opool::measure),
+    Contender::new("lockfree", "lockfree-object-pool", Rival, lockfree::measure),
+    Contender::new(ARRAY_QUEUE, "Bare ArrayQueue", Rival, array_queue::measure),
+
+    Contender::new(GLIBC, "No pool, glibc", NoPool, no_pool::measure).under(GLIBC),
+    Contender::new(MIMALLOC, "No pool, mimalloc", NoPool, no_pool::measure).under(MIMALLOC),
+    Contender::new(JEMALLOC, "No pool, jemalloc", NoPool, no_pool::measure).under(JEMALLOC),
+
+    Contender::new("vec-glibc", "A new Vec, glibc", Reference, no_pool::measure_vec)
+        .under(GLIBC).only(unfrozen),
+    Contender::new("vec-mimalloc", "A new Vec, mimalloc", Reference, no_pool::measure_vec)
+        .under(MIMALLOC).only(unfrozen),
+    Contender::new("vec-jemalloc", "A new Vec, jemalloc", Reference, no_pool::measure_vec)
+        .under(JEMALLOC).only(unfrozen),
+    Contender::new("commonware-native", "commonware's IoBuf", Reference, commonware::measure_native)
+        .only(frozen),
+    Contender::new("ntex-native", "ntex's own Bytes", Reference, ntex::measure_native)
+        .only(frozen),
+    Contender::new(FLOOR, "Floor: rewrite one's own buffer", Reference, floor::measure)
+        .only(floor::enters),
 ];

@@ -14,6 +14,16 @@ pub fn measure(job: &Job) -> f64 {
     )
 }
 
+/// A `Vec` is cheaper to free than a `BytesMut`, for those who need no splitting or freezing.
+pub fn measure_vec(job: &Job) -> f64 {
+    drive::plain(
+        NewVec {
+            size: job.workload.size,
+        },
+        job,
+    )
+}
+
 struct NoPool {
     size: usize,
 }
@@ -45,5 +55,25 @@ impl Discard for NoPool {
     #[inline(always)]
     fn discard(buffer: BytesMut) {
         drop(buffer);
+    }
+}
+
+struct NewVec {
+    size: usize,
+}
+
+impl Source for NewVec {
+    type Buffer = Vec<u8>;
+
+    #[inline(always)]
+    fn fill(&'static self, payload: &Payload) -> Vec<u8> {
+        let mut buffer: Vec<u8> = Vec::with_capacity(self.size);
+        buffer.extend_from_slice(payload);
+        buffer
+    }
+
+    #[inline(always)]
+    fn address(buffer: &mut Vec<u8>) -> *const u8 {
+        buffer.as_ptr()
     }
 }

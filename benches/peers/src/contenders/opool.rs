@@ -1,13 +1,14 @@
 //! opool's concurrent `Pool`.
 //!
-//! `get` borrows the pool where `get_rc` would count references, and a `Vec<u8>` is a word less to
-//! move through its queue than a `BytesMut`. Its `LocalPool` cannot be shared between threads.
+//! `get` borrows the pool where `get_rc` would count references. Values move through its queue,
+//! so a boxed `Vec`, one word wide, measures faster than a `Vec` or a `BytesMut`. Its `LocalPool`
+//! cannot be shared between threads.
 
 use bytes::Bytes;
 use opool::{Pool, PoolAllocator, RefGuard};
 
 use crate::drive::{self, Job};
-use crate::source::{Freeze, Payload, Source, VecOwner};
+use crate::source::{Freeze, Payload, Source};
 
 pub fn measure(job: &Job) -> f64 {
     let vectors: Vectors = Vectors {
@@ -16,26 +17,28 @@ pub fn measure(job: &Job) -> f64 {
     drive::freezing(Opool(Pool::new(job.workload.slots, vectors)), job)
 }
 
+type Boxed = Box<Vec<u8>>;
+
 struct Vectors {
     size: usize,
 }
 
-impl PoolAllocator<Vec<u8>> for Vectors {
+impl PoolAllocator<Boxed> for Vectors {
     #[inline(always)]
-    fn allocate(&self) -> Vec<u8> {
-        Vec::with_capacity(self.size)
+    fn allocate(&self) -> Boxed {
+        Box::new(Vec::with_capacity(self.size))
     }
 
     #[inline(always)]
-    fn reset(&self, vector: &mut Vec<u8>) {
+    fn reset(&self, vector: &mut Boxed) {
         vector.clear();
     }
 }
 
-struct Opool(Pool<Vectors, Vec<u8>>);
+struct Opool(Pool<Vectors, Boxed>);
 
 impl Source for Opool {
-    type Buffer = RefGuard<'static, Vectors, Vec<u8>>;
+    type Buffer = RefGuard<'static, Vectors, Boxed>;
 
     #[inline(always)]
     fn fill(&'static self, payload: &Payload) -> Self::Buffer {
@@ -50,9 +53,18 @@ impl Source for Opool {
     }
 }
 
+struct Owner(RefGuard<'static, Vectors, Boxed>);
+
+impl AsRef<[u8]> for Owner {
+    #[inline(always)]
+    fn as_ref(&self) -> &[u8] {
+        &self.0
+    }
+}
+
 impl Freeze for Opool {
     #[inline(always)]
     fn freeze(guard: Self::Buffer) -> Bytes {
-        Bytes::from_owner(VecOwner(guard))
+        Bytes::from_owner(Owner(guard))
     }
 }

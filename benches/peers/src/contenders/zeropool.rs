@@ -1,8 +1,9 @@
 //! zeropool's `ZeroPool`.
 //!
-//! `alloc_uninit` skips the zeroing that `alloc` does. Its default thread cache of 2 to 8 buffers
-//! is raised to hold all 64, and its statistics stay off.
+//! It is never made to zero a buffer. Its default thread cache of 2 to 8 buffers is raised to hold
+//! all 64, and its statistics stay off.
 
+use std::io::Write;
 use std::mem::MaybeUninit;
 
 use bytes::Bytes;
@@ -24,8 +25,8 @@ pub fn measure(job: &Job) -> f64 {
     }
 }
 
-/// Asks for just the payload's length, which is served from its smallest class, of 4 KiB. That is
-/// the only safe way to a readable buffer that does not write all of it.
+/// `alloc(0)` gives an empty buffer of its smallest class, 4 KiB. Appending to that measures faster
+/// than `alloc_uninit` and `write_from_slice`, which moves the buffer between two guards.
 struct Smallest(ZeroPool);
 
 impl Source for Smallest {
@@ -33,7 +34,11 @@ impl Source for Smallest {
 
     #[inline(always)]
     fn fill(&'static self, payload: &Payload) -> Buf<'static> {
-        self.0.alloc_uninit(payload.len()).write_from_slice(payload)
+        let mut buffer: Buf<'static> = self.0.alloc(0);
+        buffer
+            .write_all(payload)
+            .expect("writing to memory succeeds");
+        buffer
     }
 
     #[inline(always)]
