@@ -1,0 +1,99 @@
+//! An asymmetric fence: [`light`] on one thread and [`heavy`] on another order memory as two
+//! `SeqCst` fences would, and the heavy side pays for both.
+//!
+//! - `prepare` does any slow set-up, once for the process.
+//! - `available` says whether `heavy` is expected to work.
+//! - `heavy` returns false if it did not, in which case nothing was ordered.
+
+pub(crate) use system::{available, heavy, light, prepare};
+
+#[cfg(all(loom, feature = "loom"))]
+mod system {
+    use loom::sync::atomic::{Ordering, fence};
+
+    pub(crate) fn prepare() {}
+
+    pub(crate) fn available() -> bool {
+        true
+    }
+
+    pub(crate) fn light() {
+        fence(Ordering::SeqCst);
+    }
+
+    pub(crate) fn heavy() -> bool {
+        fence(Ordering::SeqCst);
+        true
+    }
+}
+
+#[cfg(all(
+    not(all(loom, feature = "loom")),
+    all(target_os = "linux", feature = "fast-barrier", not(miri))
+))]
+mod system {
+    use std::sync::Once;
+    use std::sync::atomic::{AtomicBool, Ordering, compiler_fence};
+
+    use libc::c_int;
+
+    // From `linux/membarrier.h`.
+    const PRIVATE_EXPEDITED: c_int = 1 << 3;
+    const REGISTER_PRIVATE_EXPEDITED: c_int = 1 << 4;
+
+    // Only a hint: what a caller may rely on is the result of its own `heavy`.
+    static AVAILABLE: AtomicBool = AtomicBool::new(false);
+
+    /// Registering takes milliseconds in a process that already has threads.
+    pub(crate) fn prepare() {
+        static REGISTERED: Once = Once::new();
+        REGISTERED.call_once(|| {
+            let works: bool = membarrier(REGISTER_PRIVATE_EXPEDITED) && heavy();
+            AVAILABLE.store(works, Ordering::Relaxed);
+        });
+    }
+
+    pub(crate) fn available() -> bool {
+        AVAILABLE.load(Ordering::Relaxed)
+    }
+
+    #[inline]
+    pub(crate) fn light() {
+        compiler_fence(Ordering::SeqCst);
+    }
+
+    /// Makes each running thread of the process pass a full barrier. A thread that is not
+    /// running has passed one already, so this never waits for a paused thread.
+    pub(crate) fn heavy() -> bool {
+        let fenced: bool = membarrier(PRIVATE_EXPEDITED);
+        if !fenced {
+            AVAILABLE.store(false, Ordering::Relaxed);
+        }
+        fenced
+    }
+
+    fn membarrier(command: c_int) -> bool {
+        let (flags, cpu): (c_int, c_int) = (0, 0);
+        // SAFETY: the call takes three integers and touches none of our memory.
+        unsafe { libc::syscall(libc::SYS_membarrier, command, flags, cpu) == 0 }
+    }
+}
+
+#[cfg(not(any(
+    all(loom, feature = "loom"),
+    all(target_os = "linux", feature = "fast-barrier", not(miri))
+)))]
+mod system {
+    pub(crate) fn prepare() {}
+
+    pub(crate) fn available() -> bool {
+        false
+    }
+
+    #[inline]
+    pub(crate) fn light() {}
+
+    pub(crate) fn heavy() -> bool {
+        false
+    }
+}

@@ -1,0 +1,21 @@
+//! Concurrency primitives. Nothing here knows about pools.
+
+#[cfg_attr(all(loom, feature = "loom"), path = "model.rs")]
+#[cfg_attr(not(all(loom, feature = "loom")), path = "native.rs")]
+mod primitives;
+
+pub(crate) mod fence;
+mod gated_queue;
+mod shard_lock;
+pub(crate) mod thread_index;
+
+pub(crate) use gated_queue::GatedQueue;
+pub(crate) use primitives::*;
+pub(crate) use shard_lock::{Denied, Entered, ShardLock};
+pub(crate) use std::sync::atomic::Ordering;
+
+/// Atomics for figures that order nothing and guard nothing. They stay std's under loom, where
+/// they would multiply the interleavings and show no more.
+pub(crate) mod unmodelled {
+    pub(crate) use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize};
+}

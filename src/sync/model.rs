@@ -1,0 +1,28 @@
+//! The primitives of a loom build. `native.rs` has the same names, and explains them.
+
+pub(crate) use loom::cell::UnsafeCell;
+pub(crate) use loom::hint::spin_loop;
+pub(crate) use loom::sync::Arc;
+pub(crate) use loom::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize};
+pub(crate) use loom::thread::yield_now;
+
+pub(crate) const MODEL: bool = true;
+
+// Loom drops its statics before the main thread's locals.
+pub(crate) type Global<T> = std::sync::Arc<T>;
+
+macro_rules! global {
+    (static $name:ident: $type:ty = $value:expr;) => {
+        loom::lazy_static! {
+            static ref $name: $crate::sync::Global<$type> = $crate::sync::Global::new($value);
+        }
+    };
+}
+
+macro_rules! per_thread {
+    (static $name:ident: $type:ty = $value:expr;) => {
+        loom::thread_local!(static $name: $type = $value);
+    };
+}
+
+pub(crate) use {global, per_thread};

@@ -1,0 +1,199 @@
+//! A try-lock that its owning thread can enter with no locked instruction.
+//!
+//! The ordinary way in is a compare-and-swap of `state`. An owner that has had no visitor for a
+//! long while leaves the lock *biased*, and from then on enters by raising `busy` and seeing that
+//! the bias still stands. A visitor revokes the bias, then looks at `busy`. With a fence between
+//! the write and the read on each side, at least one of them sees the other and backs off.
+
+use std::marker::PhantomData;
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::ptr;
+
+use super::{AtomicBool, AtomicUsize, MODEL, Ordering, UnsafeCell, fence, unmodelled};
+
+// Any other `state` is the ticket of a visitor that has revoked the bias but is not yet sure that
+// the owner has noticed. The owner may come and go the ordinary way meanwhile.
+const FREE: usize = 0;
+const HELD: usize = 1;
+const BIASED: usize = 2;
+
+/// Entries with no visitor that earn a bias. Spreads a 15 µs heavy fence to 2 ns an entry.
+const BIAS_AFTER: u32 = if MODEL { 1 } else { 8192 };
+
+pub(crate) struct ShardLock<T> {
+    state: AtomicUsize,
+    /// Written only by the owner.
+    busy: AtomicBool,
+    /// The owner's entries since the last visitor. Written only while `state` is `HELD`.
+    streak: unmodelled::AtomicU32,
+    value: UnsafeCell<T>,
+}
+
+// SAFETY: the lock hands `value` to one thread at a time, as a mutex does.
+unsafe impl<T: Send> Sync for ShardLock<T> {}
+
+// Nothing that can panic runs inside the lock.
+impl<T> UnwindSafe for ShardLock<T> {}
+impl<T> RefUnwindSafe for ShardLock<T> {}
+
+/// Why a lock could not be entered.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Denied {
+    /// Another thread is inside, or was a moment ago.
+    InUse,
+    /// The lock was biased and the heavy fence failed. The owner's next entry frees it.
+    Unfenced,
+}
+
+impl<T> ShardLock<T> {
+    pub(crate) fn new(value: T) -> Self {
+        Self {
+            state: AtomicUsize::new(FREE),
+            busy: AtomicBool::new(false),
+            streak: unmodelled::AtomicU32::new(0),
+            value: UnsafeCell::new(value),
+        }
+    }
+
+    /// Enters if the lock is biased.
+    ///
+    /// # Safety
+    ///
+    /// As for [`Self::enter_as_owner`], and the calling thread must not be inside already.
+    #[inline]
+    pub(crate) unsafe fn enter_biased(&self) -> Option<Entered<'_, T>> {
+        self.busy.store(true, Ordering::Relaxed);
+        // Pairs with the heavy fence in `revoke_bias`.
+        fence::light();
+        // Acquire: keeps our use of the value after this check, which the light fence does not.
+        if self.state.load(Ordering::Acquire) == BIASED {
+            return Some(self.entered(Way::Biased));
+        }
+        // Release: a visitor that reads this must also see our earlier stays.
+        self.busy.store(false, Ordering::Release);
+        None
+    }
+
+    /// Enters the cheapest way that is open to the owner.
+    ///
+    /// # Safety
+    ///
+    /// The calling thread must be the lock's one owner until it leaves. If ownership passes to
+    /// another thread, the old owner's last exit must happen before the new one's first entry.
+    #[inline]
+    pub(crate) unsafe fn enter_as_owner(&self) -> Result<Entered<'_, T>, Denied> {
+        if self.busy.load(Ordering::Relaxed) {
+            return Err(Denied::InUse);
+        }
+        if self.state.load(Ordering::Relaxed) == BIASED {
+            // SAFETY: we are the owner. We are not inside by the bias, as `busy` is down, nor the
+            // ordinary way, as `state` would be `HELD`.
+            if let Some(entered) = unsafe { self.enter_biased() } {
+                return Ok(entered);
+            }
+        }
+        self.hold(self.state.load(Ordering::Relaxed))?;
+        Ok(self.entered(Way::Owner))
+    }
+
+    /// Enters from any thread.
+    #[inline]
+    pub(crate) fn enter_as_visitor(&self) -> Result<Entered<'_, T>, Denied> {
+        let mut state: usize = self.state.load(Ordering::Relaxed);
+        if state >= BIASED {
+            state = self.revoke_bias(state)?;
+        }
+        self.hold(state)?;
+        let entered: Entered<'_, T> = self.entered(Way::Visitor);
+        // The owner may still be inside from before a revocation, ours or an earlier visitor's.
+        // Acquire: pairs with each lowering of `busy`.
+        if self.busy.load(Ordering::Acquire) {
+            return Err(Denied::InUse);
+        }
+        Ok(entered)
+    }
+
+    /// Returns a state from which it is safe to `hold`. The lock is not held during the slow
+    /// fence, so the owner is not shut out of its own shard for that long.
+    #[cold]
+    fn revoke_bias(&self, seen: usize) -> Result<usize, Denied> {
+        // No other visitor can have this address while we are in here, so finding it after the
+        // fence proves that the lock has not been biased again since.
+        let ticket: usize = ptr::from_ref(&seen).addr();
+        self.state
+            .compare_exchange(seen, ticket, Ordering::Relaxed, Ordering::Relaxed)
+            .map_err(|_| Denied::InUse)?;
+        // Pairs with the light fence in `enter_biased`.
+        if !fence::heavy() {
+            return Err(Denied::Unfenced);
+        }
+        match self.state.load(Ordering::Relaxed) {
+            state if state == ticket || state == FREE => Ok(state),
+            _ => Err(Denied::InUse),
+        }
+    }
+
+    #[inline]
+    fn hold(&self, seen: usize) -> Result<(), Denied> {
+        if seen == HELD {
+            return Err(Denied::InUse);
+        }
+        // Acquire: pairs with `Entered::drop`.
+        match self.state.compare_exchange(seen, HELD, Ordering::Acquire, Ordering::Relaxed) {
+            Ok(_) => Ok(()),
+            Err(_) => Err(Denied::InUse),
+        }
+    }
+
+    #[inline]
+    fn entered(&self, way: Way) -> Entered<'_, T> {
+        Entered { lock: self, way, stays_on_this_thread: PhantomData }
+    }
+
+    /// Counts an ordinary entry, and returns the state to leave behind.
+    #[inline]
+    fn state_after(&self, way: Way) -> usize {
+        let streak: u32 = match way {
+            Way::Owner => self.streak.load(Ordering::Relaxed) + 1,
+            Way::Visitor | Way::Biased => 0,
+        };
+        self.streak.store(streak % BIAS_AFTER, Ordering::Relaxed);
+        if streak == BIAS_AFTER && fence::available() { BIASED } else { FREE }
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Way {
+    Biased,
+    Owner,
+    Visitor,
+}
+
+/// Sole access to a [`ShardLock`]'s value, until dropped.
+pub(crate) struct Entered<'a, T> {
+    lock: &'a ShardLock<T>,
+    way: Way,
+    stays_on_this_thread: PhantomData<*mut T>,
+}
+
+impl<T> Entered<'_, T> {
+    #[inline]
+    pub(crate) fn value(&mut self) -> &mut T {
+        // SAFETY: only one `Entered` of a lock is handed out at a time, and we borrow it mutably.
+        self.lock.value.with_mut(|value| unsafe { &mut *value })
+    }
+}
+
+impl<T> Drop for Entered<'_, T> {
+    /// The next thread in may free the lock, so the store that lets it in is the last access,
+    /// and is made from here: a method taking `&ShardLock` would promise that it outlives the call.
+    #[inline]
+    fn drop(&mut self) {
+        match self.way {
+            // Release: pairs with `enter_as_visitor`.
+            Way::Biased => self.lock.busy.store(false, Ordering::Release),
+            // Release: pairs with `hold`.
+            way => self.lock.state.store(self.lock.state_after(way), Ordering::Release),
+        }
+    }
+}
