@@ -1,0 +1,94 @@
+//! Ways into a shard. Thread `n` owns row `n`, if there is one, and visits all the others.
+
+use super::shard::{Inside, Lists, Shard};
+use super::{Policy, Store};
+use crate::sync::{Denied, Entered, Ordering, thread_index, yield_now};
+
+/// What to do about a shard that is in use.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum IfInUse {
+    Skip,
+    Wait,
+}
+
+impl<P: Policy> Store<P> {
+    /// The fast way: this thread's own shard, if it has one and that is biased.
+    ///
+    /// # Safety
+    ///
+    /// `shelf` must exist, and the thread must not be inside any shard of this store.
+    #[inline]
+    pub(super) unsafe fn enter_biased(&self, shelf: usize) -> Option<Inside<'_, P>> {
+        // A thread with no row of its own lands past the end.
+        let shard: &Shard<P> = self.shards.get(thread_index::peek() * self.depots.len() + shelf)?;
+        // SAFETY: as the shelf exists, the shard is in our own row; see `enter`. The caller is
+        // not inside it.
+        let lists: Entered<'_, Lists<P>> = unsafe { shard.lock.enter_biased() }?;
+        Some(Inside { shard, lists })
+    }
+
+    #[inline]
+    pub(super) fn enter(&self, row: usize, shelf: usize) -> Result<Inside<'_, P>, Denied> {
+        assert!(shelf < self.depots.len());
+        let shard: &Shard<P> = self.shard(row, shelf);
+        let lists: Entered<'_, Lists<P>> = if row == thread_index::peek() {
+            // SAFETY: rows are numbered below `thread_index::EXCLUSIVE`, so no other live thread
+            // has this index, and the bitmap orders one holder after another.
+            unsafe { shard.lock.enter_as_owner() }?
+        } else {
+            shard.lock.enter_as_visitor()?
+        };
+        Ok(Inside { shard, lists })
+    }
+
+    /// Even waiting gives up on a shard whose bias cannot be revoked.
+    pub(super) fn enter_or(
+        &self,
+        if_in_use: IfInUse,
+        row: usize,
+        shelf: usize,
+    ) -> Option<Inside<'_, P>> {
+        loop {
+            match self.enter(row, shelf) {
+                Err(Denied::InUse) if if_in_use == IfInUse::Wait => yield_now(),
+                outcome => return outcome.ok(),
+            }
+        }
+    }
+
+    /// The row where this thread starts, which it may share with others.
+    #[inline]
+    pub(super) fn home_row(&self) -> usize {
+        thread_index::get() & (self.rows - 1)
+    }
+
+    /// Enters the first shard that is not in use, from the home row on, and gives its row.
+    #[inline]
+    pub(super) fn enter_nearest(&self, shelf: usize) -> Option<(usize, Inside<'_, P>)> {
+        let home: usize = self.home_row();
+        (home..home + self.rows).find_map(|position| {
+            let row: usize = position & (self.rows - 1);
+            let inside: Inside<'_, P> = self.enter(row, shelf).ok()?;
+            self.bring_within_reach(row);
+            Some((row, inside))
+        })
+    }
+
+    #[inline]
+    pub(super) fn bring_within_reach(&self, row: usize) {
+        if row >= self.reach() {
+            self.reach.fetch_max(row + 1, Ordering::Relaxed);
+        }
+    }
+
+    #[inline]
+    pub(super) fn reach(&self) -> usize {
+        self.reach.load(Ordering::Relaxed)
+    }
+
+    /// The rows in use, starting after `row` so that searchers spread out, and ending with it.
+    pub(super) fn rows_after(&self, row: usize) -> impl Iterator<Item = usize> + use<P> {
+        let reach: usize = self.reach();
+        (row + 1..reach).chain(0..reach.min(row + 1))
+    }
+}

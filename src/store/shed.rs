@@ -1,0 +1,163 @@
+//! Removing idle entries: the cold ones, or all.
+//!
+//! A *mark* calls every idle entry cold. Taking entries lowers the count, so what is still cold
+//! later is the least that has been idle at any time since: the part that was never needed.
+
+use super::depot::Depot;
+use super::enter::IfInUse;
+use super::shard::{Inside, Shard};
+use super::stack::Batch;
+use super::{Policy, Room, Store};
+use crate::sync::Ordering;
+
+impl<P: Policy> Store<P> {
+    /// Frees what has not been needed since the last call, and says how much that was.
+    pub(crate) fn trim(&self) -> Room {
+        let mut freed: Batch<P> = Batch::default();
+        for shelf in self.shelves() {
+            freed.append(self.trim_shelf(shelf));
+        }
+        drop(self.trim_shelf(self.box_shelf()));
+        freed.room
+    }
+
+    /// Frees everything that is idle.
+    pub(crate) fn clear(&self) {
+        self.sweep(IfInUse::Wait);
+    }
+
+    /// Frees everything that is idle, and refuses every later return.
+    pub(crate) fn close(&self) {
+        // The sweep's passage through each shard publishes this, and ends the shard's lease, which
+        // sends its next return down the slow path that reads it.
+        self.closed.store(true, Ordering::Relaxed);
+        self.sweep(IfInUse::Wait);
+    }
+
+    #[inline]
+    pub(crate) fn is_closed(&self) -> bool {
+        self.closed.load(Ordering::Relaxed)
+    }
+
+    /// Empties every shard and then every depot, so that a spill cannot slip between the two.
+    pub(super) fn sweep(&self, if_in_use: IfInUse) {
+        // Dropped only at the end, so that a destructor's panic cannot cut the sweep short.
+        let mut removed: Batch<P> = Batch::default();
+        for (shelf, depot) in self.depots.iter().enumerate() {
+            self.sweep_shards(shelf, if_in_use, &mut removed);
+            while let Some((batch, _)) = depot.pop() {
+                self.budget(shelf).give_back(batch.room);
+                removed.append(batch);
+            }
+        }
+    }
+
+    fn sweep_shards(&self, shelf: usize, if_in_use: IfInUse, removed: &mut Batch<P>) {
+        for row in 0..self.rows {
+            let Some(mut inside) = self.enter_or(if_in_use, row, shelf) else {
+                self.unswept.store(true, Ordering::Relaxed);
+                continue;
+            };
+            let (mut batch, _): (Batch<P>, usize) = inside.unload();
+            while let Some(node) = inside.remove_oldest_parked() {
+                batch.push(node);
+            }
+            self.budget(shelf).give_back(batch.room + inside.release_spare(Room::NONE));
+            drop(inside);
+            removed.append(batch);
+        }
+    }
+
+    fn trim_shelf(&self, shelf: usize) -> Batch<P> {
+        let depot: &Depot<P> = &self.depots[shelf];
+        let quota: usize = depot.trim_ceiling.swap(usize::MAX, Ordering::Relaxed);
+        let freed: Batch<P> = self.shed_cold(shelf, quota, IfInUse::Wait);
+        depot.trimmed.fetch_add(freed.room.slots() as u64, Ordering::Relaxed);
+        self.mark(shelf);
+        freed
+    }
+
+    pub(super) fn mark(&self, shelf: usize) {
+        for shard in self.shards_in_reach(shelf) {
+            shard.cold.set(shard.held.get().slots());
+            shard.cold_parked.set(shard.parked.get().slots());
+        }
+        self.depots[shelf].cold.set(self.depots[shelf].held.get().slots());
+    }
+
+    /// The cold entries on a shelf, with their bytes estimated from the average.
+    pub(super) fn cold(&self, shelf: usize) -> Room {
+        let part = |count: usize, of: Room| match count.min(of.slots()) {
+            0 => Room::NONE,
+            count => Room::new(count, of.bytes() / of.slots() * count),
+        };
+        let in_shard = |shard: &Shard<P>| {
+            [
+                part(shard.cold.get(), shard.held.get()),
+                part(shard.cold_parked.get(), shard.parked.get()),
+            ]
+        };
+        let in_depot: Room = part(self.depots[shelf].cold.get(), self.depots[shelf].held.get());
+        self.shards_in_reach(shelf).flat_map(in_shard).chain([in_depot]).sum()
+    }
+
+    /// Removes up to `quota` cold entries, and gives their room back.
+    pub(super) fn shed_cold(&self, shelf: usize, quota: usize, if_in_use: IfInUse) -> Batch<P> {
+        let mut removed: Batch<P> = self.shed_from_depot(shelf, quota);
+        for row in 0..self.reach() {
+            let shard: &Shard<P> = self.shard(row, shelf);
+            let quota: usize = quota - removed.room.slots();
+            if quota == 0 || shard.cold.get() + shard.cold_parked.get() == 0 {
+                continue;
+            }
+            let batch: Option<Batch<P>> =
+                self.enter_or(if_in_use, row, shelf).map(|mut inside| inside.shed(quota));
+            removed.append(batch.unwrap_or_default());
+        }
+        self.budget(shelf).give_back(removed.room);
+        removed
+    }
+
+    fn shed_from_depot(&self, shelf: usize, quota: usize) -> Batch<P> {
+        let depot: &Depot<P> = &self.depots[shelf];
+        let mut removed: Batch<P> = Batch::default();
+        let cold: usize = depot.cold.get();
+        let quota: usize = quota.min(cold);
+        if quota == 0 {
+            return removed;
+        }
+        // The last batch may be only partly cold, and the rest of it needs a place.
+        let Some((_, mut inside)) = self.enter_nearest(shelf).filter(|_| !self.is_closed()) else {
+            return removed;
+        };
+        let mut left: usize = cold;
+        while removed.room.slots() < quota {
+            let Some((mut batch, _)) = depot.pop() else { break };
+            let cold_in_batch: usize = left.min(batch.room.slots());
+            let shed: Batch<P> = batch.split_bottom(quota - removed.room.slots());
+            left -= cold_in_batch;
+            inside.load(batch, cold_in_batch - shed.room.slots());
+            removed.append(shed);
+        }
+        depot.cold.lower_to(left);
+        removed
+    }
+
+    pub(super) fn shards_in_reach(&self, shelf: usize) -> impl Iterator<Item = &Shard<P>> {
+        (0..self.reach()).map(move |row| self.shard(row, shelf))
+    }
+}
+
+impl<P: Policy> Inside<'_, P> {
+    /// Removes up to `quota` cold entries with their room.
+    fn shed(&mut self, quota: usize) -> Batch<P> {
+        let (mut warm, cold): (Batch<P>, usize) = self.unload();
+        let mut shed: Batch<P> = warm.split_bottom(cold.min(quota));
+        self.load(warm, cold - shed.room.slots());
+        for _ in 0..self.shard.cold_parked.get().min(quota - shed.room.slots()) {
+            let Some(node) = self.remove_oldest_parked() else { break };
+            shed.push(node);
+        }
+        shed
+    }
+}
