@@ -1,0 +1,86 @@
+//! Settings for a [`BufferPool`].
+
+use super::BufferPool;
+use super::adaptive::Adaptive;
+use super::policy::{self, BufferPolicy, Fixed, Sizing};
+use crate::ConfigError;
+use crate::pool::config::{Settings, allocatable, at_most, setters};
+use crate::pool::handle::{Handle, start_timer};
+use crate::store::{Bounds, MAX_BYTES, Store};
+
+const DEFAULT_MAX_CAPACITY: usize = 1 << 20;
+
+/// Builds a [`BufferPool`].
+///
+/// ```
+/// let pool = bpool::BufferPool::builder()
+///     .max_idle(1024)
+///     .capacity(4096)
+///     .max_capacity(64 * 1024)
+///     .max_idle_bytes(8 * 1024 * 1024)
+///     .prefill(16)
+///     .build()?;
+/// assert_eq!(pool.idle(), 16);
+/// # Ok::<(), bpool::ConfigError>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct BufferPoolBuilder {
+    settings: Settings,
+    capacity: usize,
+    max_capacity: Option<usize>,
+    adaptive: bool,
+    wipe: bool,
+}
+
+impl BufferPoolBuilder {
+    /// The least capacity that a buffer is handed out with. The default is 0.
+    pub fn capacity(mut self, bytes: usize) -> Self {
+        self.capacity = bytes;
+        self
+    }
+
+    /// A buffer whose allocation has grown past this is freed on return. The default is 1 MiB, or
+    /// `capacity` if that is more.
+    pub fn max_capacity(mut self, bytes: usize) -> Self {
+        self.max_capacity = Some(bytes);
+        self
+    }
+
+    /// Learns both sizes from the lengths that buffers are returned with. Off by default.
+    ///
+    /// About every 8,000 returns, the starting capacity becomes the median length and the discard
+    /// threshold twice the 95th percentile, each rounded up to a power of two and held between
+    /// `capacity` and `max_capacity`. One return in 32 is sampled.
+    pub fn adaptive(mut self, adaptive: bool) -> Self {
+        self.adaptive = adaptive;
+        self
+    }
+
+    setters!(max_idle, max_idle_bytes, prefill, idle_timeout, wipe);
+
+    /// Builds the pool.
+    ///
+    /// # Errors
+    ///
+    /// If a setting is outside its limit, or `capacity` is above `max_capacity`.
+    pub fn build(self) -> Result<BufferPool, ConfigError> {
+        let Self { settings, capacity, adaptive, wipe, .. } = self;
+        let max_capacity: usize = self.max_capacity.unwrap_or(DEFAULT_MAX_CAPACITY.max(capacity));
+        allocatable("capacity", capacity)?;
+        at_most("capacity", capacity, max_capacity, "max_capacity")?;
+        settings.check(capacity)?;
+
+        let fixed: Fixed = Fixed { capacity, max_capacity: max_capacity.min(MAX_BYTES) };
+        let sizing: Box<dyn Sizing> =
+            if adaptive { Box::new(Adaptive::new(fixed)) } else { Box::new(fixed) };
+        let bounds: Bounds = Bounds::one_shelf(settings.max_idle, settings.max_idle_bytes);
+        let handle: Handle<BufferPolicy> = Handle::new(
+            Store::new(BufferPolicy { sizing, wipe }, bounds),
+            settings.idle_timeout,
+            Some(start_timer),
+        )?;
+        handle.prefill(settings.prefill, || policy::fresh(handle.store.policy(), 0));
+        Ok(BufferPool { handle })
+    }
+}

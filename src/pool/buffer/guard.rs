@@ -1,0 +1,171 @@
+//! The guard of a growable buffer.
+
+use std::ops::{Deref, DerefMut};
+use std::str::{self, Utf8Error};
+
+use bytes::{Bytes, BytesMut};
+
+use super::policy::{self, BufferPolicy};
+use crate::store::{Entry, Event, Loan};
+
+/// A growable buffer that returns to its pool when dropped, on any thread.
+///
+/// It dereferences to [`BytesMut`]. Borrowing that mutably makes the pool measure the buffer
+/// again on return, which takes a few nanoseconds, and makes it give up on a buffer that is still
+/// shared by then. The guard's own methods and traits have neither cost.
+///
+/// ```
+/// use std::io::Write;
+///
+/// let pool = bpool::BufferPool::sized(8, 4096);
+/// let mut buffer = pool.get();
+/// write!(buffer, "{} + {} = {}", 1, 2, 1 + 2)?;
+///
+/// let body = bpool::Buffer::freeze(buffer);
+/// assert_eq!(body, "1 + 2 = 3");
+/// drop(body);
+/// assert!(pool.try_get().is_some());
+/// # Ok::<(), std::io::Error>(())
+/// ```
+pub struct Buffer {
+    pub(super) loan: Loan<BufferPolicy>,
+}
+
+impl Buffer {
+    #[inline]
+    pub(crate) fn new(entry: Entry<BufferPolicy>) -> Self {
+        Self { loan: Loan::new(entry) }
+    }
+
+    /// Takes the buffer out of the pool for good, contents and all.
+    #[must_use = "use `Buffer::discard` to free the buffer"]
+    pub fn detach(this: Self) -> BytesMut {
+        this.loan.into_entry().detach(Event::Released).buffer
+    }
+
+    /// Frees the buffer instead of returning it.
+    pub fn discard(this: Self) {
+        let mut entry: Entry<BufferPolicy> = this.loan.into_entry();
+        if entry.policy().wipe {
+            entry.reclaim();
+            entry.wipe();
+        }
+        entry.discard(Event::Released);
+    }
+
+    /// Turns the contents into [`Bytes`], with no copy and, once the pool is warm, no allocation.
+    ///
+    /// The storage is *parked*: it counts against the pool's bounds, and is reused once the last
+    /// clone or slice is gone. The pool shares it meanwhile, so [`Bytes::try_into_mut`] fails and
+    /// conversion into a `Vec` copies.
+    #[inline]
+    #[must_use]
+    pub fn freeze(this: Self) -> Bytes {
+        if this.is_empty() {
+            Bytes::new()
+        } else if this.loan.watched && this.loan.policy().wipe {
+            Bytes::from_owner(this)
+        } else {
+            policy::freeze(this.loan.into_entry())
+        }
+    }
+
+    /// The contents as text.
+    ///
+    /// # Errors
+    ///
+    /// If they are not UTF-8.
+    pub fn to_str(&self) -> Result<&str, Utf8Error> {
+        str::from_utf8(self)
+    }
+
+    /// As [`BytesMut::extend_from_slice`].
+    #[inline]
+    pub fn extend_from_slice(&mut self, bytes: &[u8]) {
+        if bytes.len() <= self.spare() {
+            self.loan.buffer.extend_from_slice(bytes);
+        } else {
+            self.grow_and_extend(bytes);
+        }
+    }
+
+    /// As [`BytesMut::reserve`].
+    ///
+    /// # Panics
+    ///
+    /// If the new capacity overflows.
+    #[inline]
+    pub fn reserve(&mut self, additional: usize) {
+        if additional > self.spare() {
+            self.loan.expose().reserve(additional);
+        }
+    }
+
+    /// As [`BytesMut::resize`].
+    ///
+    /// # Panics
+    ///
+    /// If the new capacity overflows.
+    #[inline]
+    pub fn resize(&mut self, new_len: usize, value: u8) {
+        self.reserve(new_len.saturating_sub(self.len()));
+        self.loan.buffer.resize(new_len, value);
+    }
+
+    /// As [`BytesMut::truncate`].
+    #[inline]
+    pub fn truncate(&mut self, len: usize) {
+        self.loan.buffer.truncate(len);
+    }
+
+    /// As [`BytesMut::clear`].
+    #[inline]
+    pub fn clear(&mut self) {
+        self.loan.buffer.clear();
+    }
+
+    /// As [`BytesMut::split`]. If the part outlives the guard, the storage is parked.
+    #[inline]
+    #[must_use = "use `clear` if the contents are not needed"]
+    pub fn split(&mut self) -> BytesMut {
+        self.loan.narrow().split()
+    }
+
+    /// As [`BytesMut::split_to`]. If the part outlives the guard, the storage is parked.
+    ///
+    /// # Panics
+    ///
+    /// If `at` is beyond the length.
+    #[inline]
+    #[must_use = "use `advance` if the first part is not needed"]
+    pub fn split_to(&mut self, at: usize) -> BytesMut {
+        self.loan.narrow().split_to(at)
+    }
+
+    #[inline]
+    fn spare(&self) -> usize {
+        self.capacity() - self.len()
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn grow_and_extend(&mut self, bytes: &[u8]) {
+        self.loan.expose().extend_from_slice(bytes);
+    }
+}
+
+impl Deref for Buffer {
+    type Target = BytesMut;
+
+    #[inline]
+    fn deref(&self) -> &BytesMut {
+        &self.loan.buffer
+    }
+}
+
+impl DerefMut for Buffer {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut BytesMut {
+        self.loan.expose()
+    }
+}

@@ -1,0 +1,139 @@
+//! The standard ways to read and write a [`Buffer`]. None exposes the `BytesMut` while the bytes
+//! fit, so none makes the pool measure it again.
+
+use std::{fmt, io};
+
+use bytes::buf::UninitSlice;
+use bytes::{Buf, BufMut, Bytes};
+
+use super::Buffer;
+
+impl Buf for Buffer {
+    #[inline]
+    fn remaining(&self) -> usize {
+        self.len()
+    }
+
+    #[inline]
+    fn chunk(&self) -> &[u8] {
+        self
+    }
+
+    #[inline]
+    fn advance(&mut self, count: usize) {
+        self.loan.narrow().advance(count);
+    }
+
+    fn copy_to_bytes(&mut self, len: usize) -> Bytes {
+        self.split_to(len).freeze()
+    }
+}
+
+// SAFETY: the three required methods forward to one `BytesMut`, which upholds the contract.
+#[allow(unsafe_code)]
+unsafe impl BufMut for Buffer {
+    #[inline]
+    fn remaining_mut(&self) -> usize {
+        self.loan.buffer.remaining_mut()
+    }
+
+    #[inline]
+    unsafe fn advance_mut(&mut self, count: usize) {
+        // SAFETY: the caller has initialised these bytes.
+        unsafe { self.loan.buffer.advance_mut(count) }
+    }
+
+    #[inline]
+    fn chunk_mut(&mut self) -> &mut UninitSlice {
+        if self.len() == self.capacity() {
+            self.loan.expose();
+        }
+        self.loan.buffer.chunk_mut()
+    }
+
+    #[inline]
+    fn put<T: Buf>(&mut self, mut source: T) {
+        self.reserve(source.remaining());
+        while source.has_remaining() {
+            let chunk: &[u8] = source.chunk();
+            self.extend_from_slice(chunk);
+            source.advance(chunk.len());
+        }
+    }
+
+    #[inline]
+    fn put_slice(&mut self, source: &[u8]) {
+        self.extend_from_slice(source);
+    }
+
+    #[inline]
+    fn put_bytes(&mut self, value: u8, count: usize) {
+        self.reserve(count);
+        self.loan.buffer.put_bytes(value, count);
+    }
+}
+
+impl io::Write for Buffer {
+    #[inline]
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.extend_from_slice(bytes);
+        Ok(bytes.len())
+    }
+
+    fn write_vectored(&mut self, slices: &[io::IoSlice<'_>]) -> io::Result<usize> {
+        let before: usize = self.len();
+        slices.iter().for_each(|slice| self.extend_from_slice(slice));
+        Ok(self.len() - before)
+    }
+
+    #[inline]
+    fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.extend_from_slice(bytes);
+        Ok(())
+    }
+
+    #[inline]
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl fmt::Write for Buffer {
+    #[inline]
+    fn write_str(&mut self, text: &str) -> fmt::Result {
+        self.extend_from_slice(text.as_bytes());
+        Ok(())
+    }
+}
+
+impl AsRef<[u8]> for Buffer {
+    #[inline]
+    fn as_ref(&self) -> &[u8] {
+        self
+    }
+}
+
+impl AsMut<[u8]> for Buffer {
+    #[inline]
+    fn as_mut(&mut self) -> &mut [u8] {
+        &mut self.loan.buffer
+    }
+}
+
+/// [`Buffer::freeze`].
+impl From<Buffer> for Bytes {
+    #[inline]
+    fn from(buffer: Buffer) -> Self {
+        Buffer::freeze(buffer)
+    }
+}
+
+/// Shows no contents.
+impl fmt::Debug for Buffer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Buffer")
+            .field("len", &self.len())
+            .field("capacity", &self.capacity())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,205 @@
+//! Which buffers are kept, and on which shelf.
+
+use std::panic::{RefUnwindSafe, UnwindSafe};
+
+use bytes::{Bytes, BytesMut};
+
+use super::storage::{Storage, View};
+use crate::store::{Entry, Event, Policy, Store};
+use crate::sync::Arc;
+
+/// The heap that an idle buffer takes beside its bytes: its box, and the header that bytes adds
+/// when it is first split.
+pub(crate) const BOOKKEEPING_BYTES: usize =
+    Store::<BufferPolicy>::BOX_BYTES + 5 * size_of::<usize>();
+
+/// The sizes that a pool of buffers makes and keeps.
+pub(crate) trait Sizing: Send + Sync + UnwindSafe + RefUnwindSafe {
+    /// The capacity of a new buffer for `shelf`.
+    fn capacity(&self, shelf: u8) -> usize;
+
+    fn max_capacity(&self) -> usize;
+
+    /// The shelf for an allocation no larger than the maximum, unless it fits none.
+    fn shelf_for(&self, size: usize) -> Option<u8>;
+
+    /// Whether [`Self::observe`] should hear of every return.
+    fn observes(&self) -> bool {
+        false
+    }
+
+    /// Hears how much of a returned buffer was used.
+    fn observe(&self, _used: usize) {}
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Fixed {
+    pub(super) capacity: usize,
+    pub(super) max_capacity: usize,
+}
+
+impl Sizing for Fixed {
+    fn capacity(&self, _shelf: u8) -> usize {
+        self.capacity
+    }
+
+    fn max_capacity(&self) -> usize {
+        self.max_capacity
+    }
+
+    fn shelf_for(&self, size: usize) -> Option<u8> {
+        (size >= self.capacity).then_some(0)
+    }
+}
+
+pub(crate) struct BufferPolicy {
+    pub(crate) sizing: Box<dyn Sizing>,
+    pub(crate) wipe: bool,
+}
+
+impl Policy for BufferPolicy {
+    type Item = Storage;
+
+    #[inline]
+    fn prepare(mut entry: Entry<Self>) -> Option<Entry<Self>> {
+        if (entry.view != View::Whole) | entry.watched {
+            return inspect(entry);
+        }
+        entry.buffer.clear();
+        Some(entry)
+    }
+
+    #[inline]
+    fn shelf(storage: &Storage) -> usize {
+        storage.shelf.into()
+    }
+
+    #[inline]
+    fn unpark(storage: &mut Storage, size: usize) -> bool {
+        storage.unpark(size)
+    }
+}
+
+/// A new buffer for `shelf`, and its size.
+pub(super) fn fresh(policy: &BufferPolicy, shelf: u8) -> (Storage, usize) {
+    let buffer: BytesMut = BytesMut::with_capacity(policy.sizing.capacity(shelf));
+    let size: usize = buffer.capacity();
+    (Storage::fresh(buffer, shelf, policy.watches()), size)
+}
+
+pub(crate) fn allocate(store: &Arc<Store<BufferPolicy>>, shelf: u8) -> Entry<BufferPolicy> {
+    let (storage, size): (Storage, usize) = fresh(store.policy(), shelf);
+    Entry::new(store, storage, size, Event::Miss)
+}
+
+/// A buffer above the maximum, counted on `shelf` and inspected on return.
+pub(crate) fn allocate_oversize(
+    store: &Arc<Store<BufferPolicy>>,
+    shelf: u8,
+    size: usize,
+) -> Entry<BufferPolicy> {
+    let mut storage: Storage =
+        Storage::fresh(BytesMut::with_capacity(size), shelf, store.policy().watches());
+    storage.expose();
+    Entry::new(store, storage, size, Event::Miss)
+}
+
+pub(crate) fn adopt(store: &Arc<Store<BufferPolicy>>, buffer: BytesMut) {
+    let mut storage: Storage = Storage::fresh(buffer, 0, store.policy().watches());
+    storage.expose();
+    if let Some(entry) = inspect(Entry::new(store, storage, 0, Event::Adopted)) {
+        entry.keep();
+    }
+}
+
+/// The slow half of a return: measures the buffer, and settles all but one that can be kept.
+#[inline(never)]
+fn inspect(mut entry: Entry<BufferPolicy>) -> Option<Entry<BufferPolicy>> {
+    observe(&entry);
+    let size: Option<usize> = if entry.view == View::Whole {
+        entry.buffer.clear();
+        Some(entry.bytes())
+    } else {
+        entry.reclaim()
+    };
+    let wipe: bool = entry.policy().wipe;
+    if wipe {
+        entry.wipe();
+    }
+    // A parked buffer would come back with its readers' bytes unwiped.
+    let parkable: bool = entry.view == View::Narrowed && !wipe;
+    let shelved: Result<(), Event> = match size.or(parkable.then(|| entry.bytes())) {
+        Some(size) => shelve(&mut entry, size),
+        None => Err(Event::Shared),
+    };
+    match shelved {
+        Ok(()) if size.is_some() => return Some(entry),
+        Ok(()) => entry.park(),
+        Err(reason) => entry.discard(reason),
+    }
+    None
+}
+
+/// Splits the contents off as `Bytes`, and parks the rest. The buffer must not be empty.
+#[inline]
+pub(super) fn freeze(entry: Entry<BufferPolicy>) -> Bytes {
+    if (entry.view == View::Unknown) | entry.watched {
+        return inspect_and_freeze(entry);
+    }
+    split_and_park(entry)
+}
+
+#[inline(never)]
+fn inspect_and_freeze(mut entry: Entry<BufferPolicy>) -> Bytes {
+    observe(&entry);
+    let mut size: usize = entry.bytes();
+    if entry.view == View::Unknown {
+        size = match entry.measure_with_contents(size) {
+            Ok(size) => size,
+            Err(frozen) => {
+                entry.discard(Event::Shared);
+                return frozen;
+            }
+        };
+    }
+    match shelve(&mut entry, size) {
+        Ok(()) => split_and_park(entry),
+        Err(reason) => entry.detach(reason).buffer.freeze(),
+    }
+}
+
+fn split_and_park(mut entry: Entry<BufferPolicy>) -> Bytes {
+    let frozen: Bytes = entry.narrow().split().freeze();
+    entry.park();
+    frozen
+}
+
+/// Charges the entry at `size` and moves it to the shelf for that, if there is one.
+fn shelve(entry: &mut Entry<BufferPolicy>, size: usize) -> Result<(), Event> {
+    let sizing: &dyn Sizing = &*entry.policy().sizing;
+    if size > sizing.max_capacity() {
+        return Err(Event::Oversize);
+    }
+    let shelf: u8 = sizing.shelf_for(size).ok_or(Event::Unfit)?;
+    if shelf != entry.shelf {
+        entry.record(Event::Released);
+        entry.shelf = shelf;
+        entry.record(Event::Adopted);
+    }
+    entry.set_bytes(size);
+    Ok(())
+}
+
+fn observe(entry: &Entry<BufferPolicy>) {
+    if entry.watched {
+        // What has been read or split off the front was used too.
+        let consumed: usize = entry.bytes().saturating_sub(entry.buffer.capacity());
+        entry.policy().sizing.observe(consumed + entry.buffer.len());
+    }
+}
+
+impl BufferPolicy {
+    fn watches(&self) -> bool {
+        self.wipe || self.sizing.observes()
+    }
+}

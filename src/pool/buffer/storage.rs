@@ -1,0 +1,139 @@
+//! A `BytesMut`, and what is known of the allocation behind it.
+//!
+//! `capacity()` describes only the view: after `advance` or a split, far more may be allocated,
+//! and other views may share it. bytes has no call that says so, but `try_reclaim` succeeds only
+//! for a sole owner with enough room, and that is enough to find out.
+
+use std::mem;
+
+use bytes::{Buf, BufMut, Bytes, BytesMut};
+
+/// What has been done to a buffer since it was last measured.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum View {
+    /// It is the sole view of the whole allocation.
+    Whole,
+    /// It has been advanced or split. The allocation is the same, and so is the view's end.
+    Narrowed,
+    /// It has grown, or code that could do anything has had it.
+    Unknown,
+}
+
+pub(crate) struct Storage {
+    pub(super) buffer: BytesMut,
+    /// The low half of the address where the measured allocation ends.
+    end: u32,
+    pub(super) view: View,
+    /// Whether the policy wants to see every return, even of a whole view.
+    pub(super) watched: bool,
+    pub(super) shelf: u8,
+}
+
+impl Storage {
+    /// `buffer` must be newly allocated.
+    pub(super) fn fresh(buffer: BytesMut, shelf: u8, watched: bool) -> Self {
+        Self { end: end_of(&buffer), buffer, view: View::Whole, watched, shelf }
+    }
+
+    #[inline]
+    pub(super) fn narrow(&mut self) -> &mut BytesMut {
+        if self.view == View::Whole {
+            self.view = View::Narrowed;
+        }
+        &mut self.buffer
+    }
+
+    #[inline]
+    pub(super) fn expose(&mut self) -> &mut BytesMut {
+        self.view = View::Unknown;
+        &mut self.buffer
+    }
+
+    /// Empties the buffer, widens it to its whole allocation, and returns the size of that.
+    /// `None` if it is shared, in which case the view is left smaller than the allocation.
+    pub(super) fn reclaim(&mut self) -> Option<usize> {
+        let buffer: &mut BytesMut = &mut self.buffer;
+        buffer.clear();
+        let visible: usize = buffer.capacity();
+        if visible == 0 && buffer.as_ptr() == BytesMut::new().as_ptr() {
+            // Nothing is allocated, though an empty split may still share a header.
+            *buffer = BytesMut::new();
+        } else {
+            // `try_reclaim` agrees at once to what the view has, so ask for one byte more. Giving
+            // up a byte first means that a sole owner is sure to have it.
+            if visible > 0 {
+                buffer.put_u8(0);
+                buffer.advance(1);
+            }
+            if !buffer.try_reclaim(visible.max(1)) {
+                return None;
+            }
+            widen(buffer);
+        }
+        self.end = end_of(&self.buffer);
+        self.view = View::Whole;
+        Some(self.buffer.capacity())
+    }
+
+    /// Takes back the `size` bytes of a parked buffer, if its other views are gone.
+    #[inline]
+    pub(super) fn unpark(&mut self, size: usize) -> bool {
+        let sole_owner: bool = self.buffer.try_reclaim(size);
+        if sole_owner {
+            let as_measured: bool = self.buffer.capacity() == size && self.ends_as_measured();
+            self.view = if as_measured { View::Whole } else { View::Unknown };
+        }
+        sole_owner
+    }
+
+    /// The size of the allocation behind a buffer whose contents must survive, given its size when
+    /// last measured. If it is shared there is no telling, and the contents come back frozen.
+    pub(super) fn measure_with_contents(&mut self, last_size: usize) -> Result<usize, Bytes> {
+        // Once split, a buffer freezes and thaws without allocating. Thawing succeeds only for a
+        // sole owner, and uncovers any room beyond the view.
+        drop(self.buffer.split_to(0));
+        self.buffer = mem::take(&mut self.buffer).freeze().try_into_mut()?;
+        if self.ends_as_measured() && self.buffer.capacity() <= last_size {
+            self.view = View::Narrowed;
+            return Ok(last_size);
+        }
+        Ok(self.rebase())
+    }
+
+    /// Moves the contents to the start of a whole allocation, and returns its size. That is the
+    /// same allocation for a sole owner, and otherwise a copy.
+    pub(super) fn rebase(&mut self) -> usize {
+        let whole: Vec<u8> = mem::take(&mut self.buffer).into();
+        self.buffer = Bytes::from(whole).into();
+        self.end = end_of(&self.buffer);
+        self.view = View::Whole;
+        self.buffer.capacity()
+    }
+
+    #[inline]
+    pub(super) fn ends_as_measured(&self) -> bool {
+        end_of(&self.buffer) == self.end
+    }
+
+    /// Zeroes all that the view can reach.
+    pub(super) fn wipe(&mut self) {
+        self.buffer.clear();
+        #[cfg(feature = "zeroize")]
+        zeroize::Zeroize::zeroize(self.buffer.spare_capacity_mut());
+    }
+}
+
+#[inline]
+fn end_of(buffer: &BytesMut) -> u32 {
+    buffer.as_ptr().addr().wrapping_add(buffer.capacity()) as u32
+}
+
+/// Grows an empty sole owner's view to the whole allocation. If the tail was split off and
+/// dropped, `try_reclaim` gives exactly what is asked, so search for the most that it will give.
+fn widen(buffer: &mut BytesMut) {
+    let mut step: usize = 1;
+    while step > 0 {
+        let granted: bool = buffer.try_reclaim(buffer.capacity().saturating_add(step));
+        step = if granted { step.saturating_mul(2) } else { step / 2 };
+    }
+}

@@ -1,0 +1,144 @@
+//! What every pool type is: a shared handle to a store, which the last handle closes.
+
+use std::fmt;
+use std::time::Duration;
+
+use super::ConfigError;
+use super::trimmer::Timer;
+use crate::store::{Entry, Event, Policy, Room, Store};
+use crate::sync::Arc;
+
+pub(crate) struct Handle<P: Policy> {
+    pub(crate) store: Arc<Store<P>>,
+    /// Entries hold the store too, so the handles are counted apart.
+    _owner: Arc<Owner<P>>,
+}
+
+struct Owner<P: Policy> {
+    store: Arc<Store<P>>,
+    _timer: Option<Timer>,
+}
+
+impl<P: Policy> Drop for Owner<P> {
+    fn drop(&mut self) {
+        self.store.close();
+    }
+}
+
+/// [`start_timer`] for one kind of store, so that only pools that use it need be `Send`.
+pub(crate) type StartTimer<P> = fn(&Arc<Store<P>>, Duration) -> Result<Timer, ConfigError>;
+
+pub(crate) fn start_timer<P>(store: &Arc<Store<P>>, period: Duration) -> Result<Timer, ConfigError>
+where
+    P: Policy<Item: Send> + Send + Sync + 'static,
+{
+    Timer::start(store, period, |store| _ = store.trim())
+        .map_err(|cause| ConfigError::no_trim_thread(&cause))
+}
+
+impl<P: Policy> Handle<P> {
+    pub(crate) fn new(
+        store: Arc<Store<P>>,
+        idle_timeout: Option<Duration>,
+        start_timer: Option<StartTimer<P>>,
+    ) -> Result<Self, ConfigError> {
+        let timer: Option<Timer> = start_timer
+            .zip(idle_timeout)
+            .map(|(start, period)| start(&store, period))
+            .transpose()?;
+        let owner: Owner<P> = Owner { store: Arc::clone(&store), _timer: timer };
+        Ok(Self { store, _owner: Arc::new(owner) })
+    }
+
+    /// `make` gives an item and its bytes. For a pool that the user has not seen yet.
+    pub(crate) fn prefill(&self, count: usize, make: impl Fn() -> (P::Item, usize)) {
+        for _ in 0..count {
+            let (item, bytes): (P::Item, usize) = make();
+            Entry::new(&self.store, item, bytes, Event::Adopted).keep();
+        }
+        self.store.forget_prefill();
+    }
+
+    pub(crate) fn idle(&self) -> Room {
+        self.store.idle(self.store.shelves())
+    }
+
+    /// Starts a pool's `Debug` output, which never shows contents.
+    pub(crate) fn debug<'a, 'b>(
+        &self,
+        f: &'a mut fmt::Formatter<'b>,
+        name: &str,
+    ) -> fmt::DebugStruct<'a, 'b> {
+        let mut fields: fmt::DebugStruct<'a, 'b> = f.debug_struct(name);
+        fields
+            .field("idle", &self.idle().slots())
+            .field("max_idle", &self.store.limit().slots())
+            .field("closed", &self.store.is_closed());
+        fields
+    }
+}
+
+impl<P: Policy> Clone for Handle<P> {
+    fn clone(&self) -> Self {
+        Self { store: Arc::clone(&self.store), _owner: Arc::clone(&self._owner) }
+    }
+}
+
+/// The methods that every pool has. The pool has a field `handle`.
+macro_rules! common_methods {
+    ($guard:ty) => {
+        /// Returns many guards in one call, each to the pool that it came from.
+        pub fn return_batch(&self, guards: impl IntoIterator<Item = $guard>) {
+            guards.into_iter().for_each(drop);
+        }
+
+        /// How many are idle. Exact when the pool is quiet, and disturbs no other thread.
+        #[must_use]
+        pub fn idle(&self) -> usize {
+            self.handle.idle().slots()
+        }
+
+        /// The pool's counters. Exact when the pool is quiet, and disturbs no other thread.
+        #[must_use]
+        pub fn stats(&self) -> $crate::Stats {
+            $crate::Stats::new(&self.handle.store.census(self.handle.store.shelves()))
+        }
+
+        /// Frees what has not been needed since the previous call, whichever thread returned it.
+        ///
+        /// The first call frees nothing, and two calls with no use in between empty the pool.
+        /// May wait briefly for a thread that is in the middle of a get or a return.
+        pub fn trim(&self) -> $crate::Freed {
+            $crate::Freed::new(self.handle.store.trim())
+        }
+
+        /// Frees everything that is idle. May wait briefly, as [`trim`](Self::trim) does.
+        pub fn clear(&self) {
+            self.handle.store.clear();
+        }
+
+        /// Frees everything that is idle, and everything that is returned from now on. `get`
+        /// still works. Dropping the last handle does the same. May wait briefly, as
+        /// [`trim`](Self::trim) does.
+        pub fn close(&self) {
+            self.handle.store.close();
+        }
+
+        /// Whether [`close`](Self::close) has been called.
+        #[must_use]
+        pub fn is_closed(&self) -> bool {
+            self.handle.store.is_closed()
+        }
+    };
+    ($guard:ty, bytes) => {
+        $crate::pool::handle::common_methods!($guard);
+
+        /// The real size of the idle buffers' allocations, added up. Exact when the pool is quiet.
+        #[must_use]
+        pub fn idle_bytes(&self) -> usize {
+            self.handle.idle().bytes()
+        }
+    };
+}
+
+pub(crate) use common_methods;

@@ -1,0 +1,135 @@
+//! A pool of fixed-width byte slices.
+
+#[allow(unsafe_code)]
+mod block;
+mod builder;
+mod guard;
+mod policy;
+
+use std::cmp::Ordering;
+use std::fmt;
+
+use super::config::or_panic;
+use super::handle::{Handle, common_methods};
+use crate::store::{Entry, Event};
+use block::Block;
+pub use builder::SlicePoolBuilder;
+pub use guard::Slice;
+use policy::{Frame, SlicePolicy};
+
+/// A pool of byte slices of one width, for datagrams and disk blocks. Cloning gives another
+/// handle to the same pool.
+///
+/// ```
+/// let pool = bpool::SlicePool::new(64, 1500);
+/// let mut packet = pool.get();
+/// packet.fill(7);
+/// packet.truncate(2);
+/// drop(packet);
+///
+/// assert_eq!(*pool.get(), [0; 1500]);
+/// ```
+#[derive(Clone)]
+pub struct SlicePool {
+    handle: Handle<SlicePolicy>,
+}
+
+impl SlicePool {
+    /// A pool of slices that are `width` bytes long.
+    ///
+    /// # Panics
+    ///
+    /// If [`SlicePoolBuilder::build`] would refuse these settings.
+    #[must_use]
+    #[track_caller]
+    pub fn new(max_idle: usize, width: usize) -> Self {
+        or_panic(Self::builder().max_idle(max_idle).width(width).build())
+    }
+
+    /// Starts a pool with other settings.
+    pub fn builder() -> SlicePoolBuilder {
+        SlicePoolBuilder::default()
+    }
+
+    /// A slice of full width, all zeros, header included: an idle one, or else a new one.
+    #[inline]
+    #[must_use]
+    pub fn get(&self) -> Slice {
+        self.handle.store.take(0).map_or_else(|| self.allocate(), zeroed)
+    }
+
+    /// As [`get`](Self::get), but not zeroed: it may hold an earlier user's bytes.
+    #[inline]
+    #[must_use]
+    pub fn get_dirty(&self) -> Slice {
+        self.handle.store.take(0).map_or_else(|| self.allocate(), Slice::new)
+    }
+
+    /// An idle slice, zeroed, never a new one. It can overlook one that another thread is moving.
+    #[inline]
+    #[must_use]
+    pub fn try_get(&self) -> Option<Slice> {
+        self.handle.store.take(0).map(zeroed)
+    }
+
+    /// `count` slices, as from [`get`](Self::get). Each is taken when the iterator reaches it.
+    pub fn get_batch(&self, count: usize) -> impl ExactSizeIterator<Item = Slice> {
+        (0..count).map(|_| self.get())
+    }
+
+    /// Adopts a plain buffer of any length. It is freed instead unless its capacity is exactly the
+    /// padded header plus the width, and it starts at the pool's alignment.
+    pub fn put(&self, buffer: impl Into<Vec<u8>>) {
+        let mut bytes: Vec<u8> = buffer.into();
+        let policy: &SlicePolicy = self.handle.store.policy();
+        if policy.wipe {
+            bytes.resize(bytes.capacity(), 0);
+            policy.wipe_if_asked(&mut bytes);
+        }
+        let refusal: Event = match bytes.capacity().cmp(&policy.layout.size()) {
+            Ordering::Equal if bytes.as_ptr().addr() % policy.layout.align() == 0 => {
+                bytes.resize(bytes.capacity(), 0);
+                let (frame, size): (Frame, usize) =
+                    policy.frame(Block::from(bytes.into_boxed_slice()));
+                return Entry::new(&self.handle.store, frame, size, Event::Adopted).keep();
+            }
+            Ordering::Greater => Event::Oversize,
+            Ordering::Equal | Ordering::Less => Event::Unfit,
+        };
+        self.handle.store.record(0, Event::Adopted);
+        self.handle.store.record(0, refusal);
+    }
+
+    /// The length of a slice's payload when it is handed out.
+    #[must_use]
+    pub fn width(&self) -> usize {
+        let policy: &SlicePolicy = self.handle.store.policy();
+        policy.layout.size() - policy.payload_start
+    }
+
+    common_methods!(Slice, bytes);
+
+    #[cold]
+    #[inline(never)]
+    fn allocate(&self) -> Slice {
+        let (frame, size): (Frame, usize) = self.handle.store.policy().fresh();
+        Slice::new(Entry::new(&self.handle.store, frame, size, Event::Miss))
+    }
+}
+
+#[inline]
+fn zeroed(entry: Entry<SlicePolicy>) -> Slice {
+    let mut slice: Slice = Slice::new(entry);
+    slice.with_header_mut().fill(0);
+    slice
+}
+
+impl fmt::Debug for SlicePool {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.handle
+            .debug(f, "SlicePool")
+            .field("idle_bytes", &self.idle_bytes())
+            .field("width", &self.width())
+            .finish_non_exhaustive()
+    }
+}

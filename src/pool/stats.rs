@@ -1,0 +1,140 @@
+//! What a pool reports about itself.
+
+use std::fmt;
+
+use crate::store::{Census, Event, Room};
+
+/// A pool's counters since it was built. They are exact when the pool is quiet.
+///
+/// Many misses beside many [`full`](Discards::full) discards mean that the bounds are too tight,
+/// and beside many [`oversize`](Discards::oversize) ones that `max_capacity` is. An
+/// [`in_use`](Self::in_use) that only climbs is a leak.
+///
+/// ```
+/// let pool = bpool::BufferPool::sized(8, 4096);
+/// drop(pool.get());
+/// let _held = pool.get();
+///
+/// let stats = pool.stats();
+/// assert_eq!((stats.hits, stats.misses, stats.in_use), (1, 1, 1));
+/// assert!(stats.to_string().starts_with("1 hits, 1 misses (50.0% hit rate)"));
+/// ```
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Stats {
+    /// Gets that reused something idle.
+    pub hits: u64,
+    /// Gets that made something new. A `try_get` that finds nothing is not counted.
+    pub misses: u64,
+    /// Returns that the pool kept.
+    pub kept: u64,
+    /// Returns that the pool freed.
+    pub discarded: Discards,
+    /// Idle ones that trimming freed.
+    pub trimmed: u64,
+    /// Idle ones that were let go to make room for a return.
+    pub evicted: u64,
+    /// How many are idle now, parked ones included.
+    pub idle: usize,
+    /// The bytes that the idle ones hold. Zero for a [`Pool`](crate::Pool).
+    pub idle_bytes: usize,
+    /// Idle buffers that were frozen or split, and whose views have not been seen to end.
+    pub parked: usize,
+    /// Guards that are alive now.
+    pub in_use: usize,
+}
+
+/// Returns that a pool freed, by reason. Part of [`Stats`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Discards {
+    /// Larger than the pool keeps.
+    pub oversize: u64,
+    /// Too small, of the wrong width or alignment, or refused by a `keep` hook.
+    pub unfit: u64,
+    /// Still shared with another owner, in a way that hid its real size.
+    pub shared: u64,
+    /// No room within the bounds.
+    pub full: u64,
+    /// The pool was closed.
+    pub closed: u64,
+}
+
+/// What a call to `trim` freed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Freed {
+    /// How many buffers or values.
+    pub count: usize,
+    /// The bytes that they held. Zero for a [`Pool`](crate::Pool).
+    pub bytes: usize,
+}
+
+impl Stats {
+    pub(crate) fn new(census: &Census) -> Self {
+        Self {
+            hits: census.hits,
+            misses: census.count(Event::Miss),
+            kept: census.kept,
+            discarded: Discards {
+                oversize: census.count(Event::Oversize),
+                unfit: census.count(Event::Unfit),
+                shared: census.count(Event::Shared),
+                full: census.count(Event::Full),
+                closed: census.count(Event::Closed),
+            },
+            trimmed: census.trimmed,
+            evicted: census.evicted,
+            idle: census.idle.slots(),
+            idle_bytes: census.idle.bytes(),
+            parked: census.parked,
+            in_use: usize::try_from(census.in_use()).unwrap_or(usize::MAX),
+        }
+    }
+
+    /// The share of gets that were hits, from 0 to 1. It is 0 before the first get.
+    #[must_use]
+    pub fn hit_rate(&self) -> f64 {
+        self.hits as f64 / (self.hits as f64 + self.misses as f64).max(1.0)
+    }
+}
+
+impl Discards {
+    /// All reasons together.
+    #[must_use]
+    pub fn total(&self) -> u64 {
+        self.oversize + self.unfit + self.shared + self.full + self.closed
+    }
+}
+
+impl Freed {
+    pub(crate) fn new(room: Room) -> Self {
+        Self { count: room.slots(), bytes: room.bytes() }
+    }
+}
+
+impl fmt::Display for Stats {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { hits, misses, kept, discarded, trimmed, evicted, .. } = self;
+        let Self { idle, idle_bytes, parked, in_use, .. } = self;
+        let percent: f64 = 100.0 * self.hit_rate();
+        write!(
+            f,
+            "{hits} hits, {misses} misses ({percent:.1}% hit rate); {in_use} in use, \
+             {idle} idle ({idle_bytes} bytes, {parked} parked); {kept} kept, {discarded}; \
+             {trimmed} trimmed, {evicted} evicted"
+        )
+    }
+}
+
+impl fmt::Display for Discards {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { oversize, unfit, shared, full, closed } = self;
+        write!(
+            f,
+            "{} discarded ({oversize} oversize, {unfit} unfit, {shared} shared, {full} full, \
+             {closed} closed)",
+            self.total()
+        )
+    }
+}

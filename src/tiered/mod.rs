@@ -1,0 +1,145 @@
+//! Size classes under one byte budget: the buffer policy, with a shelf for each class.
+
+mod builder;
+mod classes;
+
+use std::fmt;
+
+use bytes::BytesMut;
+
+use crate::pool::buffer::policy::{self, BufferPolicy, Sizing};
+use crate::pool::config::{allocatable, or_panic};
+use crate::pool::handle::{Handle, common_methods};
+use crate::{Buffer, Stats};
+pub use builder::TieredPoolBuilder;
+use classes::Classes;
+
+/// A pool of growable buffers of many sizes, under one byte budget. Cloning gives another handle
+/// to the same pool.
+///
+/// There are two classes to each doubling of size. When the budget is full, classes whose buffers
+/// have been lying unused give way to those in demand.
+///
+/// ```
+/// let pool = bpool::TieredPool::new(256, 1 << 20, 16 << 20);
+/// let buffer = pool.get(5000);
+/// assert_eq!(buffer.capacity(), 6144);
+/// drop(buffer);
+///
+/// assert!(pool.try_get(6000).is_some());
+/// assert!(pool.try_get(100).is_none());
+/// ```
+#[derive(Clone)]
+pub struct TieredPool {
+    handle: Handle<BufferPolicy>,
+    classes: Classes,
+}
+
+impl TieredPool {
+    /// A pool with classes from `min_capacity` to `max_capacity`, whose idle buffers together
+    /// hold at most `max_idle_bytes`.
+    ///
+    /// # Panics
+    ///
+    /// If [`TieredPoolBuilder::build`] would refuse these settings.
+    #[must_use]
+    #[track_caller]
+    pub fn new(min_capacity: usize, max_capacity: usize, max_idle_bytes: usize) -> Self {
+        let sizes: TieredPoolBuilder =
+            Self::builder().min_capacity(min_capacity).max_capacity(max_capacity);
+        or_panic(sizes.max_idle_bytes(max_idle_bytes).build())
+    }
+
+    /// Starts a pool with other settings.
+    pub fn builder() -> TieredPoolBuilder {
+        TieredPoolBuilder::default()
+    }
+
+    /// An empty buffer with a capacity of at least `size`, and at most twice that or the minimum:
+    /// an idle one, or else a new one. One above the maximum is freed on return.
+    ///
+    /// # Panics
+    ///
+    /// If `size` is above 10<sup>12</sup> or `isize::MAX`.
+    #[inline]
+    #[must_use]
+    #[track_caller]
+    pub fn get(&self, size: usize) -> Buffer {
+        match self.classes.serving(size).and_then(|class| self.handle.store.take(class.into())) {
+            Some(entry) => Buffer::new(entry),
+            None => self.allocate(size),
+        }
+    }
+
+    /// An idle buffer for `size`, never a new one. It can overlook one that another thread is
+    /// moving.
+    #[inline]
+    #[must_use]
+    pub fn try_get(&self, size: usize) -> Option<Buffer> {
+        self.handle.store.take_thoroughly(self.classes.serving(size)?.into()).map(Buffer::new)
+    }
+
+    /// `count` buffers, as from [`get`](Self::get). Each is taken when the iterator reaches it.
+    pub fn get_batch(&self, count: usize, size: usize) -> impl ExactSizeIterator<Item = Buffer> {
+        (0..count).map(move |_| self.get(size))
+    }
+
+    /// Adopts a plain buffer into the class that it fits. It is freed instead if it fits none, or
+    /// is still shared.
+    pub fn put(&self, buffer: BytesMut) {
+        policy::adopt(&self.handle.store, buffer);
+    }
+
+    /// The capacity of the smallest class.
+    #[must_use]
+    pub fn min_capacity(&self) -> usize {
+        self.classes.capacity(0)
+    }
+
+    /// The capacity of the largest class.
+    #[must_use]
+    pub fn max_capacity(&self) -> usize {
+        self.classes.max_capacity()
+    }
+
+    /// Each class's capacity and counters, smallest first. Requests above the maximum are counted
+    /// with the largest class, and a discarded buffer with the class that it was taken from.
+    pub fn class_stats(&self) -> impl ExactSizeIterator<Item = (usize, Stats)> {
+        self.handle.store.shelves().map(|shelf| {
+            let stats: Stats = Stats::new(&self.handle.store.census(shelf..shelf + 1));
+            (self.classes.capacity(shelf as u8), stats)
+        })
+    }
+
+    common_methods!(Buffer, bytes);
+
+    #[cold]
+    #[inline(never)]
+    #[track_caller]
+    fn allocate(&self, size: usize) -> Buffer {
+        or_panic(allocatable("size", size));
+        Buffer::new(match self.classes.serving(size) {
+            Some(class) => policy::allocate(&self.handle.store, class),
+            None => policy::allocate_oversize(&self.handle.store, self.classes.last(), size),
+        })
+    }
+}
+
+/// The builder's defaults: classes from 256 bytes to 1 MiB, under a budget of 32 MiB.
+impl Default for TieredPool {
+    fn default() -> Self {
+        or_panic(Self::builder().build())
+    }
+}
+
+impl fmt::Debug for TieredPool {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.handle
+            .debug(f, "TieredPool")
+            .field("idle_bytes", &self.idle_bytes())
+            .field("max_idle_bytes", &self.handle.store.limit().bytes())
+            .field("min_capacity", &self.min_capacity())
+            .field("max_capacity", &self.max_capacity())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,209 @@
+//! `BufferPool` on one thread: what it keeps, what it frees, and what it hands out.
+
+mod common;
+
+use std::io::Write;
+use std::mem;
+
+use bpool::{Buffer, BufferPool};
+use bytes::{Buf, BufMut, BytesMut};
+use common::heap::Meter;
+use common::{KIB, MIB, OVERHEAD, usual_pool};
+
+#[test]
+fn a_warm_cycle_allocates_nothing() {
+    let meter = Meter::start();
+    let pool = usual_pool();
+    let cycle = || pool.get().put_slice(&[1; 64]);
+    assert!(meter.allocations_in(cycle) > 0);
+    assert_eq!(meter.allocations_in(|| (0..50_000).for_each(|_| cycle())), 0);
+}
+
+#[test]
+fn an_empty_pool_is_small() {
+    let meter = Meter::start();
+    let _pool = BufferPool::sized(1024, 4 * KIB);
+    // The shards grow with the cores, from 16 of those on.
+    let scale =
+        std::thread::available_parallelism().unwrap().get().div_ceil(16).next_power_of_two();
+    assert!(meter.live() < 32 * KIB * scale, "{}", meter.live());
+}
+
+#[test]
+fn rare_huge_buffers_do_not_stay() {
+    let huge = vec![1; 8 * MIB];
+    let meter = Meter::start();
+    let pool = usual_pool();
+    let mut held = Vec::with_capacity(64);
+    for render in 1..=10_000 {
+        let mut buffer = pool.get();
+        buffer.write_all(if render % 100 == 0 { &huge } else { &huge[..2 * KIB] }).unwrap();
+        held.push(buffer);
+        if held.len() == 64 {
+            held.clear();
+            assert!(meter.live() <= 64 * 4 * KIB + OVERHEAD, "{} at {render}", meter.live());
+        }
+    }
+    assert_eq!(pool.stats().discarded.oversize, 99);
+}
+
+#[test]
+fn a_huge_allocation_behind_a_small_view_is_freed() {
+    let hide: [fn(&mut Buffer); 5] = [
+        |buffer| buffer.advance(8 * MIB - 8 * KIB),
+        |buffer| drop(buffer.split_to(8 * MIB - 8 * KIB)),
+        |buffer| drop(buffer.split_off(4 * KIB)),
+        |buffer| drop(buffer.split()),
+        |buffer| **buffer = buffer.split_off(MIB).split_to(8 * KIB),
+    ];
+    for hide in hide {
+        let meter = Meter::start();
+        let pool = usual_pool();
+        let mut buffer = pool.get();
+        buffer.resize(8 * MIB, 1);
+        hide(&mut buffer);
+        assert!(buffer.capacity() <= 8 * KIB);
+        drop(buffer);
+        assert!(meter.live() < OVERHEAD, "{}", meter.live());
+        assert_eq!(pool.stats().discarded.oversize, 1);
+    }
+}
+
+#[test]
+fn a_huge_allocation_that_is_still_shared_is_let_go() {
+    let meter = Meter::start();
+    let pool = usual_pool();
+    let mut buffer = pool.get();
+    buffer.reserve(8 * MIB);
+    let tail = buffer.split_off(4 * KIB);
+    drop((buffer, tail));
+    assert!(meter.live() < OVERHEAD, "{}", meter.live());
+    assert_eq!(pool.stats().discarded.shared, 1);
+}
+
+#[test]
+fn idle_bytes_are_the_real_allocation() {
+    let pool = usual_pool();
+    let mut plain = BytesMut::with_capacity(50_001);
+    drop(plain.split_off(5000));
+    pool.put(plain);
+    assert_eq!(pool.idle_bytes(), 50_001);
+    assert_eq!(pool.get().capacity(), 50_001);
+}
+
+#[test]
+fn capacity_does_not_wear_away() {
+    let consume: [fn(&mut Buffer); 2] =
+        [|buffer| buffer.advance(1000), |buffer| BytesMut::advance(buffer, 1000)];
+    for consume in consume {
+        let meter = Meter::start();
+        let pool = usual_pool();
+        drop(pool.get());
+        let allocations = meter.allocations_in(|| {
+            for _ in 0..100_000 {
+                let mut buffer = pool.get();
+                assert_eq!((buffer.len(), buffer.capacity()), (0, 4 * KIB));
+                buffer.put_bytes(1, 1000);
+                consume(&mut buffer);
+            }
+        });
+        assert_eq!(allocations, 0);
+    }
+}
+
+#[test]
+fn bytes_that_are_still_shared_never_change() {
+    let split: [fn(&mut Buffer) -> BytesMut; 2] = [Buffer::split, |buffer| BytesMut::split(buffer)];
+    for split in split {
+        let pool = usual_pool();
+        let mut buffer = pool.get();
+        buffer.put_bytes(7, 1000);
+        let frozen = split(&mut buffer).freeze();
+        drop(buffer);
+        for _ in 0..1000 {
+            pool.get().put_bytes(0xFF, 4 * KIB);
+        }
+        assert_eq!(frozen, [7; 1000][..]);
+    }
+}
+
+#[test]
+fn a_buffer_that_was_swapped_out_is_judged_afresh() {
+    let pool = usual_pool();
+    let taken = mem::take(&mut *pool.get());
+    assert_eq!((pool.idle(), pool.stats().discarded.unfit), (0, 1));
+
+    *pool.get() = BytesMut::with_capacity(MIB);
+    assert_eq!((pool.idle(), pool.stats().discarded.oversize), (0, 1));
+
+    *pool.get() = taken;
+    assert_eq!((pool.idle(), pool.idle_bytes()), (1, 4 * KIB));
+}
+
+#[test]
+fn new_keeps_up_to_a_mebibyte_and_sized_only_its_size() {
+    for (pool, largest) in [(BufferPool::new(4), MIB), (BufferPool::sized(4, 100), 100)] {
+        pool.put(BytesMut::with_capacity(largest + 1));
+        assert_eq!(pool.idle(), 0);
+        pool.put(BytesMut::with_capacity(largest));
+        assert_eq!(pool.idle_bytes(), largest);
+    }
+}
+
+#[test]
+fn every_way_to_grow_is_noticed() {
+    let grow: [fn(&mut Buffer); 7] = [
+        |buffer| buffer.extend_from_slice(&[1; 101]),
+        |buffer| buffer.put_bytes(1, 101),
+        |buffer| buffer.put(&[1; 101][..]),
+        |buffer| buffer.resize(101, 1),
+        |buffer| buffer.reserve(101),
+        |buffer| std::fmt::Write::write_fmt(buffer, format_args!("{:101}", 1)).unwrap(),
+        |buffer| {
+            buffer.put_bytes(1, 100);
+            assert!(buffer.chunk_mut().len() > 0);
+        },
+    ];
+    let pool = BufferPool::sized(4, 100);
+    for grow in grow {
+        grow(&mut pool.get());
+        assert_eq!(pool.idle(), 0);
+    }
+}
+
+#[test]
+fn the_byte_bound_is_met_exactly() {
+    let pool = BufferPool::builder().capacity(1000).max_idle_bytes(10_500).build().unwrap();
+    drop(pool.get_batch(20).collect::<Vec<_>>());
+    assert_eq!((pool.idle(), pool.idle_bytes()), (10, 10_000));
+
+    pool.get().reserve(1500);
+    assert_eq!((pool.idle(), pool.idle_bytes()), (9, 9000));
+    pool.put(BytesMut::with_capacity(1500));
+    assert_eq!((pool.idle(), pool.idle_bytes()), (10, 10_500));
+}
+
+#[test]
+fn detach_and_put_allocate_nothing_once_warm() {
+    let meter = Meter::start();
+    let pool = usual_pool();
+    let mut plain = Vec::with_capacity(64);
+    let mut round = || {
+        plain.extend(pool.get_batch(64).map(Buffer::detach));
+        plain.drain(..).for_each(|buffer| pool.put(buffer));
+    };
+    round();
+    assert_eq!(meter.allocations_in(|| (0..500).for_each(|_| round())), 0);
+}
+
+#[test]
+fn detach_keeps_the_contents_and_discard_frees_them() {
+    let meter = Meter::start();
+    let pool = BufferPool::sized(4, MIB);
+    let mut buffer = pool.get();
+    buffer.put_slice(b"mine");
+    assert_eq!(Buffer::detach(buffer), "mine");
+    Buffer::discard(pool.get());
+    assert!(pool.try_get().is_none());
+    assert!(meter.live() < OVERHEAD);
+}
