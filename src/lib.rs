@@ -12,6 +12,13 @@ mod store;
 
 mod pool;
 
+#[cfg(feature = "codec")]
+pub mod codec;
+mod io;
+#[cfg(feature = "keyed")]
+pub mod keyed;
+#[cfg(feature = "limit")]
+pub mod limit;
 mod tiered;
 
 pub use bytes;

@@ -1,0 +1,1 @@
+//! Framed transports on pooled buffers.

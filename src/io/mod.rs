@@ -1,0 +1,1 @@
+//! Reading and rendering into buffers.

@@ -1,0 +1,1 @@
+//! Hard limits on what is in use.
