@@ -86,21 +86,16 @@ fn workload_names() -> Vec<&'static str> {
 }
 
 fn contender_names() -> Vec<&'static str> {
-    contenders::ALL
-        .iter()
-        .map(|contender| contender.name)
-        .collect()
+    contenders::ALL.iter().map(|contender| contender.name).collect()
 }
 
 fn readme_chart() -> PathBuf {
     let root: Option<&Path> = Path::new(env!("CARGO_MANIFEST_DIR")).ancestors().nth(2);
-    root.expect("this crate is two levels down")
-        .join("docs/peers.svg")
+    root.expect("this crate is two levels down").join("docs/peers.svg")
 }
 
 fn value<'a>(flag: &str, next: Option<&'a String>) -> Result<&'a str, String> {
-    next.map(String::as_str)
-        .ok_or_else(|| format!("{flag} needs a value"))
+    next.map(String::as_str).ok_or_else(|| format!("{flag} needs a value"))
 }
 
 fn count(text: &str) -> Result<usize, String> {
@@ -115,14 +110,10 @@ fn select(patterns: &str, names: &[&'static str]) -> Result<Vec<&'static str>, S
     let mut selected: Vec<&'static str> = Vec::new();
     for pattern in patterns.split(',') {
         let before: usize = selected.len();
-        selected.extend(
-            names
-                .iter()
-                .filter(|&&name| match pattern.strip_suffix('*') {
-                    Some(prefix) => name.starts_with(prefix),
-                    None => name == pattern,
-                }),
-        );
+        selected.extend(names.iter().filter(|&&name| match pattern.strip_suffix('*') {
+            Some(prefix) => name.starts_with(prefix),
+            None => name == pattern,
+        }));
         if selected.len() == before {
             return Err(format!("`{pattern}` is none of: {}", names.join(", ")));
         }

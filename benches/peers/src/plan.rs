@@ -13,9 +13,7 @@ pub struct Table {
 
 impl Table {
     pub fn contenders(&self) -> impl Iterator<Item = &'static Contender> {
-        contenders::ALL
-            .iter()
-            .filter(|contender| (self.invites)(contender))
+        contenders::ALL.iter().filter(|contender| (self.invites)(contender))
     }
 }
 
@@ -51,7 +49,8 @@ pub static TABLES: &[Table] = &[
     },
     Table {
         title: "bpool's other pools",
-        note: "4 KiB buffers. `SlicePool::get` zeroes all 4 KiB.",
+        note: "The first row is a `BufferPool` of 4 KiB buffers. `SlicePool::get` zeroes all 4 KiB. \
+               The last two hold `Vec<u8>`, which under `resetting` grows only to 64 B.",
         workloads: workloads::PLAIN,
         invites: |contender| matches!(contender.role, Role::Subject | Role::Variant),
     },
@@ -80,19 +79,13 @@ pub struct Cell {
 pub fn cells() -> impl Iterator<Item = Cell> {
     workloads::all()
         .flat_map(|workload| {
-            contenders::ALL.iter().map(move |contender| Cell {
-                workload,
-                contender,
-            })
+            contenders::ALL.iter().map(move |contender| Cell { workload, contender })
         })
         .filter(|cell| (cell.contender.enters)(cell.workload))
         .filter(|cell| {
             TABLES.iter().any(|table| {
                 (table.invites)(cell.contender)
-                    && table
-                        .workloads
-                        .iter()
-                        .any(|workload| workload.name == cell.workload.name)
+                    && table.workloads.iter().any(|workload| workload.name == cell.workload.name)
             })
         })
 }

@@ -13,10 +13,8 @@ pub struct Results {
 
 impl Results {
     pub fn record(&mut self, cell: Cell, nanoseconds: f64) {
-        let samples: &mut Vec<f64> = self
-            .samples
-            .entry((cell.workload.name, cell.contender.name))
-            .or_default();
+        let samples: &mut Vec<f64> =
+            self.samples.entry((cell.workload.name, cell.contender.name)).or_default();
         samples.push(nanoseconds);
         samples.sort_by(f64::total_cmp);
     }

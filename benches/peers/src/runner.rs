@@ -12,10 +12,7 @@ use crate::results::Results;
 
 pub fn main() -> ExitCode {
     let arguments: Vec<String> = env::args().skip(1).collect();
-    if arguments
-        .iter()
-        .any(|argument| argument == "-h" || argument == "--help")
-    {
+    if arguments.iter().any(|argument| argument == "-h" || argument == "--help") {
         print!("{}", options::help());
         return ExitCode::SUCCESS;
     }
@@ -54,11 +51,7 @@ fn collect(options: &Options) -> Result<Results, String> {
         }
         // So that nobody always goes first.
         cells.reverse();
-        eprintln!(
-            "round {round} of {} done after {:.0?}",
-            options.rounds,
-            start.elapsed()
-        );
+        eprintln!("round {round} of {} done after {:.0?}", options.rounds, start.elapsed());
     }
     Ok(results)
 }
@@ -74,10 +67,7 @@ fn sample(cell: Cell, options: &Options) -> Result<f64, String> {
         .stderr(Stdio::inherit())
         .output()
         .map_err(|error| {
-            format!(
-                "cannot start {}, which benches/peers/run builds: {error}",
-                worker.display()
-            )
+            format!("cannot start {}, which benches/peers/run builds: {error}", worker.display())
         })?;
 
     String::from_utf8_lossy(&output.stdout)
@@ -86,9 +76,6 @@ fn sample(cell: Cell, options: &Options) -> Result<f64, String> {
         .ok()
         .filter(|_| output.status.success())
         .ok_or_else(|| {
-            format!(
-                "{} failed on {} ({})",
-                cell.contender.name, cell.workload.name, output.status
-            )
+            format!("{} failed on {} ({})", cell.contender.name, cell.workload.name, output.status)
         })
 }

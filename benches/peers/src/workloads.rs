@@ -58,11 +58,7 @@ impl Workload {
     }
 
     const fn frozen(self, name: &'static str) -> Self {
-        Self {
-            name,
-            frozen: true,
-            ..self
-        }
+        Self { name, frozen: true, ..self }
     }
 
     const fn size(self, size: usize) -> Self {
@@ -75,12 +71,7 @@ impl Workload {
 
     /// The buffers are small, so that 100,000 of them are quick to make.
     const fn full(self, slots: usize) -> Self {
-        Self {
-            slots,
-            prefilled: true,
-            size: 256,
-            ..self
-        }
+        Self { slots, prefilled: true, size: 256, ..self }
     }
 }
 
@@ -100,22 +91,11 @@ pub const FROZEN: &[Workload] = &[
 
 pub const CLIFFS: &[Workload] = &[
     Workload::new("cliff-one-slot", "One slot", Shape::Cycle, 1).slots(1),
-    Workload::new(
-        "cliff-one-slot-two",
-        "One slot, two threads",
-        Shape::Cycle,
-        2,
-    )
-    .slots(1),
+    Workload::new("cliff-one-slot-two", "One slot, two threads", Shape::Cycle, 2).slots(1),
     Workload::new("cliff-miss", "Always misses", Shape::Miss, 1),
     Workload::new("cliff-64-threads", "64 threads", Shape::Cycle, 64),
     Workload::new("cliff-churn", "Threads come and go", Shape::Churn, 1),
-    Workload::new(
-        "cliff-churn-two",
-        "Threads come and go, two at once",
-        Shape::Churn,
-        2,
-    ),
+    Workload::new("cliff-churn-two", "Threads come and go, two at once", Shape::Churn, 2),
     Workload::new("cliff-tasks", "Tasks migrate", Shape::Tasks, 2),
 ];
 
@@ -136,16 +116,9 @@ pub const DEPTHS: &[Workload] = &[
 pub const TAILS: &[Workload] = &[
     Workload::new("tail-one-thread", "One thread", Shape::CycleTail, 1),
     Workload::new("tail-two-threads", "Two threads", Shape::CycleTail, 2),
-    Workload::new(
-        "tail-held",
-        "64 held, each get or return",
-        Shape::HeldTail,
-        1,
-    ),
+    Workload::new("tail-held", "64 held, each get or return", Shape::HeldTail, 1),
 ];
 
 pub fn all() -> impl Iterator<Item = &'static Workload> {
-    [PLAIN, FROZEN, CLIFFS, SIZES, DEPTHS, TAILS]
-        .into_iter()
-        .flatten()
+    [PLAIN, FROZEN, CLIFFS, SIZES, DEPTHS, TAILS].into_iter().flatten()
 }

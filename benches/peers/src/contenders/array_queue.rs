@@ -9,10 +9,7 @@ use crate::drive::{self, Job};
 use crate::source::{Discard, Freeze, Payload, Source};
 
 pub fn measure(job: &Job) -> f64 {
-    let pool: Bare = Bare {
-        queue: ArrayQueue::new(job.workload.slots),
-        size: job.workload.size,
-    };
+    let pool: Bare = Bare { queue: ArrayQueue::new(job.workload.slots), size: job.workload.size };
     drive::discarding(pool, job)
 }
 
@@ -50,15 +47,10 @@ impl Source for Bare {
 
     #[inline(always)]
     fn fill(&'static self, payload: &Payload) -> Guard {
-        let mut buffer: BytesMut = self
-            .queue
-            .pop()
-            .unwrap_or_else(|| BytesMut::with_capacity(self.size));
+        let mut buffer: BytesMut =
+            self.queue.pop().unwrap_or_else(|| BytesMut::with_capacity(self.size));
         buffer.extend_from_slice(payload);
-        Guard {
-            buffer: Some(buffer),
-            queue: &self.queue,
-        }
+        Guard { buffer: Some(buffer), queue: &self.queue }
     }
 
     #[inline(always)]

@@ -38,10 +38,7 @@ impl Commonware {
         // Only a runtime can make a pool. This one starts no thread, and the pool outlives it.
         let pool: BufferPool = Runner::new(Config::new().with_network_buffer_pool_config(config))
             .start(|context| async move { context.network_buffer_pool().clone() });
-        Self {
-            pool,
-            size: workload.size,
-        }
+        Self { pool, size: workload.size }
     }
 }
 
@@ -50,10 +47,8 @@ impl Source for Commonware {
 
     #[inline(always)]
     fn fill(&'static self, payload: &Payload) -> IoBufMut {
-        let mut buffer: IoBufMut = self
-            .pool
-            .try_alloc(self.size)
-            .expect("the pool is large enough");
+        let mut buffer: IoBufMut =
+            self.pool.try_alloc(self.size).expect("the pool is large enough");
         buffer.put_slice(payload);
         buffer
     }

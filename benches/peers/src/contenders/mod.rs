@@ -1,16 +1,19 @@
 //! Who takes part. Each file says how its contender is driven, and why that way is its fastest.
 
 mod array_queue;
+mod buffer_pool;
 mod commonware;
 mod lockfree;
 mod no_pool;
 mod ntex;
+mod object_pool;
 mod opool;
+mod slice_pool;
 mod zeropool;
 
 use crate::drive::{Job, floor};
 use crate::workloads::Workload;
-use Role::{NoPool, Reference, Rival};
+use Role::{NoPool, Reference, Rival, Subject, Variant};
 
 const GLIBC: &str = "glibc";
 const MIMALLOC: &str = "mimalloc";
@@ -57,21 +60,11 @@ impl Contender {
         role: Role,
         measure: fn(&Job) -> f64,
     ) -> Self {
-        Self {
-            name,
-            title,
-            role,
-            allocator: None,
-            enters: |_| true,
-            measure,
-        }
+        Self { name, title, role, allocator: None, enters: |_| true, measure }
     }
 
     const fn under(self, allocator: &'static str) -> Self {
-        Self {
-            allocator: Some(allocator),
-            ..self
-        }
+        Self { allocator: Some(allocator), ..self }
     }
 
     const fn only(self, enters: fn(&Workload) -> bool) -> Self {
@@ -90,6 +83,15 @@ fn unfrozen(workload: &Workload) -> bool {
 /// In the order of the report's rows.
 #[rustfmt::skip]
 pub static ALL: &[Contender] = &[
+    Contender::new(BPOOL, "bpool", Subject, buffer_pool::measure),
+    Contender::new("bpool-deref", "Through DerefMut", Variant, buffer_pool::measure_deref),
+    Contender::new("bpool-adaptive", "Adaptive BufferPool", Variant, buffer_pool::measure_adaptive),
+    Contender::new(TIERED, "TieredPool", Variant, buffer_pool::measure_tiered),
+    Contender::new("bpool-slice", "SlicePool::get", Variant, slice_pool::measure::<true>),
+    Contender::new("bpool-dirty", "SlicePool::get_dirty", Variant, slice_pool::measure::<false>),
+    Contender::new("bpool-object", "Pool::builder", Variant, object_pool::measure_hooks),
+    Contender::new("bpool-resetting", "Pool::resetting", Variant, object_pool::measure_resetting),
+
     Contender::new("commonware", "commonware-runtime", Rival, commonware::measure),
     Contender::new("ntex", "ntex-bytes", Rival, ntex::measure).only(ntex::enters),
     Contender::new("zeropool", "zeropool", Rival, zeropool::measure),

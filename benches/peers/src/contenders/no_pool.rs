@@ -6,22 +6,12 @@ use crate::drive::{self, Job};
 use crate::source::{Discard, Freeze, Payload, Source};
 
 pub fn measure(job: &Job) -> f64 {
-    drive::discarding(
-        NoPool {
-            size: job.workload.size,
-        },
-        job,
-    )
+    drive::discarding(NoPool { size: job.workload.size }, job)
 }
 
 /// A `Vec` is cheaper to free than a `BytesMut`, for those who need no splitting or freezing.
 pub fn measure_vec(job: &Job) -> f64 {
-    drive::plain(
-        NewVec {
-            size: job.workload.size,
-        },
-        job,
-    )
+    drive::plain(NewVec { size: job.workload.size }, job)
 }
 
 struct NoPool {

@@ -26,12 +26,7 @@ pub fn measure(job: &Job) -> f64 {
 
 /// Freezes to ntex's own `Bytes`, which needs no allocation but is not the `bytes` crate's.
 pub fn measure_native(job: &Job) -> f64 {
-    drive::plain(
-        Native(Ntex {
-            slots: job.workload.slots,
-        }),
-        job,
-    )
+    drive::plain(Native(Ntex { slots: job.workload.slots }), job)
 }
 
 struct Ntex<const LARGE: bool> {
@@ -39,11 +34,7 @@ struct Ntex<const LARGE: bool> {
 }
 
 impl<const LARGE: bool> Ntex<LARGE> {
-    const PAGE: BytePageSize = if LARGE {
-        BytePageSize::Size64
-    } else {
-        BytePageSize::Size4
-    };
+    const PAGE: BytePageSize = if LARGE { BytePageSize::Size64 } else { BytePageSize::Size4 };
 }
 
 impl<const LARGE: bool> Source for Ntex<LARGE> {

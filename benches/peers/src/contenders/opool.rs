@@ -11,9 +11,7 @@ use crate::drive::{self, Job};
 use crate::source::{Freeze, Payload, Source};
 
 pub fn measure(job: &Job) -> f64 {
-    let vectors: Vectors = Vectors {
-        size: job.workload.size,
-    };
+    let vectors: Vectors = Vectors { size: job.workload.size };
     drive::freezing(Opool(Pool::new(job.workload.slots, vectors)), job)
 }
 

@@ -15,9 +15,8 @@ use crate::workloads::{KIB, Workload};
 
 pub fn measure(job: &Job) -> f64 {
     let Workload { size, slots, .. }: Workload = *job.workload;
-    let pool: ZeroPool = ZeroPool::new()
-        .max_buffers_per_class(slots)
-        .tls_cache_size(slots.div_ceil(4));
+    let pool: ZeroPool =
+        ZeroPool::new().max_buffers_per_class(slots).tls_cache_size(slots.div_ceil(4));
     if size <= 4 * KIB {
         drive::freezing(Smallest(pool), job)
     } else {
@@ -35,9 +34,7 @@ impl Source for Smallest {
     #[inline(always)]
     fn fill(&'static self, payload: &Payload) -> Buf<'static> {
         let mut buffer: Buf<'static> = self.0.alloc(0);
-        buffer
-            .write_all(payload)
-            .expect("writing to memory succeeds");
+        buffer.write_all(payload).expect("writing to memory succeeds");
         buffer
     }
 

@@ -9,20 +9,11 @@ use crate::source::payload;
 use crate::workloads::{Shape, Workload};
 
 pub fn enters(workload: &Workload) -> bool {
-    !workload.frozen
-        && matches!(
-            workload.shape,
-            Shape::Cycle | Shape::Held | Shape::CycleTail
-        )
+    !workload.frozen && matches!(workload.shape, Shape::Cycle | Shape::Held | Shape::CycleTail)
 }
 
 pub fn measure(job: &Job) -> f64 {
-    let Workload {
-        size,
-        threads,
-        shape,
-        ..
-    }: Workload = *job.workload;
+    let Workload { size, threads, shape, .. }: Workload = *job.workload;
     match shape {
         Shape::Cycle => clock::time(job, threads, 1, || rewriter::<1>(size)),
         Shape::Held => clock::time(job, threads, HELD, || rewriter::<HELD>(size)),

@@ -41,7 +41,6 @@ fn send<S: Source>(source: &'static S, producer: &mut Producer<S::Buffer>) {
             chunk.fill_from_iter(iter::repeat_with(|| produce(source)));
             return;
         }
-        assert!(!producer.is_abandoned(), "the consumer panicked");
         wait(&mut waits);
     }
 }

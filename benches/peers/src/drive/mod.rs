@@ -42,11 +42,7 @@ pub fn plain<S: Source>(source: S, job: &Job) -> f64 {
 
 /// Like [`plain`], but also runs the frozen workloads.
 pub fn freezing<S: Freeze>(source: S, job: &Job) -> f64 {
-    if job.workload.frozen {
-        plain(Frozen(source), job)
-    } else {
-        plain(source, job)
-    }
+    if job.workload.frozen { plain(Frozen(source), job) } else { plain(source, job) }
 }
 
 /// Like [`freezing`], but also runs the workload that always misses.

@@ -22,11 +22,7 @@ pub fn measure<S: Source>(source: &'static S, job: &Job) -> f64 {
         .build()
         .expect("tokio could not start");
     clock::time(job, 1, TASKS * AWAITS * BUFFERS, || {
-        move || {
-            runtime
-                .block_on(runtime.spawn(burst(source)))
-                .expect("a burst panicked")
-        }
+        move || runtime.block_on(runtime.spawn(burst(source))).expect("a burst panicked")
     })
 }
 

@@ -15,9 +15,8 @@ pub fn cores() -> usize {
 pub fn spawn<T: Send>(count: usize, body: impl Fn(usize) -> T + Sync) -> Vec<T> {
     thread::scope(|scope| {
         let body: &(dyn Fn(usize) -> T + Sync) = &body;
-        let handles: Vec<ScopedJoinHandle<'_, T>> = (0..count)
-            .map(|lane| scope.spawn(move || body(lane)))
-            .collect();
+        let handles: Vec<ScopedJoinHandle<'_, T>> =
+            (0..count).map(|lane| scope.spawn(move || body(lane))).collect();
         handles
             .into_iter()
             .map(|handle| handle.join().expect("a measuring thread panicked"))

@@ -41,11 +41,7 @@ impl Canvas {
         let rows: Vec<&Contender> = contenders::ALL
             .iter()
             .filter(|row| matches!(row.role, Role::Subject | Role::Rival | Role::NoPool))
-            .filter(|row| {
-                workloads
-                    .iter()
-                    .any(|workload| rate(results, workload, row).is_some())
-            })
+            .filter(|row| workloads.iter().any(|workload| rate(results, workload, row).is_some()))
             .collect();
         if rows.is_empty() {
             return;
@@ -64,10 +60,8 @@ impl Canvas {
             self.baseline += ROW_HEIGHT;
             self.text(MARGIN, row.title, &emphasis(row));
             for (panel, workload) in workloads.iter().enumerate() {
-                let best: f64 = rows
-                    .iter()
-                    .filter_map(|row| rate(results, workload, row))
-                    .fold(0.0, f64::max);
+                let best: f64 =
+                    rows.iter().filter_map(|row| rate(results, workload, row)).fold(0.0, f64::max);
                 if let Some(rate) = rate(results, workload, row) {
                     self.bar(panel_left(panel), rate / best, &figure(rate), row);
                 }
@@ -100,10 +94,8 @@ impl Canvas {
 
     fn finish(mut self) -> String {
         self.baseline += ROW_HEIGHT / 2.0;
-        let footer: String = format!(
-            "4 KiB buffers; medians; each panel has its own scale. {}.",
-            machine()
-        );
+        let footer: String =
+            format!("4 KiB buffers; medians; each panel has its own scale. {}.", machine());
         self.text(MARGIN, &footer, r#"font-size="12""#);
 
         let width: f64 = panel_left(PLAIN.len());

@@ -10,10 +10,7 @@ use crate::workloads::Workload;
 pub const NOISY: f64 = 0.2;
 
 pub fn render(results: &Results) -> String {
-    TABLES
-        .iter()
-        .filter_map(|plan| table(plan, results))
-        .collect()
+    TABLES.iter().filter_map(|plan| table(plan, results)).collect()
 }
 
 /// Leaves out the rows and columns that the run skipped.
@@ -21,10 +18,7 @@ fn table(plan: &Table, results: &Results) -> Option<String> {
     let columns: Vec<&Workload> = plan
         .workloads
         .iter()
-        .filter(|column| {
-            plan.contenders()
-                .any(|row| results.median(column, row.name).is_some())
-        })
+        .filter(|column| plan.contenders().any(|row| results.median(column, row.name).is_some()))
         .collect();
     if columns.is_empty() {
         return None;
@@ -34,17 +28,11 @@ fn table(plan: &Table, results: &Results) -> Option<String> {
     text.extend(columns.iter().map(|column| format!(" {} |", column.title)));
     text += &format!("\n|---|{}\n", "---:|".repeat(columns.len()));
     for row in plan.contenders() {
-        let cells: Vec<Option<String>> = columns
-            .iter()
-            .map(|column| cell(column, row, results))
-            .collect();
+        let cells: Vec<Option<String>> =
+            columns.iter().map(|column| cell(column, row, results)).collect();
         if cells.iter().any(Option::is_some) {
             text += &format!("| {} |", row.title);
-            text.extend(
-                cells
-                    .iter()
-                    .map(|cell| format!(" {} |", cell.as_deref().unwrap_or("-"))),
-            );
+            text.extend(cells.iter().map(|cell| format!(" {} |", cell.as_deref().unwrap_or("-"))));
             text.push('\n');
         }
     }
@@ -53,11 +41,7 @@ fn table(plan: &Table, results: &Results) -> Option<String> {
 
 fn cell(workload: &Workload, contender: &Contender, results: &Results) -> Option<String> {
     let median: f64 = results.median(workload, contender.name)?;
-    let mark: &str = if results.spread(workload, contender.name)? > NOISY {
-        "~"
-    } else {
-        ""
-    };
+    let mark: &str = if results.spread(workload, contender.name)? > NOISY { "~" } else { "" };
     let ratio: String = results
         .median(workload, BPOOL)
         .filter(|_| contender.name != BPOOL)

@@ -74,26 +74,11 @@ fn targets(results: &Results) -> Vec<Check> {
     }
     for workload in CLIFFS {
         let claim: &str = "Time over a bare ArrayQueue's";
-        checks.extend(cost(
-            results,
-            claim,
-            (workload, BPOOL),
-            (workload, ARRAY_QUEUE),
-            2.0,
-        ));
+        checks.extend(cost(results, claim, (workload, BPOOL), (workload, ARRAY_QUEUE), 2.0));
     }
-    for workload in PLAIN
-        .iter()
-        .filter(|workload| workload.shape == Shape::Cycle)
-    {
+    for workload in PLAIN.iter().filter(|workload| workload.shape == Shape::Cycle) {
         let claim: &str = "TieredPool's time over BufferPool's";
-        checks.extend(cost(
-            results,
-            claim,
-            (workload, TIERED),
-            (workload, BPOOL),
-            1.5,
-        ));
+        checks.extend(cost(results, claim, (workload, TIERED), (workload, BPOOL), 1.5));
     }
     for [small, large] in DEPTHS.as_chunks::<2>().0 {
         let claim: &str = "Time over that with 100 idle";
@@ -120,11 +105,7 @@ fn lead(results: &Results, workload: &'static Workload, role: Role, wanted: f64)
         .collect::<Option<_>>()?;
     let (fastest, time): (&Contender, f64) =
         field.into_iter().min_by(|a, b| a.1.total_cmp(&b.1))?;
-    let kind: &str = if role == Role::Rival {
-        "rival"
-    } else {
-        "allocator"
-    };
+    let kind: &str = if role == Role::Rival { "rival" } else { "allocator" };
     Some(Check {
         workload,
         claim: format!("Speed over the fastest {kind} ({})", fastest.name),
