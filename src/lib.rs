@@ -22,6 +22,7 @@ pub mod limit;
 mod tiered;
 
 pub use bytes;
+pub use io::{FillError, default_pool};
 pub use pool::{
     Buffer, BufferPool, BufferPoolBuilder, ConfigError, Discards, Freed, MAX_IDLE, Pool,
     PoolBuilder, Pooled, Reset, Slice, SlicePool, SlicePoolBuilder, Stats,

@@ -4,6 +4,8 @@ mod adaptive;
 mod builder;
 mod guard;
 mod guard_traits;
+#[cfg(feature = "codec")]
+mod lend;
 pub(crate) mod policy;
 mod storage;
 

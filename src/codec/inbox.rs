@@ -1,0 +1,164 @@
+//! The bytes that have been read and not yet decoded.
+//!
+//! A decoder calls `reserve` for the rest of a frame, or for the next header. If the view is too
+//! short and earlier frames are alive, that allocates, and the old storage is lost to the pool.
+//! So the bytes are moved to where there is room before the decoder finds out.
+
+use std::io;
+use std::pin::Pin;
+use std::task::{Context, Poll};
+
+use bytes::{BufMut, BytesMut};
+use tokio::io::AsyncRead;
+use tokio_util::io::poll_read_buf;
+
+use super::frame_sizes::FrameSizes;
+use super::slot::Slot;
+use crate::{Buffer, BufferPool};
+
+/// Left unread at the end of a buffer, for the header that a decoder reserves after a frame.
+const HEADER_ROOM: usize = 16;
+/// Added to a buffer that is sized for one frame, so that the header room lies beyond the frame.
+const FRAME_MARGIN: usize = 4 * HEADER_ROOM;
+/// How far a read may go past the likely end of a frame. Those bytes may have to be moved.
+const READ_AHEAD: usize = 64 * 1024;
+
+pub(super) struct Inbox {
+    pub(super) slot: Slot,
+    sizes: FrameSizes,
+}
+
+impl Inbox {
+    pub(super) fn new(slot: Slot) -> Self {
+        Self { slot, sizes: FrameSizes::default() }
+    }
+
+    #[inline]
+    pub(super) fn decode<F, E>(
+        &mut self,
+        pool: &BufferPool,
+        decode: impl FnOnce(&mut BytesMut) -> Result<Option<F>, E>,
+    ) -> Result<Option<F>, E> {
+        let likely: usize = self.sizes.ceiling().saturating_add(HEADER_ROOM);
+        if self.slot.held().is_some_and(|held| held.capacity() < likely && is_worth_moving(held)) {
+            self.move_to_front(pool);
+        }
+        let buffer: &mut Buffer = self.slot.hold(pool, || roomy(&self.sizes));
+        let (len, size): (usize, usize) = (buffer.len(), buffer.size());
+        let outcome: Result<Option<F>, E> = buffer.lend(decode);
+        self.sizes.consume(len.saturating_sub(buffer.len()));
+        if !matches!(outcome, Ok(Some(_))) {
+            if buffer.size() > size {
+                add_margin(buffer, pool);
+            }
+            return outcome;
+        }
+        self.sizes.finish_frame();
+        // A buffer cannot be wiped while the frame shares it, so that waits for the next poll.
+        if buffer.is_empty() && !buffer.is_wiped_on_return() {
+            self.slot.release_if_empty();
+        } else {
+            self.slot.shrink(pool, 4, likely);
+        }
+        outcome
+    }
+
+    pub(super) fn poll_read<T: AsyncRead>(
+        &mut self,
+        pool: &BufferPool,
+        io: Pin<&mut T>,
+        cx: &mut Context<'_>,
+    ) -> Poll<io::Result<usize>> {
+        self.make_room(pool);
+        let buffer: &mut Buffer = self.slot.hold(pool, || 0);
+        let room: usize = match spare(buffer) {
+            last_bytes @ ..=HEADER_ROOM => last_bytes,
+            spare => spare - HEADER_ROOM,
+        };
+        let missing: usize = self.sizes.missing(buffer.len()).saturating_add(HEADER_ROOM);
+        poll_read_buf(io, cx, &mut buffer.limit(room.min(missing.max(READ_AHEAD))))
+    }
+
+    /// Keeps as little as it can, since the next poll may be long in coming.
+    pub(super) fn rest(&mut self, pool: &BufferPool) {
+        self.slot.release_if_empty();
+        // The factor is high so that a pause early in one of many long frames changes nothing.
+        self.slot.shrink(pool, 64, 0);
+    }
+
+    /// Leaves a buffer with room for at least one byte, as a read of none means the end.
+    fn make_room(&mut self, pool: &BufferPool) {
+        let usual: usize = self.slot.fitting(pool, 0);
+        let buffer: &mut Buffer = self.slot.hold(pool, || roomy(&self.sizes));
+        let stuck: bool = buffer.offset() > 0 && !reclaim(buffer) && is_worth_moving(buffer);
+        // A decoder may have put a buffer of its own in the place of ours.
+        if (stuck && spare(buffer) < usual / 4) || buffer.size() < usual {
+            self.relocate(pool);
+        }
+        if self.slot.held().is_some_and(|held| spare(held) == 0) {
+            self.grow(pool);
+        }
+    }
+
+    #[inline(never)]
+    fn move_to_front(&mut self, pool: &BufferPool) {
+        if !self.slot.held().is_some_and(reclaim) {
+            self.relocate(pool);
+        }
+    }
+
+    fn relocate(&mut self, pool: &BufferPool) {
+        let len: usize = self.slot.len();
+        self.slot.relocate(pool, self.slot.fitting(pool, roomy(&self.sizes)).max(len + len / 3));
+    }
+
+    #[cold]
+    fn grow(&mut self, pool: &BufferPool) {
+        let len: usize = self.slot.len();
+        let wanted: usize = (2 * len).max(self.sizes.last().saturating_add(FRAME_MARGIN));
+        let fitting: usize = self.slot.fitting(pool, wanted);
+        let size: usize = if fitting > len + len / 16 { fitting } else { wanted };
+        let buffer: &mut Buffer = self.slot.hold(pool, || 0);
+        // Growing in place would lose storage that frames still share, and wipe nothing.
+        let may_come_back: bool = buffer.offset() > 0 && buffer.size() <= pool.max_capacity();
+        if may_come_back || buffer.is_wiped_on_return() {
+            self.slot.relocate(pool, size);
+        } else {
+            buffer.grow_to(size);
+        }
+    }
+}
+
+/// A size at which a frame like the last fits in any view that is not worth moving.
+#[inline]
+fn roomy(sizes: &FrameSizes) -> usize {
+    let least: usize = sizes.last().saturating_add(sizes.last() / 2 + FRAME_MARGIN);
+    least.checked_next_power_of_two().unwrap_or(least)
+}
+
+/// Bounds the copying at three bytes for each one consumed.
+#[inline]
+fn is_worth_moving(buffer: &Buffer) -> bool {
+    buffer.offset() > buffer.size() / 4
+}
+
+/// Moves the contents to the front of their allocation, if it is not shared and that is cheap.
+fn reclaim(buffer: &mut Buffer) -> bool {
+    let room: usize = buffer.size().saturating_sub(buffer.len());
+    buffer.lend(|bytes| bytes.try_reclaim(room))
+}
+
+/// Follows a decoder's own `reserve`, which may have made room for its frame and nothing more.
+#[cold]
+fn add_margin(buffer: &mut Buffer, pool: &BufferPool) {
+    let size: usize = buffer.size() + FRAME_MARGIN;
+    let would_outgrow_pool: bool = (buffer.size()..size).contains(&pool.max_capacity());
+    if !would_outgrow_pool && !buffer.is_wiped_on_return() {
+        buffer.grow_to(size);
+    }
+}
+
+#[inline]
+fn spare(buffer: &Buffer) -> usize {
+    buffer.capacity() - buffer.len()
+}

@@ -1,0 +1,90 @@
+//! From a closure that writes to finished `Bytes`, in one call.
+
+use std::sync::LazyLock;
+
+use bytes::Bytes;
+
+use crate::pool::config::or_panic;
+use crate::{Buffer, BufferPool, TieredPool};
+
+/// A pool for the whole process, built on first use.
+///
+/// It keeps up to 256 buffers and 32 MiB. They start at 8 KiB, and are kept up to 1 MiB each. All
+/// the crates in a program share it, so do not close it.
+///
+/// ```
+/// use std::fmt::Write;
+///
+/// let body = bpool::default_pool().render(|out| write!(out, "{} apples", 3))?;
+/// assert_eq!(body, "3 apples");
+/// # Ok::<(), std::fmt::Error>(())
+/// ```
+#[must_use]
+pub fn default_pool() -> &'static BufferPool {
+    static POOL: LazyLock<BufferPool> = LazyLock::new(|| {
+        or_panic(BufferPool::builder().capacity(8 << 10).max_idle_bytes(32 << 20).build())
+    });
+    &POOL
+}
+
+impl BufferPool {
+    /// Runs `write` on an empty buffer and [freezes](Buffer::freeze) what it wrote, with no
+    /// allocation once the pool is warm. If it fails or panics, nothing comes out and the buffer
+    /// is returned.
+    ///
+    /// ```
+    /// let pool = bpool::BufferPool::new(64);
+    /// let body = pool.render(|out| serde_json::to_writer(out, &[1, 2, 3]))?;
+    /// assert_eq!(body, "[1,2,3]");
+    /// # Ok::<(), serde_json::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// The one that `write` returns.
+    #[inline]
+    pub fn render<E>(&self, write: impl FnOnce(&mut Buffer) -> Result<(), E>) -> Result<Bytes, E> {
+        render(self.get(), write)
+    }
+}
+
+impl TieredPool {
+    /// As [`BufferPool::render`], on a buffer from [`get(size)`](Self::get).
+    ///
+    /// The output may be longer than `size`. The buffer then grows and returns to a larger class,
+    /// so a `size` that is always too low allocates every time.
+    ///
+    /// ```
+    /// use std::fmt::Write;
+    ///
+    /// let pool = bpool::TieredPool::default();
+    /// assert_eq!(pool.render(100, |out| write!(out, "{:>100}", "right"))?.len(), 100);
+    /// # Ok::<(), std::fmt::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// The one that `write` returns.
+    ///
+    /// # Panics
+    ///
+    /// If `get` refuses `size`.
+    #[inline]
+    #[track_caller]
+    pub fn render<E>(
+        &self,
+        size: usize,
+        write: impl FnOnce(&mut Buffer) -> Result<(), E>,
+    ) -> Result<Bytes, E> {
+        render(self.get(size), write)
+    }
+}
+
+#[inline]
+fn render<E>(
+    mut buffer: Buffer,
+    write: impl FnOnce(&mut Buffer) -> Result<(), E>,
+) -> Result<Bytes, E> {
+    write(&mut buffer)?;
+    Ok(Buffer::freeze(buffer))
+}
