@@ -23,30 +23,8 @@ pub(crate) enum Event {
     Closed,
 }
 
-const EVENTS: usize = Event::Closed as usize + 1;
+pub(super) const EVENTS: usize = Event::Closed as usize + 1;
 
-#[derive(Default)]
-#[repr(C)]
-pub(super) struct Tally {
-    // These two are written only inside the shard, and so need no locked instruction.
-    hits: AtomicU64,
-    kept: AtomicU64,
-    events: [AtomicU64; EVENTS],
-}
-
-impl Tally {
-    #[inline]
-    pub(super) fn count_hit(&self) {
-        self.hits.store(read(&self.hits).wrapping_add(1), Ordering::Relaxed);
-    }
-
-    #[inline]
-    pub(super) fn count_kept(&self) {
-        self.kept.store(read(&self.kept).wrapping_add(1), Ordering::Relaxed);
-    }
-}
-
-#[inline]
 fn read(counter: &AtomicU64) -> u64 {
     counter.load(Ordering::Relaxed)
 }
@@ -80,14 +58,14 @@ impl Census {
 impl<P: Policy> Store<P> {
     pub(crate) fn record(&self, shelf: usize, event: Event) {
         let shard: &Shard<P> = self.shard(self.home_row(), shelf);
-        shard.tally.events[event as usize].fetch_add(1, Ordering::Relaxed);
+        shard.events[event as usize].fetch_add(1, Ordering::Relaxed);
     }
 
     /// Forgets the returns so far. For a store that no other thread has seen yet.
     pub(crate) fn forget_prefill(&self) {
         for shard in &self.shards {
-            shard.tally.kept.store(0, Ordering::Relaxed);
-            shard.tally.events[Event::Adopted as usize].store(0, Ordering::Relaxed);
+            shard.kept.store(0, Ordering::Relaxed);
+            shard.events[Event::Adopted as usize].store(0, Ordering::Relaxed);
         }
     }
 
@@ -107,11 +85,11 @@ impl<P: Policy> Store<P> {
         for shelf in shelves {
             census.trimmed += read(&self.depots[shelf].trimmed);
             census.evicted += read(&self.depots[shelf].evicted);
-            for shard in (0..self.rows).map(|row| self.shard(row, shelf)) {
-                census.hits += read(&shard.tally.hits);
-                census.kept += read(&shard.tally.kept);
+            for shard in self.shards(shelf) {
+                census.hits += read(&shard.hits);
+                census.kept += read(&shard.kept);
                 census.parked += shard.parked.get().slots();
-                for (sum, counter) in census.events.iter_mut().zip(&shard.tally.events) {
+                for (sum, counter) in census.events.iter_mut().zip(&shard.events) {
                     *sum += read(counter);
                 }
             }

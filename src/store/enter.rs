@@ -12,24 +12,25 @@ pub(super) enum IfInUse {
 }
 
 impl<P: Policy> Store<P> {
-    /// The fast way: this thread's own shard, if it has one and that is biased.
+    /// The fast way: this thread's own shard on a shelf of items, if it has one and that is biased.
     ///
     /// # Safety
     ///
-    /// `shelf` must exist, and the thread must not be inside any shard of this store.
+    /// The thread must not be inside any shard of this store.
     #[inline]
     pub(super) unsafe fn enter_biased(&self, shelf: usize) -> Option<Inside<'_, P>> {
-        // A thread with no row of its own lands past the end.
-        let shard: &Shard<P> = self.shards.get(thread_index::peek() * self.depots.len() + shelf)?;
-        // SAFETY: as the shelf exists, the shard is in our own row; see `enter`. The caller is
-        // not inside it.
+        let row: usize = thread_index::peek();
+        if row >= self.rows {
+            return None;
+        }
+        let shard: &Shard<P> = self.shards.get(shelf * self.rows + row)?;
+        // SAFETY: the shard is in our own row; see `enter`. The caller is not inside it.
         let lists: Entered<'_, Lists<P>> = unsafe { shard.lock.enter_biased() }?;
         Some(Inside { shard, lists })
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn enter(&self, row: usize, shelf: usize) -> Result<Inside<'_, P>, Denied> {
-        assert!(shelf < self.depots.len());
         let shard: &Shard<P> = self.shard(row, shelf);
         let lists: Entered<'_, Lists<P>> = if row == thread_index::peek() {
             // SAFETY: rows are numbered below `thread_index::EXCLUSIVE`, so no other live thread
@@ -63,15 +64,22 @@ impl<P: Policy> Store<P> {
     }
 
     /// Enters the first shard that is not in use, from the home row on, and gives its row.
-    #[inline]
+    #[inline(always)]
     pub(super) fn enter_nearest(&self, shelf: usize) -> Option<(usize, Inside<'_, P>)> {
         let home: usize = self.home_row();
-        (home..home + self.rows).find_map(|position| {
-            let row: usize = position & (self.rows - 1);
-            let inside: Inside<'_, P> = self.enter(row, shelf).ok()?;
-            self.bring_within_reach(row);
-            Some((row, inside))
-        })
+        let (row, inside): (usize, Inside<'_, P>) = match self.enter(home, shelf) {
+            Ok(inside) => (home, inside),
+            Err(_) => self.enter_next(home, shelf)?,
+        };
+        self.bring_within_reach(row);
+        Some((row, inside))
+    }
+
+    #[cold]
+    fn enter_next(&self, home: usize, shelf: usize) -> Option<(usize, Inside<'_, P>)> {
+        (home + 1..self.rows)
+            .chain(0..home)
+            .find_map(|row| Some((row, self.enter(row, shelf).ok()?)))
     }
 
     #[inline]

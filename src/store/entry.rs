@@ -42,6 +42,11 @@ impl<P: Policy> Entry<P> {
         Self(node)
     }
 
+    pub(super) fn checked(node: Box<Node<P>>) -> Self {
+        assert!(node.item.is_some(), "only the box shelf has empty boxes");
+        Self(node)
+    }
+
     /// # Safety
     ///
     /// `node` must hold an item.

@@ -20,11 +20,7 @@ impl<P: Policy> Store<P> {
     /// An idle entry, unless there really is none.
     #[inline]
     pub(crate) fn take_exactly(&self, shelf: usize) -> Option<Entry<P>> {
-        self.take(shelf).or_else(|| {
-            let node: Box<Node<P>> = self.search_all(shelf)?;
-            // SAFETY: `take` has checked that this is not the box shelf.
-            Some(unsafe { Entry::from_node(node) })
-        })
+        self.take(shelf).or_else(|| self.search_all(shelf).map(Entry::checked))
     }
 
     #[cold]

@@ -38,12 +38,11 @@ impl<P: Policy> Entry<P> {
         let shelf: usize = P::shelf(&self);
         // SAFETY: the node is still ours, or else in a shard that we have not left.
         let store: &Store<P> = unsafe { self.node().store_unbound() };
-        assert!(shelf < store.box_shelf());
-        // SAFETY: the shelf exists, and nothing inside a shard returns an entry.
+        // SAFETY: nothing that runs inside a shard returns an entry.
         if let Some(mut inside) = unsafe { store.enter_biased(shelf) } {
             if inside.has_room_for(self.node().room) {
-                inside.shard.tally.count_kept();
-                return place(&mut inside, self.into_node());
+                place(&mut inside, self.into_node());
+                return inside.shard.count_kept();
             }
         }
         self.admit_slowly(find_room, place);
@@ -60,7 +59,7 @@ impl<P: Policy> Entry<P> {
         let store: &Store<P> = unsafe { self.node().store_unbound() };
         match find_room(store, P::shelf(&self), self.node().room) {
             Ok(mut inside) => {
-                inside.shard.tally.count_kept();
+                inside.shard.count_kept();
                 place(&mut inside, self.into_node());
             }
             Err(reason) => self.discard(reason),

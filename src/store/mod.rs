@@ -84,8 +84,10 @@ impl Bounds {
 }
 
 pub(crate) struct Store<P: Policy> {
-    /// Row after row, each with one shard for every shelf.
+    /// Shelf after shelf, each with one shard for every row.
     shards: Box<[Shard<P>]>,
+    /// The shelf of empty boxes, apart so that a bounds check tells the two kinds of node apart.
+    box_shards: Box<[Shard<P>]>,
     /// One for each shelf, the empty boxes' included.
     depots: Box<[Depot<P>]>,
     /// A power of two, no greater than the number of exclusive thread indices.
@@ -112,7 +114,8 @@ impl<P: Policy> Store<P> {
         let boxes: usize = spare_boxes(bounds.max_idle, Self::BOX_BYTES);
         let slots_by_shelf = (0..bounds.shelves).map(|_| bounds.max_idle).chain([boxes]);
         Arc::new(Self {
-            shards: (0..rows * (bounds.shelves + 1)).map(|_| Shard::new()).collect(),
+            shards: (0..rows * bounds.shelves).map(|_| Shard::new()).collect(),
+            box_shards: (0..rows).map(|_| Shard::new()).collect(),
             depots: slots_by_shelf.map(|slots| Depot::new(slots, bounds.shelves)).collect(),
             rows,
             reach: AtomicUsize::new(0),
@@ -153,9 +156,19 @@ impl<P: Policy> Store<P> {
         if shelf == self.box_shelf() { shelf..shelf + 1 } else { self.shelves() }
     }
 
+    /// A shelf's shards, by row.
+    #[inline]
+    fn shards(&self, shelf: usize) -> &[Shard<P>] {
+        if shelf == self.box_shelf() {
+            &self.box_shards
+        } else {
+            &self.shards[shelf * self.rows..][..self.rows]
+        }
+    }
+
     #[inline]
     fn shard(&self, row: usize, shelf: usize) -> &Shard<P> {
-        &self.shards[row * self.depots.len() + shelf]
+        &self.shards(shelf)[row]
     }
 }
 
@@ -176,8 +189,5 @@ fn rows_for(shelves: usize) -> usize {
 fn spare_boxes(max_idle: usize, box_bytes: usize) -> usize {
     const FEWEST_BYTES: usize = 1024;
     const MOST_BYTES: usize = 64 * 1024;
-    match max_idle {
-        0 => 0,
-        _ => max_idle.clamp(FEWEST_BYTES / box_bytes, MOST_BYTES / box_bytes),
-    }
+    max_idle.clamp(FEWEST_BYTES / box_bytes, MOST_BYTES / box_bytes)
 }

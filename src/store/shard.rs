@@ -2,30 +2,35 @@
 
 use std::mem;
 
-use super::census::Tally;
+use super::census::EVENTS;
 use super::room::{Room, SharedRoom};
 use super::stack::{Batch, Queue, Stack};
 use super::{Node, Policy};
-use crate::sync::{AtomicU32, Entered, Ordering, ShardLock};
+use crate::sync::{AtomicU32, Entered, Ordering, ShardLock, unmodelled};
 
 /// The figures are written from inside the lock and read from anywhere, so that a search enters
 /// only a shard that has something to give, and a count disturbs nobody.
 #[repr(C, align(64))]
 pub(super) struct Shard<P: Policy> {
-    pub(super) lock: ShardLock<Lists<P>>,
     /// What the idle stack occupies.
     pub(super) held: SharedRoom,
     /// What the idle stack may occupy.
     pub(super) leased: SharedRoom,
-    /// What the parked queue occupies. This is leased too, on top of `leased`.
-    pub(super) parked: SharedRoom,
+    pub(super) hits: unmodelled::AtomicU64,
+    pub(super) kept: unmodelled::AtomicU64,
     /// How many at the bottom of the stack have not been needed since the last mark.
     pub(super) cold: Mark,
     /// How many at the front of the parked queue were there at the last mark.
     pub(super) cold_parked: Mark,
-    pub(super) tally: Tally,
+    /// A get or a return touches only the first cache line, which ends with the idle stack.
+    pub(super) lock: ShardLock<Lists<P>>,
+    /// What the parked queue occupies. This is leased too, on top of `leased`.
+    pub(super) parked: SharedRoom,
+    /// Unlike the rest, written from outside the lock.
+    pub(super) events: [unmodelled::AtomicU64; EVENTS],
 }
 
+#[repr(C)]
 pub(super) struct Lists<P: Policy> {
     pub(super) idle: Stack<P>,
     pub(super) parked: Queue<P>,
@@ -40,13 +45,26 @@ impl<P: Policy> Shard<P> {
             parked: SharedRoom::new(),
             cold: Mark::new(),
             cold_parked: Mark::new(),
-            tally: Tally::default(),
+            hits: unmodelled::AtomicU64::new(0),
+            kept: unmodelled::AtomicU64::new(0),
+            events: Default::default(),
         }
+    }
+
+    #[inline]
+    pub(super) fn count_kept(&self) {
+        count(&self.kept);
     }
 
     pub(super) fn has_spare(&self) -> bool {
         self.leased.get() != self.held.get()
     }
+}
+
+/// Adds one to a counter that has one writer at a time, and so needs no locked instruction.
+#[inline]
+fn count(counter: &unmodelled::AtomicU64) {
+    counter.store(counter.load(Ordering::Relaxed).wrapping_add(1), Ordering::Relaxed);
 }
 
 /// A count of entries that trimming resets from outside the lock, so as not to interrupt a shard
@@ -93,7 +111,7 @@ impl<P: Policy> Inside<'_, P> {
         let held: Room = self.shard.held.get() - node.room;
         self.shard.held.set(held);
         self.shard.cold.lower_to(held.slots());
-        self.shard.tally.count_hit();
+        count(&self.shard.hits);
         Some(node)
     }
 

@@ -144,7 +144,7 @@ impl<P: Policy> Store<P> {
     }
 
     pub(super) fn shards_in_reach(&self, shelf: usize) -> impl Iterator<Item = &Shard<P>> {
-        (0..self.reach()).map(move |row| self.shard(row, shelf))
+        self.shards(shelf)[..self.reach()].iter()
     }
 }
 

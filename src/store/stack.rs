@@ -28,9 +28,8 @@ impl<P: Policy> Stack<P> {
 
     #[inline]
     pub(super) fn pop(&mut self) -> Option<Box<Node<P>>> {
-        let mut node: Box<Node<P>> = self.top.take()?;
-        mem::forget(mem::replace(&mut self.top, node.next.take()));
-        Some(node)
+        let next: Option<Box<Node<P>>> = self.top.as_mut()?.next.take();
+        mem::replace(&mut self.top, next)
     }
 
     /// Moves all of `other` on top of this stack, upside down.

@@ -25,30 +25,28 @@ impl<P: Policy> Store<P> {
     }
 
     pub(super) fn take_box(&self) -> Option<Box<Node<P>>> {
-        self.take_node(self.box_shelf(), 0)
+        self.search(self.box_shelf(), 0)
     }
 
     #[inline]
     fn take_item(&self, shelf: usize, poll_limit: usize) -> Option<Entry<P>> {
-        assert!(shelf < self.box_shelf());
-        let node: Box<Node<P>> = self.take_node(shelf, poll_limit)?;
-        // SAFETY: empty boxes go only to the box shelf.
-        Some(unsafe { Entry::from_node(node) })
-    }
-
-    #[inline]
-    fn take_node(&self, shelf: usize, poll_limit: usize) -> Option<Box<Node<P>>> {
-        // SAFETY: both callers name a shelf that exists, and nothing inside a shard calls them.
+        // SAFETY: nothing that runs inside a shard takes an entry.
         if let Some(mut inside) = unsafe { self.enter_biased(shelf) } {
             if let Some(node) = inside.pop() {
-                return Some(node);
+                // SAFETY: the node is from a shelf of items.
+                return Some(unsafe { Entry::from_node(node) });
             }
         }
-        self.search(shelf, poll_limit)
+        self.search_for_item(shelf, poll_limit)
     }
 
     #[cold]
     #[inline(never)]
+    fn search_for_item(&self, shelf: usize, poll_limit: usize) -> Option<Entry<P>> {
+        self.search(shelf, poll_limit).map(Entry::checked)
+    }
+
+    #[inline]
     fn search(&self, shelf: usize, poll_limit: usize) -> Option<Box<Node<P>>> {
         let (row, mut inside): (usize, Inside<'_, P>) = self.enter_nearest(shelf)?;
         if let Some(node) = inside.pop() {

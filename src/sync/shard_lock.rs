@@ -20,6 +20,7 @@ const BIASED: usize = 2;
 /// Entries with no visitor that earn a bias. Spreads a 15 µs heavy fence to 2 ns an entry.
 const BIAS_AFTER: u32 = if MODEL { 1 } else { 8192 };
 
+#[repr(C)]
 pub(crate) struct ShardLock<T> {
     state: AtomicUsize,
     /// Written only by the owner.

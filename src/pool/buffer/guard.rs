@@ -6,6 +6,7 @@ use std::str::{self, Utf8Error};
 use bytes::{Bytes, BytesMut};
 
 use super::policy::{self, BufferPolicy};
+use super::storage::Storage;
 use crate::store::{Entry, Event, Loan};
 
 /// A growable buffer that returns to its pool when dropped, on any thread.
@@ -85,7 +86,7 @@ impl Buffer {
         if bytes.len() <= self.spare() {
             self.loan.buffer.extend_from_slice(bytes);
         } else {
-            self.grow_and_extend(bytes);
+            grow_and_extend(&mut self.loan, bytes);
         }
     }
 
@@ -146,12 +147,13 @@ impl Buffer {
     fn spare(&self) -> usize {
         self.capacity() - self.len()
     }
+}
 
-    #[cold]
-    #[inline(never)]
-    fn grow_and_extend(&mut self, bytes: &[u8]) {
-        self.loan.expose().extend_from_slice(bytes);
-    }
+/// Not a method, because a borrow of the guard would keep that out of a register.
+#[cold]
+#[inline(never)]
+fn grow_and_extend(storage: &mut Storage, bytes: &[u8]) {
+    storage.expose().extend_from_slice(bytes);
 }
 
 impl Deref for Buffer {

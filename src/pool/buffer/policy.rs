@@ -62,7 +62,7 @@ impl Policy for BufferPolicy {
 
     #[inline]
     fn prepare(mut entry: Entry<Self>) -> Option<Entry<Self>> {
-        if (entry.view != View::Whole) | entry.watched {
+        if !entry.is_plain() {
             return inspect(entry);
         }
         entry.buffer.clear();

@@ -19,6 +19,7 @@ pub(crate) enum View {
     Unknown,
 }
 
+#[repr(C)]
 pub(crate) struct Storage {
     pub(super) buffer: BytesMut,
     /// The low half of the address where the measured allocation ends.
@@ -33,6 +34,12 @@ impl Storage {
     /// `buffer` must be newly allocated.
     pub(super) fn fresh(buffer: BytesMut, shelf: u8, watched: bool) -> Self {
         Self { end: end_of(&buffer), buffer, view: View::Whole, watched, shelf }
+    }
+
+    /// Whether a return need only clear it. Written so as to compile to one comparison.
+    #[inline]
+    pub(super) fn is_plain(&self) -> bool {
+        u16::from_ne_bytes([self.view as u8, self.watched.into()]) == 0
     }
 
     #[inline]

@@ -1,14 +1,12 @@
 //! `BufferPool` on one thread: what it keeps, what it frees, and what it hands out.
 
-mod common;
-
 use std::io::Write;
 use std::mem;
 
+use crate::common::heap::Meter;
+use crate::common::{KIB, MIB, OVERHEAD, usual_pool};
 use bpool::{Buffer, BufferPool};
 use bytes::{Buf, BufMut, BytesMut};
-use common::heap::Meter;
-use common::{KIB, MIB, OVERHEAD, usual_pool};
 
 #[test]
 fn a_warm_cycle_allocates_nothing() {

@@ -1,0 +1,56 @@
+//! A `BufferPool` that learns its sizes.
+
+use bpool::{Buffer, BufferPool};
+use bytes::{Buf, BufMut};
+
+use crate::common::heap::Meter;
+use crate::common::{KIB, MIB};
+
+fn adaptive(capacity: usize, max_capacity: usize) -> BufferPool {
+    BufferPool::builder()
+        .capacity(capacity)
+        .max_capacity(max_capacity)
+        .adaptive(true)
+        .build()
+        .unwrap()
+}
+
+/// Enough returns for two whole windows of samples, and the sizes after them.
+fn learn(pool: &BufferPool, length: impl Fn(usize) -> usize, end: fn(Buffer)) -> (usize, usize) {
+    for turn in 0..25_000 {
+        let mut buffer = pool.get();
+        buffer.put_bytes(1, length(turn));
+        end(buffer);
+    }
+    (pool.capacity(), pool.max_capacity())
+}
+
+#[test]
+fn it_follows_a_shift_in_either_direction() {
+    let ends: [fn(Buffer); 3] =
+        [drop, |buffer| drop(Buffer::freeze(buffer)), |mut buffer| buffer.advance(buffer.len())];
+    for end in ends {
+        let meter = Meter::start();
+        let pool = adaptive(0, MIB);
+        assert_eq!(learn(&pool, |_| 1000, end), (KIB, 2 * KIB));
+        assert_eq!(learn(&pool, |_| 30_000, end), (32 * KIB, 64 * KIB));
+        assert_eq!(meter.allocations_in(|| _ = learn(&pool, |_| 30_000, end)), 0);
+        assert_eq!(learn(&pool, |_| 200, end), (256, 512));
+        assert_eq!(pool.get().capacity(), 256);
+    }
+}
+
+#[test]
+fn rare_huge_buffers_do_not_move_it() {
+    let pool = adaptive(0, MIB);
+    let length = |turn| if turn % 96 == 0 { 256 * KIB } else { 2000 };
+    assert_eq!(learn(&pool, length, drop), (2 * KIB, 4 * KIB));
+    assert!(pool.idle_bytes() <= 4 * KIB);
+}
+
+#[test]
+fn it_stays_inside_the_configured_bounds() {
+    let pool = adaptive(500, 5000);
+    assert_eq!(learn(&pool, |_| 10, drop), (500, 500));
+    assert_eq!(learn(&pool, |_| 20_000, drop), (5000, 5000));
+}

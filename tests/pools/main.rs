@@ -1,0 +1,14 @@
+//! The pools, case by case.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod adaptive;
+mod buffers;
+mod clean;
+mod contract;
+mod freezing;
+mod hooks;
+mod settings;
+mod slices;
+mod tiers;
