@@ -4,7 +4,6 @@
 use crossbeam_utils::CachePadded;
 
 use super::enter::IfInUse;
-use super::parked::POLL_LIMIT;
 use super::shard::Inside;
 use super::stack::Batch;
 use super::{Event, Node, Policy, Room, Store};
@@ -16,6 +15,9 @@ const REVIEW_EVERY: usize = if MODEL { 1 } else { 32 };
 
 /// A review frees this many times what was refused, so that a shift in demand is soon over.
 const OVERSHOOT: u64 = 4;
+
+/// The most parked entries that one return may push out.
+const MOST_LET_GO: usize = if MODEL { 2 } else { 64 };
 
 /// What has been refused for lack of room.
 #[derive(Default)]
@@ -41,7 +43,7 @@ impl<P: Policy> Store<P> {
     /// Evicts what it may, and enters a shard that then has `room` to spare.
     #[inline(never)]
     pub(super) fn evict_for(&self, shelf: usize, room: Room) -> Result<Inside<'_, P>, Event> {
-        for _ in 0..POLL_LIMIT {
+        for _ in 0..MOST_LET_GO {
             if !self.let_go_of_one_parked() {
                 break;
             }
@@ -77,8 +79,8 @@ impl<P: Policy> Store<P> {
             return None;
         }
         let mut inside: Inside<'_, P> = self.enter(row, shelf).ok()?;
-        let found_one: bool = (0..POLL_LIMIT).any(|_| !inside.unpark_oldest());
-        if found_one { inside.remove_oldest_parked() } else { None }
+        while inside.unpark_oldest() {}
+        inside.remove_oldest_parked()
     }
 
     /// Frees `wanted` bytes of cold entries from shelves other than `needy`, the coldest shelf

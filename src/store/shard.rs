@@ -34,12 +34,17 @@ pub(super) struct Shard<P: Policy> {
 pub(super) struct Lists<P: Policy> {
     pub(super) idle: Stack<P>,
     pub(super) parked: Queue<P>,
+    pub(super) scan_debt: usize,
 }
 
 impl<P: Policy> Shard<P> {
     pub(super) fn new() -> Self {
         Self {
-            lock: ShardLock::new(Lists { idle: Stack::default(), parked: Queue::default() }),
+            lock: ShardLock::new(Lists {
+                idle: Stack::default(),
+                parked: Queue::default(),
+                scan_debt: 0,
+            }),
             held: SharedRoom::new(),
             leased: SharedRoom::new(),
             parked: SharedRoom::new(),

@@ -1,7 +1,7 @@
 //! Finding an idle entry: in the nearest shard, then the depot, then other shards.
 
 use super::keep::lease_ahead;
-use super::parked::POLL_LIMIT;
+use super::parked::POLLS_PER_MISS;
 use super::shard::{Inside, Shard};
 use super::stack::Batch;
 use super::{Entry, Node, Policy, Room, Store};
@@ -12,10 +12,10 @@ use crate::sync::{MODEL, spin_loop};
 const HOME_RETRIES: usize = if MODEL { 0 } else { 64 };
 
 impl<P: Policy> Store<P> {
-    /// An idle entry, for a caller that can make one instead. A miss takes bounded time.
+    /// An idle entry, for a caller that can make one instead.
     #[inline]
     pub(crate) fn take(&self, shelf: usize) -> Option<Entry<P>> {
-        self.take_item(shelf, POLL_LIMIT)
+        self.take_item(shelf, POLLS_PER_MISS)
     }
 
     /// An idle entry, polling every parked one if need be.
@@ -29,7 +29,7 @@ impl<P: Policy> Store<P> {
     }
 
     #[inline]
-    fn take_item(&self, shelf: usize, poll_limit: usize) -> Option<Entry<P>> {
+    fn take_item(&self, shelf: usize, polls: usize) -> Option<Entry<P>> {
         // SAFETY: nothing that runs inside a shard takes an entry.
         if let Some(mut inside) = unsafe { self.enter_biased(shelf) } {
             if let Some(node) = inside.pop() {
@@ -37,22 +37,22 @@ impl<P: Policy> Store<P> {
                 return Some(unsafe { Entry::from_node(node) });
             }
         }
-        self.search_for_item(shelf, poll_limit)
+        self.search_for_item(shelf, polls)
     }
 
     #[cold]
     #[inline(never)]
-    fn search_for_item(&self, shelf: usize, poll_limit: usize) -> Option<Entry<P>> {
-        self.search(shelf, poll_limit).map(Entry::checked)
+    fn search_for_item(&self, shelf: usize, polls: usize) -> Option<Entry<P>> {
+        self.search(shelf, polls).map(Entry::checked)
     }
 
     #[inline]
-    fn search(&self, shelf: usize, poll_limit: usize) -> Option<Box<Node<P>>> {
+    fn search(&self, shelf: usize, polls: usize) -> Option<Box<Node<P>>> {
         let (row, mut inside): (usize, Inside<'_, P>) = self.enter_nearest(shelf)?;
         if let Some(node) = inside.pop() {
             return Some(node);
         }
-        if inside.unpark_any(poll_limit) {
+        if inside.unpark_any(polls) {
             return inside.pop();
         }
         // Nothing may be carried into a shard that `close` has already emptied.
@@ -60,7 +60,7 @@ impl<P: Policy> Store<P> {
             return None;
         }
         let found: Option<(Batch<P>, usize)> =
-            self.depots[shelf].pop().or_else(|| self.steal(row, shelf, poll_limit));
+            self.depots[shelf].pop().or_else(|| self.steal(row, shelf, polls));
         if let Some((batch, cold)) = found {
             inside.load(batch, cold);
             let node: Box<Node<P>> = inside.pop()?;
@@ -73,14 +73,14 @@ impl<P: Policy> Store<P> {
     }
 
     /// Takes another shard's whole stack, which needs no walk through its cold cache lines.
-    fn steal(&self, thief: usize, shelf: usize, poll_limit: usize) -> Option<(Batch<P>, usize)> {
+    fn steal(&self, thief: usize, shelf: usize, polls: usize) -> Option<(Batch<P>, usize)> {
         self.rows_after(thief).filter(|&row| row != thief).find_map(|row| {
             let shard: &Shard<P> = self.shard(row, shelf);
             if shard.held.get() == Room::NONE && shard.parked.get() == Room::NONE {
                 return None;
             }
             let mut victim: Inside<'_, P> = self.enter(row, shelf).ok()?;
-            let has_idle: bool = shard.held.get() != Room::NONE || victim.unpark_any(poll_limit);
+            let has_idle: bool = shard.held.get() != Room::NONE || victim.unpark_any(polls);
             has_idle.then(|| victim.unload())
         })
     }

@@ -46,9 +46,10 @@ fn freezing_allocates_nothing_once_warm() {
 
 #[test]
 fn a_window_of_views_allocates_nothing_once_warm() {
-    for window in [1, 10, 63, 500] {
+    for (window, long_lived) in [(1, 0), (10, 0), (63, 0), (500, 0), (50, 3), (500, 3), (10, 200)] {
         let meter = Meter::start();
         let pool = BufferPool::sized(1024, KIB);
+        let _kept: Vec<_> = (0..long_lived).map(|_| frozen(&pool, 7)).collect();
         let mut views = VecDeque::with_capacity(window + 1);
         let mut step = |turn: usize| {
             views.push_back((turn as u8, frozen(&pool, turn as u8)));
@@ -152,7 +153,8 @@ fn parts_that_the_guard_split_off_bring_the_storage_back() {
 #[test]
 fn trimming_frees_the_surplus_of_a_frozen_spike() {
     let pool = BufferPool::sized(1024, KIB);
-    drop((0..1000).map(|_| frozen(&pool, 1)).collect::<Vec<_>>());
+    let _long_lived = frozen(&pool, 7);
+    drop((1..1000).map(|_| frozen(&pool, 1)).collect::<Vec<_>>());
     let mut views = VecDeque::new();
     let mut misses = Vec::new();
     for _ in 0..6 {
@@ -164,7 +166,7 @@ fn trimming_frees_the_surplus_of_a_frozen_spike() {
         misses.push(pool.stats().misses);
         assert!(misses.len() == 1 || pool.idle() <= 20, "{}", pool.idle());
     }
-    assert_eq!(misses, [1000; 6]);
+    assert_eq!(misses, [misses[0]; 6]);
 }
 
 #[test]

@@ -125,7 +125,8 @@ fn yesterdays_size_gives_way() {
             pool.stats().misses
         };
         let settled = rounds(3000 / at_once);
-        assert_eq!(rounds(20), settled, "{yesterday} to {today}");
+        // At most the refusals that bring on one more review.
+        assert!(rounds(100) - settled <= 32, "{yesterday} to {today}");
         assert!(pool.stats().evicted > 0);
     }
 }

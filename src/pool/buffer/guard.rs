@@ -83,7 +83,7 @@ impl Buffer {
     /// As [`BytesMut::extend_from_slice`].
     #[inline]
     pub fn extend_from_slice(&mut self, bytes: &[u8]) {
-        if bytes.len() <= self.spare() {
+        if bytes.len() <= self.loan.spare() {
             self.loan.buffer.extend_from_slice(bytes);
         } else {
             grow_and_extend(&mut self.loan, bytes);
@@ -97,7 +97,7 @@ impl Buffer {
     /// If the new capacity overflows.
     #[inline]
     pub fn reserve(&mut self, additional: usize) {
-        if additional > self.spare() {
+        if additional > self.loan.spare() {
             self.loan.expose().reserve(additional);
         }
     }
@@ -141,11 +141,6 @@ impl Buffer {
     #[must_use = "use `advance` if the first part is not needed"]
     pub fn split_to(&mut self, at: usize) -> BytesMut {
         self.loan.narrow().split_to(at)
-    }
-
-    #[inline]
-    fn spare(&self) -> usize {
-        self.capacity() - self.len()
     }
 }
 

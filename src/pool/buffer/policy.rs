@@ -115,13 +115,14 @@ pub(crate) fn adopt(store: &Arc<Store<BufferPolicy>>, buffer: BytesMut) {
 /// The slow half of a return: measures the buffer, and settles all but one that can be kept.
 #[inline(never)]
 fn inspect(mut entry: Entry<BufferPolicy>) -> Option<Entry<BufferPolicy>> {
-    observe(&entry);
+    let unused: usize = entry.spare();
     let size: Option<usize> = if entry.view == View::Whole {
         entry.buffer.clear();
         Some(entry.bytes())
     } else {
         entry.reclaim()
     };
+    observe(&entry, size.unwrap_or(entry.bytes()), unused);
     let wipe: bool = entry.policy().wipe;
     if wipe {
         entry.wipe();
@@ -151,7 +152,7 @@ pub(super) fn freeze(entry: Entry<BufferPolicy>) -> Bytes {
 
 #[inline(never)]
 fn inspect_and_freeze(mut entry: Entry<BufferPolicy>) -> Bytes {
-    observe(&entry);
+    let unused: usize = entry.spare();
     let mut size: usize = entry.bytes();
     if entry.view == View::Unknown {
         size = match entry.measure_with_contents(size) {
@@ -162,6 +163,7 @@ fn inspect_and_freeze(mut entry: Entry<BufferPolicy>) -> Bytes {
             }
         };
     }
+    observe(&entry, size, unused);
     match shelve(&mut entry, size) {
         Ok(()) => split_and_park(entry),
         Err(reason) => entry.detach(reason).buffer.freeze(),
@@ -190,11 +192,10 @@ fn shelve(entry: &mut Entry<BufferPolicy>, size: usize) -> Result<(), Event> {
     Ok(())
 }
 
-fn observe(entry: &Entry<BufferPolicy>) {
+/// Goes by the room left and not by the length, since what has been read off the front was used too.
+fn observe(entry: &Entry<BufferPolicy>, size: usize, unused: usize) {
     if entry.watched {
-        // What has been read or split off the front was used too.
-        let consumed: usize = entry.bytes().saturating_sub(entry.buffer.capacity());
-        entry.policy().sizing.observe(consumed + entry.buffer.len());
+        entry.policy().sizing.observe(size.saturating_sub(unused));
     }
 }
 

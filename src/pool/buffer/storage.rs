@@ -43,6 +43,11 @@ impl Storage {
     }
 
     #[inline]
+    pub(super) fn spare(&self) -> usize {
+        self.buffer.capacity() - self.buffer.len()
+    }
+
+    #[inline]
     pub(super) fn narrow(&mut self) -> &mut BytesMut {
         if self.view == View::Whole {
             self.view = View::Narrowed;
