@@ -15,6 +15,11 @@ static COUNTS: [Counts; 4096] = [const { Counts::new() }; 4096];
 
 thread_local! {
     static CURRENT: Cell<usize> = const { Cell::new(0) };
+    static ALLOCATIONS: Cell<usize> = const { Cell::new(0) };
+}
+
+pub fn allocations_on_this_thread() -> usize {
+    ALLOCATIONS.get()
 }
 
 #[repr(align(64))]
@@ -112,6 +117,7 @@ unsafe fn charge(base: *mut u8, tag: usize, size: usize) -> *mut u8 {
         return base;
     }
     COUNTS[CURRENT.get()].add(size);
+    ALLOCATIONS.set(ALLOCATIONS.get() + 1);
     // SAFETY: the block starts with `tag` bytes of our own, aligned to at least 16.
     unsafe {
         base.cast::<usize>().write(CURRENT.get());
