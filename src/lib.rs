@@ -12,6 +12,12 @@ mod store;
 
 mod pool;
 
+#[cfg(any(feature = "limit", feature = "keyed"))]
+mod expiry;
+#[cfg(any(feature = "limit", feature = "keyed"))]
+#[cfg_attr(not(feature = "limit"), allow(dead_code, reason = "keyed values use only a part"))]
+mod wait;
+
 #[cfg(feature = "codec")]
 pub mod codec;
 mod io;
@@ -23,6 +29,10 @@ mod tiered;
 
 pub use bytes;
 pub use io::{FillError, default_pool};
+#[cfg(feature = "keyed")]
+pub use keyed::Keyed;
+#[cfg(feature = "limit")]
+pub use limit::Limited;
 pub use pool::{
     Buffer, BufferPool, BufferPoolBuilder, ConfigError, Discards, Freed, MAX_IDLE, Pool,
     PoolBuilder, Pooled, Reset, Slice, SlicePool, SlicePoolBuilder, Stats,

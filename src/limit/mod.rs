@@ -1,1 +1,35 @@
 //! Hard limits on what is in use.
+//!
+//! - [`Limited`] makes callers of any pool wait their turn, for back-pressure.
+//! - [`Resources`] does the same for things that can fail to open or go stale, like connections.
+//!
+//! Both serve threads and tasks from one line, in order, and need no async runtime.
+//!
+//! ```
+//! use bpool::limit::AcquireError;
+//!
+//! let limited = bpool::Limited::new(bpool::BufferPool::sized(1, 4096), 1);
+//! let held = limited.acquire_blocking()?;
+//! assert_eq!(limited.try_acquire().unwrap_err(), AcquireError::Exhausted);
+//!
+//! drop(held);
+//! assert!(limited.try_acquire().is_ok());
+//! # Ok::<(), AcquireError>(())
+//! ```
+
+mod by_size;
+mod control;
+mod error;
+mod guard;
+mod limited;
+mod pools;
+mod resources;
+mod stats;
+mod stream;
+
+pub use error::AcquireError;
+pub use guard::Acquired;
+pub use limited::Limited;
+pub use pools::{Guard, Limitable, Uniform};
+pub use resources::{Check, Resource, Resources, ResourcesBuilder};
+pub use stats::{LimitStats, ResourceStats};

@@ -38,9 +38,9 @@ impl ConfigError {
         Self { setting, problem: format!("is {value:?}, but must be {rule}") }
     }
 
-    pub(super) fn no_trim_thread(cause: &io::Error) -> Self {
+    pub(crate) fn no_trim_thread(setting: &'static str, cause: &io::Error) -> Self {
         let problem: String = format!("needs a thread, which could not be started: {cause}");
-        Self { setting: "idle_timeout", problem }
+        Self { setting, problem }
     }
 }
 

@@ -33,7 +33,7 @@ where
     P: Policy<Item: Send> + Send + Sync + 'static,
 {
     Timer::start(store, period, |store| _ = store.trim())
-        .map_err(|cause| ConfigError::no_trim_thread(&cause))
+        .map_err(|cause| ConfigError::no_trim_thread("idle_timeout", &cause))
 }
 
 impl<P: Policy> Handle<P> {
@@ -122,6 +122,12 @@ macro_rules! common_methods {
         /// [`trim`](Self::trim) does.
         pub fn close(&self) {
             self.handle.store.close();
+        }
+
+        /// The most that can be idle.
+        #[cfg(feature = "limit")]
+        pub(crate) fn bounds(&self) -> $crate::store::Room {
+            self.handle.store.limit()
         }
 
         /// Whether [`close`](Self::close) has been called.

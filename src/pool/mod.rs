@@ -6,7 +6,7 @@ pub(crate) mod handle;
 mod object;
 mod slice;
 mod stats;
-mod trimmer;
+pub(crate) mod trimmer;
 
 pub use buffer::{Buffer, BufferPool, BufferPoolBuilder};
 pub use config::{ConfigError, MAX_IDLE};

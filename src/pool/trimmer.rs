@@ -26,7 +26,7 @@ struct Job {
 pub(crate) struct Timer(Arc<Work>);
 
 impl Timer {
-    pub(super) fn start<T: Send + Sync + 'static>(
+    pub(crate) fn start<T: Send + Sync + 'static>(
         subject: &crate::sync::Arc<T>,
         period: Duration,
         work: fn(&T),

@@ -14,6 +14,12 @@ pub(crate) use primitives::*;
 pub(crate) use shard_lock::{Denied, Entered, ShardLock};
 pub(crate) use std::sync::atomic::Ordering;
 
+/// Ignores poisoning: no user code runs under these locks.
+#[cfg(any(feature = "limit", feature = "keyed"))]
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+}
+
 /// Atomics for figures that order nothing and guard nothing. They stay std's under loom, where
 /// they would multiply the interleavings and show no more.
 pub(crate) mod unmodelled {

@@ -5,6 +5,15 @@ pub(crate) use loom::hint::spin_loop;
 pub(crate) use loom::sync::Arc;
 pub(crate) use loom::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize};
 pub(crate) use loom::thread::yield_now;
+#[cfg(any(feature = "limit", feature = "keyed"))]
+pub(crate) use {
+    loom::sync::{Condvar, Mutex, MutexGuard},
+    notify::Notify,
+};
+
+#[cfg(any(feature = "limit", feature = "keyed"))]
+#[path = "model_notify.rs"]
+mod notify;
 
 pub(crate) const MODEL: bool = true;
 

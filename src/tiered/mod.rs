@@ -113,10 +113,26 @@ impl TieredPool {
 
     common_methods!(Buffer, bytes);
 
+    /// As `get`, but never overlooks an idle one. May wait briefly.
+    #[cfg(feature = "limit")]
+    #[inline]
+    pub(crate) fn get_exactly(&self, size: usize) -> Buffer {
+        let class: Option<u8> = self.classes.serving(size);
+        class
+            .and_then(|class| self.handle.store.take_exactly(class.into()))
+            .map_or_else(|| self.allocate(size), Buffer::new)
+    }
+
+    /// The capacity of a new buffer for `size`.
+    #[cfg(feature = "limit")]
+    pub(crate) fn capacity_for(&self, size: usize) -> usize {
+        self.classes.serving(size).map_or(size, |class| self.classes.capacity(class))
+    }
+
     #[cold]
     #[inline(never)]
     #[track_caller]
-    fn allocate(&self, size: usize) -> Buffer {
+    pub(crate) fn allocate(&self, size: usize) -> Buffer {
         or_panic(allocatable("size", size));
         Buffer::new(match self.classes.serving(size) {
             Some(class) => policy::allocate(&self.handle.store, class),

@@ -38,6 +38,13 @@ impl Buffer {
         Self { loan: Loan::new(entry) }
     }
 
+    /// As dropping it, but never takes a busy pool for a full one. May wait briefly.
+    #[cfg(feature = "limit")]
+    #[inline]
+    pub(crate) fn return_exactly(this: Self) {
+        this.loan.return_exactly();
+    }
+
     /// Takes the buffer out of the pool for good, contents and all.
     #[must_use = "use `Buffer::discard` to free the buffer"]
     pub fn detach(this: Self) -> BytesMut {

@@ -109,6 +109,13 @@ impl BufferPool {
 
     common_methods!(Buffer, bytes);
 
+    /// As `get`, but never overlooks an idle one. May wait briefly.
+    #[cfg(feature = "limit")]
+    #[inline]
+    pub(crate) fn get_exactly(&self) -> Buffer {
+        self.handle.store.take_exactly(0).map_or_else(|| self.allocate(), Buffer::new)
+    }
+
     #[cold]
     #[inline(never)]
     fn allocate(&self) -> Buffer {

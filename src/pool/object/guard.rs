@@ -27,6 +27,13 @@ impl<T> Pooled<T> {
         Self { loan: Loan::new(entry) }
     }
 
+    /// As dropping it, but never takes a busy pool for a full one. May wait briefly.
+    #[cfg(feature = "limit")]
+    #[inline]
+    pub(crate) fn return_exactly(this: Self) {
+        this.loan.return_exactly();
+    }
+
     /// Takes the value out of the pool for good. No hook sees it.
     #[must_use = "use `Pooled::discard` to destroy the value"]
     pub fn detach(this: Self) -> T {

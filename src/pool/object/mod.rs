@@ -91,6 +91,25 @@ impl<T> Pool<T> {
 
     common_methods!(Pooled<T>);
 
+    /// As `get`, but never overlooks an idle one. May wait briefly.
+    #[cfg(feature = "limit")]
+    #[inline]
+    pub(crate) fn get_exactly(&self) -> Pooled<T> {
+        self.try_get_exactly().unwrap_or_else(|| self.create())
+    }
+
+    #[cfg(feature = "limit")]
+    #[inline]
+    pub(crate) fn try_get_exactly(&self) -> Option<Pooled<T>> {
+        self.handle.store.take_exactly(0).map(Pooled::new)
+    }
+
+    /// Hands out a value that the caller made because none was idle.
+    #[cfg(feature = "limit")]
+    pub(crate) fn lend_new(&self, value: T) -> Pooled<T> {
+        self.wrap(value, Event::Miss)
+    }
+
     #[cold]
     #[inline(never)]
     fn create(&self) -> Pooled<T> {

@@ -31,6 +31,13 @@ impl Slice {
         Self { loan: Loan::new(entry) }
     }
 
+    /// As dropping it, but never takes a busy pool for a full one. May wait briefly.
+    #[cfg(feature = "limit")]
+    #[inline]
+    pub(crate) fn return_exactly(this: Self) {
+        this.loan.return_exactly();
+    }
+
     /// Takes the header and payload out of the pool for good. Copies only in a pool with an
     /// alignment.
     #[must_use = "use `Slice::discard` to free the slice"]

@@ -109,6 +109,13 @@ impl SlicePool {
 
     common_methods!(Slice, bytes);
 
+    /// As `get`, but never overlooks an idle one. May wait briefly.
+    #[cfg(feature = "limit")]
+    #[inline]
+    pub(crate) fn get_exactly(&self) -> Slice {
+        self.handle.store.take_exactly(0).map_or_else(|| self.allocate(), zeroed)
+    }
+
     #[cold]
     #[inline(never)]
     fn allocate(&self) -> Slice {

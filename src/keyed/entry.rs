@@ -1,0 +1,161 @@
+//! The place for one value, which exists before the value does so that callers can meet there.
+
+use std::ops::Deref;
+use std::sync::{Arc, OnceLock};
+
+use super::{KeyStats, Lease};
+use crate::expiry::{Expiry, Tick, between};
+use crate::sync::unmodelled::AtomicU64;
+use crate::sync::{AtomicBool, AtomicUsize, Ordering};
+use crate::wait::{Permit, Semaphore};
+
+pub(super) type Destroy<V> = Box<dyn Fn(V) + Send + Sync>;
+
+/// What all the entries of one owner go by.
+pub(super) struct Rules<V> {
+    pub(super) expiry: Expiry,
+    pub(super) destroy: Option<Destroy<V>>,
+}
+
+/// Destroys its value when dropped, so the last reference must never go under a lock.
+pub(super) struct Entry<V> {
+    pub(super) value: OnceLock<V>,
+    /// Whether the value and its times are set.
+    ready: AtomicBool,
+    /// Held by the caller whose factory is running. Closed when no other need run.
+    turn: Semaphore,
+    users: AtomicUsize,
+    hits: AtomicU64,
+    created: AtomicU64,
+    last_used: AtomicU64,
+    rules: Arc<Rules<V>>,
+    /// Released only after the value has been destroyed.
+    pub(super) outlasting: OnceLock<Permit>,
+}
+
+impl<V> Entry<V> {
+    pub(super) fn new(rules: &Arc<Rules<V>>) -> Arc<Self> {
+        Arc::new(Self {
+            value: OnceLock::new(),
+            ready: AtomicBool::new(false),
+            turn: Semaphore::new(1),
+            users: AtomicUsize::new(0),
+            hits: 0.into(),
+            created: 0.into(),
+            last_used: 0.into(),
+            rules: Arc::clone(rules),
+            outlasting: OnceLock::new(),
+        })
+    }
+
+    /// For whoever holds the turn, or an entry that nobody else has seen.
+    pub(super) fn fill(&self, value: V) {
+        let now: Tick = self.rules.expiry.now();
+        self.created.store(now, Ordering::Relaxed);
+        self.last_used.store(now, Ordering::Relaxed);
+        self.value.get_or_init(|| value);
+        // Pairs with `is_ready`.
+        self.ready.store(true, Ordering::Release);
+        self.turn.close();
+    }
+
+    /// Sends away those who wait for the value.
+    pub(super) fn abandon(&self) {
+        self.turn.close();
+    }
+
+    pub(super) fn is_ready(&self) -> bool {
+        self.ready.load(Ordering::Acquire)
+    }
+
+    pub(super) fn is_unused(&self) -> bool {
+        // Pairs with dropping a `User`, so that its `last_used` and its value are seen.
+        self.users.load(Ordering::Acquire) == 0
+    }
+
+    pub(super) fn last_used(&self) -> Tick {
+        self.last_used.load(Ordering::Relaxed)
+    }
+
+    pub(super) fn touch(&self) {
+        self.last_used.fetch_max(self.rules.expiry.now(), Ordering::Relaxed);
+    }
+
+    pub(super) fn can_expire(&self) -> bool {
+        self.rules.expiry.is_set()
+    }
+
+    pub(super) fn has_expired(&self, now: Tick) -> bool {
+        self.is_ready() && {
+            let idle_since: Option<Tick> = self.is_unused().then(|| self.last_used());
+            self.rules.expiry.has_expired(self.created.load(Ordering::Relaxed), idle_since, now)
+        }
+    }
+
+    pub(super) fn stats(&self, now: Tick) -> KeyStats {
+        let in_use: usize = self.users.load(Ordering::Acquire);
+        KeyStats {
+            hits: self.hits.load(Ordering::Relaxed),
+            in_use,
+            age: between(self.created.load(Ordering::Relaxed), now),
+            idle_for: between(if in_use == 0 { self.last_used() } else { now }, now),
+        }
+    }
+}
+
+impl<V> Drop for Entry<V> {
+    fn drop(&mut self) {
+        if let (Some(value), Some(destroy)) = (self.value.take(), &self.rules.destroy) {
+            destroy(value);
+        }
+    }
+}
+
+/// A reference that also keeps the entry from being evicted or counted as idle.
+pub(super) struct User<V>(Arc<Entry<V>>);
+
+impl<V> User<V> {
+    pub(super) fn new(entry: &Arc<Entry<V>>) -> Self {
+        entry.users.fetch_add(1, Ordering::Relaxed);
+        Self(Arc::clone(entry))
+    }
+
+    /// Counts a hit. The entry must be ready.
+    pub(super) fn into_hit(self) -> Lease<V> {
+        self.hits.fetch_add(1, Ordering::Relaxed);
+        Lease::new(self)
+    }
+
+    /// Waits for another caller's value, or else for the turn to create it. `None` if the entry
+    /// was abandoned first.
+    pub(super) async fn get_or_create<E, F: Future<Output = Result<V, E>>>(
+        &self,
+        create: impl FnOnce() -> F,
+    ) -> Result<Option<Lease<V>>, E> {
+        let Ok(_turn) = self.turn.acquire(1).await else {
+            return Ok(self.is_ready().then(|| self.clone().into_hit()));
+        };
+        self.fill(create().await?);
+        Ok(Some(Lease::new(self.clone())))
+    }
+}
+
+impl<V> Clone for User<V> {
+    fn clone(&self) -> Self {
+        Self::new(&self.0)
+    }
+}
+
+impl<V> Deref for User<V> {
+    type Target = Entry<V>;
+
+    fn deref(&self) -> &Entry<V> {
+        &self.0
+    }
+}
+
+impl<V> Drop for User<V> {
+    fn drop(&mut self) {
+        self.0.users.fetch_sub(1, Ordering::Release);
+    }
+}

@@ -1,0 +1,213 @@
+//! Which entry each key has. The only lock that keys share is here.
+//!
+//! No user code runs under it, not even a key's `Hash`, `Eq` or `Drop`. Rows are filed by hash and
+//! then by a serial number that only grows. A search takes rows of the right hash out one at a
+//! time to compare them, and meets any that was added meanwhile because that sorts last.
+
+use std::borrow::Borrow;
+use std::collections::BTreeMap;
+use std::hash::{BuildHasher, Hash, RandomState};
+use std::mem;
+use std::sync::Arc;
+
+use super::entry::{Entry, User};
+use super::{KeyedError, WhenFull};
+use crate::expiry::Tick;
+use crate::sync::{Mutex, MutexGuard, lock};
+
+/// How many unused keys are weighed for eviction, so that its cost does not grow with the table.
+const EVICTION_SAMPLE: usize = 64;
+
+/// A hash and a serial number.
+pub(super) type RowId = (u64, u64);
+
+/// A key and its entry. One that is removed is dropped only after the lock.
+pub(super) type Row<K, V> = (Arc<K>, Arc<Entry<V>>);
+
+pub(super) struct Table<K, V> {
+    rows: Mutex<Rows<K, V>>,
+    hasher: RandomState,
+    pub(super) max_keys: usize,
+    when_full: WhenFull,
+}
+
+struct Rows<K, V> {
+    by_id: BTreeMap<RowId, Row<K, V>>,
+    next_serial: u64,
+    closed: bool,
+}
+
+/// A caller's hold on a row. The last to leave one that never got a value removes it.
+pub(super) struct Visit<'a, K, V> {
+    table: &'a Table<K, V>,
+    pub(super) id: RowId,
+    user: Option<User<V>>,
+}
+
+impl<K, V> Visit<'_, K, V> {
+    pub(super) fn user(&self) -> &User<V> {
+        self.user.as_ref().expect("the user is taken only at the end of the visit")
+    }
+}
+
+impl<K, V> Drop for Visit<'_, K, V> {
+    fn drop(&mut self) {
+        if self.user.take().is_some_and(|user| !user.is_ready()) {
+            self.table.remove_if(self.id, |entry| entry.is_unused() && !entry.is_ready());
+        }
+    }
+}
+
+impl<K, V> Table<K, V> {
+    pub(super) fn new(max_keys: usize, when_full: WhenFull) -> Self {
+        let rows: Rows<K, V> = Rows { by_id: BTreeMap::new(), next_serial: 0, closed: false };
+        Self { rows: Mutex::new(rows), hasher: RandomState::new(), max_keys, when_full }
+    }
+
+    pub(super) fn find<Q>(&self, key: &Q, now: Tick) -> Option<Visit<'_, K, V>>
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ?Sized,
+    {
+        self.search(key, now, |_, _| None).ok()
+    }
+
+    /// Adds `row`, unless its key has one already.
+    pub(super) fn find_or_add<E>(
+        &self,
+        row: &Row<K, V>,
+        now: Tick,
+    ) -> Result<Visit<'_, K, V>, KeyedError<E>>
+    where
+        K: Hash + Eq,
+    {
+        let mut evicted: Option<Row<K, V>> = None;
+        let add = |rows: &mut Rows<K, V>, hash: u64| {
+            if rows.closed {
+                return None;
+            }
+            if rows.by_id.len() >= self.max_keys {
+                let victim: RowId = rows.choose_victim(hash, self.when_full, now)?;
+                evicted = rows.by_id.remove(&victim);
+            }
+            Some(self.visit(rows.add(hash, row), &row.1))
+        };
+        let found: Result<Visit<'_, K, V>, bool> = self.search(&*row.0, now, add);
+        // While `found` is still a local, so that it ends properly if the destroy hook panics.
+        drop(evicted);
+        found.map_err(|closed| if closed { KeyedError::Closed } else { KeyedError::Full })
+    }
+
+    /// Puts `row` in the place of another of the same key, if that is still there.
+    pub(super) fn replace(&self, id: RowId, row: &Row<K, V>) -> bool {
+        let mut rows: MutexGuard<'_, Rows<K, V>> = lock(&self.rows);
+        let old: Option<Row<K, V>> = rows.by_id.remove(&id);
+        if old.is_some() {
+            rows.add(id.0, row);
+        }
+        drop(rows);
+        old.is_some()
+    }
+
+    pub(super) fn remove_if(&self, id: RowId, unwanted: impl FnOnce(&Entry<V>) -> bool) -> bool {
+        let mut rows: MutexGuard<'_, Rows<K, V>> = lock(&self.rows);
+        let is_unwanted: bool = rows.by_id.get(&id).is_some_and(|row| unwanted(&row.1));
+        let removed: Option<Row<K, V>> = is_unwanted.then(|| rows.by_id.remove(&id)).flatten();
+        drop(rows);
+        removed.is_some()
+    }
+
+    pub(super) fn remove_all(&self, unwanted: impl Fn(&Entry<V>) -> bool) -> usize {
+        let mut removed: Vec<Row<K, V>> = Vec::new();
+        lock(&self.rows).by_id.retain(|_, row| {
+            let remove: bool = unwanted(&row.1);
+            removed.extend(remove.then(|| row.clone()));
+            !remove
+        });
+        removed.len()
+    }
+
+    pub(super) fn close(&self) {
+        let mut rows: MutexGuard<'_, Rows<K, V>> = lock(&self.rows);
+        rows.closed = true;
+        let removed: BTreeMap<RowId, Row<K, V>> = mem::take(&mut rows.by_id);
+        drop(rows);
+        removed.values().for_each(|row| row.1.abandon());
+    }
+
+    pub(super) fn is_closed(&self) -> bool {
+        lock(&self.rows).closed
+    }
+
+    pub(super) fn len(&self) -> usize {
+        lock(&self.rows).by_id.len()
+    }
+
+    pub(super) fn snapshot(&self) -> Vec<Row<K, V>> {
+        lock(&self.rows).by_id.values().cloned().collect()
+    }
+
+    /// `on_miss` runs under the same hold of the lock that found no more rows. The error is
+    /// whether the table was closed.
+    fn search<'a, Q>(
+        &'a self,
+        key: &Q,
+        now: Tick,
+        on_miss: impl FnOnce(&mut Rows<K, V>, u64) -> Option<Visit<'a, K, V>>,
+    ) -> Result<Visit<'a, K, V>, bool>
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ?Sized,
+    {
+        let hash: u64 = self.hasher.hash_one(key);
+        let mut from: RowId = (hash, 0);
+        loop {
+            let mut rows: MutexGuard<'_, Rows<K, V>> = lock(&self.rows);
+            let Some((&id, row)) = rows.by_id.range(from..=(hash, u64::MAX)).next() else {
+                return on_miss(&mut rows, hash).ok_or(rows.closed);
+            };
+            from = (hash, id.1 + 1);
+            if row.1.has_expired(now) {
+                let _expired: Option<Row<K, V>> = rows.by_id.remove(&id);
+                drop(rows);
+                continue;
+            }
+            let candidate: Arc<K> = Arc::clone(&row.0);
+            let visit: Visit<'a, K, V> = self.visit(id, &row.1);
+            drop(rows);
+            if K::borrow(&candidate) == key {
+                return Ok(visit);
+            }
+        }
+    }
+
+    /// Under the lock, so that an entry seen to be unused there stays so.
+    fn visit(&self, id: RowId, entry: &Arc<Entry<V>>) -> Visit<'_, K, V> {
+        Visit { table: self, id, user: Some(User::new(entry)) }
+    }
+}
+
+impl<K, V> Rows<K, V> {
+    fn add(&mut self, hash: u64, row: &Row<K, V>) -> RowId {
+        let id: RowId = (hash, self.next_serial);
+        self.next_serial += 1;
+        self.by_id.insert(id, row.clone());
+        id
+    }
+
+    /// Starts at `hash`, which is as good as a random place.
+    fn choose_victim(&self, hash: u64, when_full: WhenFull, now: Tick) -> Option<RowId> {
+        let all = self.by_id.range((hash, 0)..).chain(self.by_id.range(..(hash, 0)));
+        let all = all.map(|(&id, row)| (id, &row.1));
+        match when_full {
+            WhenFull::Refuse => all
+                .take_while(|(_, entry)| entry.can_expire())
+                .find(|(_, entry)| entry.has_expired(now)),
+            WhenFull::Evict => all
+                .filter(|(_, entry)| entry.is_unused() || entry.has_expired(now))
+                .take(EVICTION_SAMPLE)
+                .min_by_key(|(_, entry)| (!entry.has_expired(now), entry.last_used())),
+        }
+        .map(|(id, _)| id)
+    }
+}

@@ -1,0 +1,64 @@
+//! Why nothing was acquired.
+
+use std::convert::Infallible;
+use std::error::Error;
+use std::fmt;
+
+use crate::wait::Refusal;
+
+/// Why nothing was acquired. `E` is the error of a [`Resources`](super::Resources) factory.
+///
+/// ```
+/// use bpool::limit::AcquireError;
+///
+/// let limited = bpool::Limited::in_bytes(bpool::TieredPool::default(), 4096);
+/// assert_eq!(limited.try_acquire(5000).unwrap_err(), AcquireError::TooLarge);
+/// limited.close();
+/// assert_eq!(limited.try_acquire(1).unwrap_err().to_string(), "the pool is closed");
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum AcquireError<E = Infallible> {
+    /// The limit is reached, or others are waiting. Only from `try_acquire`.
+    Exhausted,
+    /// The time ran out. Only from `acquire_timeout`.
+    TimedOut,
+    /// `close` has been called.
+    Closed,
+    /// The size needs more than the whole limit, or is above the largest buffer.
+    TooLarge,
+    /// The factory failed, with this error.
+    Create(E),
+}
+
+impl<E> AcquireError<E> {
+    pub(super) fn refused(refusal: Refusal) -> Self {
+        match refusal {
+            Refusal::Exhausted => Self::Exhausted,
+            Refusal::Closed => Self::Closed,
+            Refusal::TooLarge => Self::TooLarge,
+        }
+    }
+}
+
+impl<E: fmt::Display> fmt::Display for AcquireError<E> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Exhausted => "max_in_use is reached",
+            Self::TimedOut => "timed out waiting for the pool",
+            Self::Closed => "the pool is closed",
+            Self::TooLarge => "size is above max_in_use or the largest buffer",
+            Self::Create(error) => return error.fmt(f),
+        })
+    }
+}
+
+/// A factory's error shows through: the message and the source are its own.
+impl<E: Error> Error for AcquireError<E> {
+    fn source(&self) -> Option<&(dyn Error + 'static)> {
+        match self {
+            Self::Create(error) => error.source(),
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,157 @@
+//! A pool's guard, together with its permit.
+
+use std::ops::{Deref, DerefMut};
+use std::{fmt, io};
+
+use bytes::{Buf, Bytes};
+
+use super::Guard;
+use crate::wait::Permit;
+
+const HELD: &str = "the guard is taken only by a method that consumes it";
+
+/// A pool's own guard `G`, counted against a [`Limited`](super::Limited) until it is dropped, on
+/// any thread. It is back in its pool before the next waiter is served.
+///
+/// ```
+/// use bpool::limit::Acquired;
+///
+/// let limited = bpool::Limited::new(bpool::BufferPool::sized(1, 4096), 1);
+/// let mut buffer = limited.try_acquire()?;
+/// buffer.extend_from_slice(b"hello");
+///
+/// let body = Acquired::freeze(buffer);
+/// assert!(limited.try_acquire().is_err());
+/// drop(body);
+/// assert!(limited.try_acquire().is_ok());
+/// # Ok::<(), bpool::limit::AcquireError>(())
+/// ```
+#[must_use = "the permit is released at once if the guard is not kept"]
+pub struct Acquired<G: Guard> {
+    guard: Option<G>,
+    exactly: bool,
+    /// Dropped last, even if a hook panics.
+    _permit: Permit,
+}
+
+impl<G: Guard> Acquired<G> {
+    #[inline]
+    pub(super) fn new(guard: G, exactly: bool, permit: Permit) -> Self {
+        Self { guard: Some(guard), exactly, _permit: permit }
+    }
+
+    /// Takes the contents out of the pool for good, and releases the permit.
+    #[must_use = "use `Acquired::discard` to free the contents"]
+    pub fn detach(mut this: Self) -> G::Detached {
+        G::detach(this.guard.take().expect(HELD))
+    }
+
+    /// Frees the contents instead of returning them, and releases the permit.
+    pub fn discard(mut this: Self) {
+        G::discard(this.guard.take().expect(HELD));
+    }
+
+    /// Turns a buffer or slice into [`Bytes`] with no copy, for one small allocation. The permit
+    /// is held until the last clone or slice of that is gone. A part that is only *split* off a
+    /// buffer holds no permit.
+    #[must_use]
+    pub fn freeze(this: Self) -> Bytes
+    where
+        G: AsRef<[u8]> + Send + 'static,
+    {
+        Bytes::from_owner(this)
+    }
+}
+
+impl<G: Guard> Drop for Acquired<G> {
+    #[inline]
+    fn drop(&mut self) {
+        match self.guard.take() {
+            Some(guard) if self.exactly => G::give_back_exactly(guard),
+            guard => drop(guard),
+        }
+    }
+}
+
+impl<G: Guard> Deref for Acquired<G> {
+    type Target = G;
+
+    #[inline]
+    fn deref(&self) -> &G {
+        self.guard.as_ref().expect(HELD)
+    }
+}
+
+impl<G: Guard> DerefMut for Acquired<G> {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut G {
+        self.guard.as_mut().expect(HELD)
+    }
+}
+
+impl<G: Guard + AsRef<U>, U: ?Sized> AsRef<U> for Acquired<G> {
+    #[inline]
+    fn as_ref(&self) -> &U {
+        G::as_ref(self)
+    }
+}
+
+impl<G: Guard + AsMut<U>, U: ?Sized> AsMut<U> for Acquired<G> {
+    #[inline]
+    fn as_mut(&mut self) -> &mut U {
+        G::as_mut(self)
+    }
+}
+
+impl<G: Guard + Buf> Buf for Acquired<G> {
+    #[inline]
+    fn remaining(&self) -> usize {
+        G::remaining(self)
+    }
+
+    #[inline]
+    fn chunk(&self) -> &[u8] {
+        G::chunk(self)
+    }
+
+    #[inline]
+    fn advance(&mut self, count: usize) {
+        G::advance(self, count);
+    }
+}
+
+impl<G: Guard + io::Write> io::Write for Acquired<G> {
+    #[inline]
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        G::write(self, bytes)
+    }
+
+    fn write_vectored(&mut self, slices: &[io::IoSlice<'_>]) -> io::Result<usize> {
+        G::write_vectored(self, slices)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        G::flush(self)
+    }
+}
+
+impl<G: Guard + fmt::Write> fmt::Write for Acquired<G> {
+    #[inline]
+    fn write_str(&mut self, text: &str) -> fmt::Result {
+        G::write_str(self, text)
+    }
+}
+
+/// [`Acquired::freeze`].
+impl<G: Guard + AsRef<[u8]> + Send + 'static> From<Acquired<G>> for Bytes {
+    fn from(acquired: Acquired<G>) -> Self {
+        Acquired::freeze(acquired)
+    }
+}
+
+/// Shows no contents.
+impl<G: Guard + fmt::Debug> fmt::Debug for Acquired<G> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Acquired").field(&**self).finish()
+    }
+}

@@ -1,0 +1,228 @@
+//! A pool with a limit on what is in use.
+
+use std::fmt;
+use std::time::Duration;
+
+use futures_core::Stream;
+
+use super::control::{limit_methods, positive, within};
+use super::stream::UntilError;
+use super::{AcquireError, Acquired, LimitStats, Limitable, Uniform};
+use crate::ConfigError;
+use crate::pool::config::or_panic;
+use crate::wait::{Permit, Semaphore, block_on};
+
+/// Any pool, with a hard limit on what is in use. Cloning gives another handle to the same limit.
+///
+/// Callers are served strictly in the order in which they began to wait. If the pool's bounds have
+/// room for the whole limit, an acquire never overlooks an idle buffer and a return never loses
+/// one, so a prefilled pool is a fixed set that never allocates.
+///
+/// Over a [`TieredPool`](crate::TieredPool) the calls take a size, and the limit can be
+/// [in bytes](Self::in_bytes).
+///
+/// ```
+/// use bpool::{BufferPool, Limited};
+///
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// let limited = Limited::new(BufferPool::builder().capacity(4096).prefill(8).build()?, 8);
+/// for _ in 0..100 {
+///     let mut buffer = limited.acquire().await?;
+///     tokio::spawn(async move { buffer.extend_from_slice(b"work") });
+/// }
+/// limited.drain().await;
+/// assert_eq!(limited.pool().stats().misses, 0);
+/// # Ok(())
+/// # }
+/// ```
+#[derive(Clone)]
+pub struct Limited<P> {
+    pub(super) pool: P,
+    pub(super) permits: Semaphore,
+    pub(super) unit: Unit,
+    /// The largest limit that the pool's bounds have room for.
+    pub(super) pool_keeps: usize,
+}
+
+/// What one permit stands for.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Unit {
+    Guard,
+    Byte,
+}
+
+impl<P: Limitable> Limited<P> {
+    /// Allows `max_in_use` of the pool's guards at a time. Those got from the pool directly are
+    /// not counted.
+    ///
+    /// # Panics
+    ///
+    /// If `max_in_use` is zero.
+    #[must_use]
+    #[track_caller]
+    pub fn new(pool: P, max_in_use: usize) -> Self {
+        or_panic(Self::try_new(pool, max_in_use))
+    }
+
+    /// As [`new`](Self::new), for a limit that is not known to be valid.
+    ///
+    /// # Errors
+    ///
+    /// If `max_in_use` is zero.
+    pub fn try_new(pool: P, max_in_use: usize) -> Result<Self, ConfigError> {
+        let permits: Semaphore = Semaphore::new(positive("max_in_use", max_in_use)?);
+        Ok(Self { pool_keeps: pool.keeps(), pool, permits, unit: Unit::Guard })
+    }
+
+    /// The pool under the limit.
+    #[must_use]
+    pub fn pool(&self) -> &P {
+        &self.pool
+    }
+
+    /// Changes the limit, in the same unit. Raising it serves waiters at once. Lowering it takes
+    /// nothing from anybody, but waiters for more than the new limit get
+    /// [`TooLarge`](AcquireError::TooLarge).
+    ///
+    /// # Errors
+    ///
+    /// If `max_in_use` is zero. The limit then stays as it was.
+    pub fn set_max_in_use(&self, max_in_use: usize) -> Result<(), ConfigError> {
+        self.permits.set_limit(positive("max_in_use", max_in_use)?);
+        Ok(())
+    }
+
+    /// The limit's counters. The pool [has its own](Self::pool).
+    #[must_use]
+    pub fn stats(&self) -> LimitStats {
+        LimitStats::new(&self.permits)
+    }
+
+    /// Fails every waiter and every later call with [`Closed`](AcquireError::Closed). Guards stay
+    /// valid. The pool may have other users, and is left open.
+    pub fn close(&self) {
+        self.permits.close();
+    }
+
+    limit_methods!();
+
+    fn permits(&self) -> &Semaphore {
+        &self.permits
+    }
+
+    /// Beyond its bounds the pool allocates and frees anyway, so a thorough search buys nothing.
+    #[inline]
+    pub(super) fn fits_in_pool(&self) -> bool {
+        self.permits.limit() <= self.pool_keeps
+    }
+
+    #[inline]
+    pub(super) fn permit_blocking(&self, count: usize) -> Result<Permit, AcquireError> {
+        let spare: Option<Permit> = self.permits.acquire_spare(count);
+        spare.map_or_else(|| block_on(self.permit(count)), Ok)
+    }
+
+    #[inline]
+    pub(super) fn permit_within(
+        &self,
+        count: usize,
+        timeout: Duration,
+    ) -> Result<Permit, AcquireError> {
+        let spare: Option<Permit> = self.permits.acquire_spare(count);
+        spare.map_or_else(|| within(timeout, &self.permits, self.permit(count)), Ok)
+    }
+
+    async fn permit(&self, count: usize) -> Result<Permit, AcquireError> {
+        self.permits.acquire(count).await.map_err(AcquireError::refused)
+    }
+}
+
+impl<P: Uniform> Limited<P> {
+    /// A guard, if that needs no waiting. It never goes ahead of a waiter.
+    ///
+    /// # Errors
+    ///
+    /// [`Exhausted`](AcquireError::Exhausted) or [`Closed`](AcquireError::Closed).
+    #[inline]
+    pub fn try_acquire(&self) -> Result<Acquired<P::Guard>, AcquireError> {
+        Ok(self.take(self.permits.try_acquire(1).map_err(AcquireError::refused)?))
+    }
+
+    /// Waits for a guard. Dropping the future at any moment loses only its place in line.
+    ///
+    /// # Errors
+    ///
+    /// [`Closed`](AcquireError::Closed).
+    #[inline]
+    pub async fn acquire(&self) -> Result<Acquired<P::Guard>, AcquireError> {
+        let permit: Permit = match self.permits.acquire_spare(1) {
+            Some(permit) => permit,
+            None => self.permits.acquire(1).await.map_err(AcquireError::refused)?,
+        };
+        Ok(self.take(permit))
+    }
+
+    /// As [`acquire`](Self::acquire), blocking the thread.
+    ///
+    /// # Errors
+    ///
+    /// [`Closed`](AcquireError::Closed).
+    #[inline]
+    pub fn acquire_blocking(&self) -> Result<Acquired<P::Guard>, AcquireError> {
+        Ok(self.take(self.permit_blocking(1)?))
+    }
+
+    /// Blocks the thread for at most `timeout`, which may be anything from zero to
+    /// [`Duration::MAX`]. In a task, put the runtime's timeout round [`acquire`](Self::acquire).
+    ///
+    /// # Errors
+    ///
+    /// [`TimedOut`](AcquireError::TimedOut) or [`Closed`](AcquireError::Closed).
+    pub fn acquire_timeout(&self, timeout: Duration) -> Result<Acquired<P::Guard>, AcquireError> {
+        Ok(self.take(self.permit_within(1, timeout)?))
+    }
+
+    /// One guard after another, as from [`acquire`](Self::acquire), until the limit is closed.
+    ///
+    /// A stream that has returned `Pending` keeps its place in line, and the permit that comes to
+    /// it, until it is polled again or dropped.
+    ///
+    /// ```
+    /// use futures_util::StreamExt;
+    ///
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() {
+    /// let limited = bpool::Limited::new(bpool::SlicePool::new(4, 1500), 4);
+    /// let mut empty_slices = limited.stream();
+    /// assert_eq!(empty_slices.next().await.unwrap().len(), 1500);
+    /// limited.close();
+    /// assert!(empty_slices.next().await.is_none());
+    /// # }
+    /// ```
+    pub fn stream(&self) -> impl Stream<Item = Acquired<P::Guard>> + Unpin + use<P> {
+        let limited: Self = self.clone();
+        UntilError::new(move || {
+            let limited: Self = limited.clone();
+            async move { limited.acquire().await }
+        })
+    }
+
+    #[inline]
+    fn take(&self, permit: Permit) -> Acquired<P::Guard> {
+        let exactly: bool = self.fits_in_pool();
+        Acquired::new(self.pool.take(exactly), exactly, permit)
+    }
+}
+
+impl<P: fmt::Debug> fmt::Debug for Limited<P> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Limited")
+            .field("in_use", &self.permits.usage().in_use)
+            .field("max_in_use", &self.permits.limit())
+            .field("unit", &self.unit)
+            .field("closed", &self.permits.is_closed())
+            .field("pool", &self.pool)
+            .finish()
+    }
+}

@@ -1,0 +1,84 @@
+//! The guard of a resource.
+
+use std::fmt;
+use std::ops::{Deref, DerefMut};
+
+use super::stock::Taken;
+use crate::wait::Permit;
+
+const HELD: &str = "the resource is taken only by a method that consumes its guard";
+
+/// A resource that returns to its [`Resources`](super::Resources) when dropped, on any thread.
+///
+/// It returns as it is, after a panic or a cancelled future too. Where that can leave it in the
+/// middle of an exchange, let the health check see so.
+///
+/// ```
+/// use bpool::limit::{Resource, Resources};
+///
+/// let pool = Resources::builder(|| "7".parse::<u8>()).build()?;
+/// let number = pool.acquire_blocking()?;
+/// assert_eq!(*number, 7);
+///
+/// Resource::discard(number);
+/// assert_eq!(pool.idle(), 0);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[must_use = "the resource is returned at once if the guard is not kept"]
+pub struct Resource<T> {
+    taken: Option<Taken<T>>,
+    /// Dropped last, even if a hook panics.
+    permit: Permit,
+}
+
+impl<T> Resource<T> {
+    #[inline]
+    pub(super) fn new(taken: Taken<T>, permit: Permit) -> Self {
+        Self { taken: Some(taken), permit }
+    }
+
+    /// Takes the resource out of the pool for good, and releases its permit. No hook sees it.
+    #[must_use = "use `Resource::discard` to destroy the resource"]
+    pub fn detach(mut this: Self) -> T {
+        this.taken.take().expect(HELD).detach()
+    }
+
+    /// Destroys a broken resource instead of returning it, and then releases its permit.
+    pub fn discard(mut this: Self) {
+        this.taken = None;
+    }
+}
+
+impl<T> Drop for Resource<T> {
+    #[inline]
+    fn drop(&mut self) {
+        if let Some(mut taken) = self.taken.take() {
+            if taken.item_mut().check_in(self.permit.limit()) {
+                taken.put_back();
+            }
+        }
+    }
+}
+
+impl<T> Deref for Resource<T> {
+    type Target = T;
+
+    #[inline]
+    fn deref(&self) -> &T {
+        &self.taken.as_ref().expect(HELD).item().value
+    }
+}
+
+impl<T> DerefMut for Resource<T> {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut T {
+        &mut self.taken.as_mut().expect(HELD).item_mut().value
+    }
+}
+
+/// Shows no contents. Dereference the guard for those.
+impl<T> fmt::Debug for Resource<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Resource").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,68 @@
+//! Runs a future on the calling thread, so that blocking calls share the code of async ones.
+
+use std::cell::Cell;
+use std::pin::{Pin, pin};
+use std::sync::{Arc, PoisonError};
+use std::task::{Context, Poll, Wake, Waker};
+use std::time::{Duration, Instant};
+
+use crate::sync::{Condvar, Mutex, MutexGuard, lock, per_thread};
+
+// Taken out while in use, so that a nested call gets its own and cannot swallow a wake-up.
+per_thread! {
+    static SPARE: Cell<Option<Arc<Alarm>>> = Cell::new(None);
+}
+
+#[derive(Default)]
+struct Alarm {
+    rung: Mutex<bool>,
+    changed: Condvar,
+}
+
+impl Wake for Alarm {
+    fn wake(self: Arc<Self>) {
+        *lock(&self.rung) = true;
+        self.changed.notify_one();
+    }
+}
+
+impl Alarm {
+    /// May return early.
+    fn sleep(&self, at_most: Option<Duration>) {
+        let mut rung: MutexGuard<'_, bool> = lock(&self.rung);
+        if !*rung {
+            rung = match at_most {
+                Some(time) => {
+                    self.changed.wait_timeout(rung, time).unwrap_or_else(PoisonError::into_inner).0
+                }
+                None => self.changed.wait(rung).unwrap_or_else(PoisonError::into_inner),
+            };
+        }
+        *rung = false;
+    }
+}
+
+pub(crate) fn block_on<F: Future>(future: F) -> F::Output {
+    run(pin!(future), None).expect("only a deadline ends the wait early")
+}
+
+/// `None` if the time ran out. The future is polled at least once.
+pub(crate) fn block_on_for<F: Future>(timeout: Duration, future: F) -> Option<F::Output> {
+    run(pin!(future), Instant::now().checked_add(timeout))
+}
+
+fn run<F: Future>(mut future: Pin<&mut F>, deadline: Option<Instant>) -> Option<F::Output> {
+    let alarm: Arc<Alarm> = SPARE.try_with(Cell::take).ok().flatten().unwrap_or_default();
+    let waker: Waker = Waker::from(Arc::clone(&alarm));
+    let output: Option<F::Output> = loop {
+        if let Poll::Ready(output) = future.as_mut().poll(&mut Context::from_waker(&waker)) {
+            break Some(output);
+        }
+        match deadline.map(|deadline| deadline.saturating_duration_since(Instant::now())) {
+            Some(Duration::ZERO) => break None,
+            left => alarm.sleep(left),
+        }
+    };
+    _ = SPARE.try_with(|spare| spare.set(Some(alarm)));
+    output
+}

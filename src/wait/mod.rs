@@ -1,0 +1,12 @@
+//! Waiting in turn, for tasks and threads alike. Nothing here knows about pools or runtimes.
+
+mod block_on;
+mod ledger;
+mod seat;
+mod semaphore;
+
+pub(crate) use block_on::block_on;
+pub(crate) use ledger::Refusal;
+pub(crate) use semaphore::{Permit, Semaphore};
+#[cfg(feature = "limit")]
+pub(crate) use {block_on::block_on_for, semaphore::Usage};
