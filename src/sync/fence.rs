@@ -7,23 +7,40 @@
 
 pub(crate) use system::{available, heavy, light, prepare};
 
+/// Loom has no such fence, and its `SeqCst` fence would order every thread that uses a pool after
+/// every other, hiding races in the user's code. So there is none unless a model brings its own.
 #[cfg(all(loom, feature = "loom"))]
-mod system {
-    use loom::sync::atomic::{Ordering, fence};
+pub(crate) mod system {
+    use std::cell::RefCell;
+    use std::rc::Rc;
+
+    pub(crate) trait StandIn {
+        fn available(&self) -> bool;
+        fn light(&self);
+        fn heavy(&self) -> bool;
+    }
+
+    // All the threads of a model share one real thread.
+    std::thread_local! {
+        pub(crate) static STAND_IN: RefCell<Option<Rc<dyn StandIn>>> = const { RefCell::new(None) };
+    }
+
+    fn stand_in() -> Option<Rc<dyn StandIn>> {
+        STAND_IN.with_borrow(Option::clone)
+    }
 
     pub(crate) fn prepare() {}
 
     pub(crate) fn available() -> bool {
-        true
+        stand_in().is_some_and(|fence| fence.available())
     }
 
     pub(crate) fn light() {
-        fence(Ordering::SeqCst);
+        stand_in().inspect(|fence| fence.light());
     }
 
     pub(crate) fn heavy() -> bool {
-        fence(Ordering::SeqCst);
-        true
+        stand_in().is_some_and(|fence| fence.heavy())
     }
 }
 

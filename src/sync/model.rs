@@ -1,10 +1,14 @@
 //! The primitives of a loom build. `native.rs` has the same names, and explains them.
 
+mod model_atomics;
+
+use std::mem::ManuallyDrop;
+
 pub(crate) use loom::cell::UnsafeCell;
 pub(crate) use loom::hint::spin_loop;
 pub(crate) use loom::sync::Arc;
-pub(crate) use loom::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize};
 pub(crate) use loom::thread::yield_now;
+pub(crate) use model_atomics::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize};
 #[cfg(any(feature = "limit", feature = "keyed"))]
 pub(crate) use {
     loom::sync::{Condvar, Mutex, MutexGuard},
@@ -17,13 +21,15 @@ mod notify;
 
 pub(crate) const MODEL: bool = true;
 
-// Loom drops its statics before the main thread's locals.
-pub(crate) type Global<T> = std::sync::Arc<T>;
+// Counted, because loom drops its statics before the main thread's locals. The value is never
+// dropped, as a real static's is not.
+pub(crate) type Global<T> = std::sync::Arc<ManuallyDrop<T>>;
 
 macro_rules! global {
     (static $name:ident: $type:ty = $value:expr;) => {
         loom::lazy_static! {
-            static ref $name: $crate::sync::Global<$type> = $crate::sync::Global::new($value);
+            static ref $name: $crate::sync::Global<$type> =
+                $crate::sync::Global::new(std::mem::ManuallyDrop::new($value));
         }
     };
 }
