@@ -1,0 +1,11 @@
+//! Turns on loom for this package alone. A Cargo feature or `RUSTFLAGS` would reach other builds.
+
+fn main() {
+    println!("cargo::rerun-if-changed=build.rs");
+    println!("cargo::rustc-check-cfg=cfg(loom)");
+    println!("cargo::rustc-check-cfg=cfg(feature, values(any()))");
+    println!("cargo::rustc-cfg=loom");
+    for feature in ["loom", "limit", "keyed"] {
+        println!("cargo::rustc-cfg=feature=\"{feature}\"");
+    }
+}

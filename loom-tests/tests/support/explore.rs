@@ -1,0 +1,45 @@
+//! Runs a model.
+
+use std::collections::BTreeSet;
+use std::env;
+use std::fmt::Debug;
+use std::sync::{Arc, Mutex};
+
+/// Runs `model` in every schedule with up to `preemptions` forced switches, plus as many as
+/// `EXTRA_PREEMPTIONS` says.
+///
+/// The values that it returns must be exactly `outcomes`. A missing one means that the model no
+/// longer reaches the race that it was written for.
+#[track_caller]
+pub fn explore<T: Debug + Ord + Send + 'static>(
+    preemptions: usize,
+    outcomes: impl IntoIterator<Item = T>,
+    model: impl Fn() -> T + Send + Sync + 'static,
+) {
+    let extra = env::var("EXTRA_PREEMPTIONS")
+        .map_or(0, |extra| extra.parse().expect("EXTRA_PREEMPTIONS is a number"));
+    let mut builder = loom::model::Builder::new();
+    builder.preemption_bound = Some(preemptions + extra);
+    builder.max_branches = 10_000;
+
+    let results = Arc::new(Mutex::new((0_u64, BTreeSet::new())));
+    let recorder = Arc::clone(&results);
+    builder.check(move || {
+        let outcome = model();
+        let (executions, seen) = &mut *recorder.lock().unwrap();
+        *executions += 1;
+        seen.insert(outcome);
+    });
+
+    let (executions, seen) = &*results.lock().unwrap();
+    println!("{executions} executions");
+    assert_eq!(*seen, BTreeSet::from_iter(outcomes), "outcomes seen, and outcomes expected");
+}
+
+/// Runs a model's set-up in one schedule only.
+pub fn unexplored<T>(set_up: impl FnOnce() -> T) -> T {
+    loom::stop_exploring();
+    let result = set_up();
+    loom::explore();
+    result
+}

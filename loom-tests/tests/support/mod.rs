@@ -1,0 +1,10 @@
+//! What the models share. A new file in `tests/` gets it with `mod support;`.
+
+// Each set of models uses its own part.
+#![allow(dead_code, unused_imports)]
+
+mod explore;
+mod token;
+
+pub use explore::{explore, unexplored};
+pub use token::{Ledger, Token};

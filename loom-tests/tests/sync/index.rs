@@ -1,0 +1,43 @@
+//! Thread indices.
+
+use std::sync::Arc;
+
+use loom::thread;
+
+use crate::membarrier::Membarrier;
+use crate::support::explore;
+use crate::sync::{ShardLock, thread_index};
+
+#[test]
+fn live_threads_have_different_indices() {
+    explore(3, [(0, 1), (1, 0), (0, 0), (0, 2)], || {
+        let other = thread::spawn(thread_index::get);
+        let before_join = thread_index::get();
+        let third = thread::spawn(thread_index::get).join().unwrap();
+        assert_ne!(before_join, third);
+        // Equal only if the other thread had ended before this one claimed.
+        (before_join, other.join().unwrap())
+    });
+}
+
+/// Nothing but the index orders the second owner's biased entry after the first's.
+#[test]
+fn a_biased_lock_passes_to_a_new_thread_with_its_index() {
+    explore(3, [1, 2], || {
+        Membarrier::install();
+        let lock = Arc::new(ShardLock::new(0));
+        // SAFETY: no other thread has the lock yet.
+        drop(unsafe { lock.enter_as_owner() });
+        assert_eq!(thread_index::get(), 0);
+        let threads = [Arc::clone(&lock), Arc::clone(&lock)].map(|lock| {
+            thread::spawn(move || {
+                if thread_index::get() == 1 {
+                    // SAFETY: the holder of index 1 is the owner.
+                    *unsafe { lock.enter_biased() }.unwrap().value() += 1;
+                }
+            })
+        });
+        threads.into_iter().for_each(|thread| thread.join().unwrap());
+        *lock.enter_as_visitor().unwrap().value()
+    });
+}

@@ -1,0 +1,15 @@
+//! Models of the primitives. They are private to bpool, so their source is compiled in here.
+
+#[allow(dead_code, unused_imports)]
+#[path = "../../../src/sync/mod.rs"]
+mod sync;
+
+#[allow(dead_code)]
+#[path = "../support/membarrier.rs"]
+mod membarrier;
+#[path = "../support/mod.rs"]
+mod support;
+
+mod gate;
+mod index;
+mod lock;
