@@ -1,6 +1,6 @@
 //! The one background thread, which runs periodic jobs and exists only while there are any.
 
-use std::panic::{self, AssertUnwindSafe};
+use std::panic::{self, AssertUnwindSafe, RefUnwindSafe, UnwindSafe};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError, Weak};
 use std::time::{Duration, Instant};
 use std::{io, thread};
@@ -24,6 +24,10 @@ struct Job {
 
 /// Keeps a job scheduled until dropped. The thread holds the job only while running it.
 pub(crate) struct Timer(Arc<Work>);
+
+// Nothing of the job can be seen through a timer, and every pool handle has room for one.
+impl UnwindSafe for Timer {}
+impl RefUnwindSafe for Timer {}
 
 impl Timer {
     pub(crate) fn start<T: Send + Sync + 'static>(

@@ -1,0 +1,28 @@
+//! What the public types are. What they must not be is in `src/compile_fail.rs`.
+
+use std::cell::Cell;
+use std::panic::{RefUnwindSafe, UnwindSafe};
+
+use bpool::{Buffer, BufferPool, ConfigError, Pool, Pooled, Slice, SlicePool, Stats, TieredPool};
+
+const fn goes_anywhere<T: Send + Sync + Unpin + UnwindSafe + RefUnwindSafe + 'static>() {}
+const fn is_a_handle<T: Clone + Send + Sync>() {}
+const fn is_send<T: Send>() {}
+
+const _: () = {
+    goes_anywhere::<(BufferPool, SlicePool, TieredPool, Pool<Vec<u8>>)>();
+    goes_anywhere::<(Buffer, Slice, Pooled<Vec<u8>>)>();
+    goes_anywhere::<(ConfigError, Stats)>();
+    is_a_handle::<(BufferPool, SlicePool, TieredPool)>();
+
+    // As with a mutex, a value need be neither `Sync` nor `Clone`.
+    is_a_handle::<Pool<Cell<Box<dyn Send>>>>();
+    is_send::<Pooled<Cell<Box<dyn Send>>>>();
+};
+
+#[test]
+fn a_guard_is_one_pointer_even_in_an_option() {
+    assert_eq!(size_of::<Option<Buffer>>(), size_of::<usize>());
+    assert_eq!(size_of::<Option<Slice>>(), size_of::<usize>());
+    assert_eq!(size_of::<Option<Pooled<[u64; 100]>>>(), size_of::<usize>());
+}
