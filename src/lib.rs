@@ -27,6 +27,9 @@ pub mod keyed;
 pub mod limit;
 mod tiered;
 
+#[cfg(doctest)]
+mod compile_fail;
+
 pub use bytes;
 pub use io::{FillError, default_pool};
 #[cfg(feature = "keyed")]
