@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use super::shard::Shard;
+use super::shard::count;
 use super::{Policy, Room, Store};
-use crate::sync::Ordering;
 use crate::sync::unmodelled::AtomicU64;
+use crate::sync::{Ordering, thread_index};
 
 /// An item's arrival from outside the store, or its end outside it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,17 +56,26 @@ impl Census {
 }
 
 impl<P: Policy> Store<P> {
+    #[inline]
     pub(crate) fn record(&self, shelf: usize, event: Event) {
-        let shard: &Shard<P> = self.shard(self.home_row(), shelf);
-        shard.events[event as usize].fetch_add(1, Ordering::Relaxed);
+        match self.shards(shelf).get(thread_index::get()) {
+            Some(own) => count(&own.events[event as usize]),
+            None => _ = self.depots[shelf].events[event as usize].fetch_add(1, Ordering::Relaxed),
+        }
     }
 
     /// Forgets the returns so far. For a store that no other thread has seen yet.
     pub(crate) fn forget_prefill(&self) {
         for shard in &self.shards {
             shard.kept.store(0, Ordering::Relaxed);
-            shard.events[Event::Adopted as usize].store(0, Ordering::Relaxed);
         }
+        for events in self.shelves().flat_map(|shelf| self.event_counters(shelf)) {
+            events[Event::Adopted as usize].store(0, Ordering::Relaxed);
+        }
+    }
+
+    fn event_counters(&self, shelf: usize) -> impl Iterator<Item = &[AtomicU64; EVENTS]> {
+        self.shards(shelf).iter().map(|shard| &shard.events).chain([&*self.depots[shelf].events])
     }
 
     /// What is idle on these shelves, parked entries included.
@@ -89,7 +98,9 @@ impl<P: Policy> Store<P> {
                 census.hits += read(&shard.hits);
                 census.kept += read(&shard.kept);
                 census.parked += shard.parked.get().slots();
-                for (sum, counter) in census.events.iter_mut().zip(&shard.events) {
+            }
+            for events in self.event_counters(shelf) {
+                for (sum, counter) in census.events.iter_mut().zip(events) {
                     *sum += read(counter);
                 }
             }

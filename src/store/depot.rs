@@ -1,6 +1,9 @@
 //! The part of a shelf that all threads share: batches on their way from one shard to another.
 
+use crossbeam_utils::CachePadded;
+
 use super::Policy;
+use super::census::EVENTS;
 use super::room::{Room, SharedRoom};
 use super::shard::{Inside, Mark};
 use super::stack::Batch;
@@ -23,6 +26,8 @@ pub(super) struct Depot<P: Policy> {
     pub(super) trim_ceiling: unmodelled::AtomicUsize,
     pub(super) trimmed: unmodelled::AtomicU64,
     pub(super) evicted: unmodelled::AtomicU64,
+    /// The events of threads that have no row of their own.
+    pub(super) events: CachePadded<[unmodelled::AtomicU64; EVENTS]>,
 }
 
 impl<P: Policy> Depot<P> {
@@ -35,6 +40,7 @@ impl<P: Policy> Depot<P> {
             trim_ceiling: unmodelled::AtomicUsize::new(usize::MAX),
             trimmed: unmodelled::AtomicU64::new(0),
             evicted: unmodelled::AtomicU64::new(0),
+            events: CachePadded::default(),
         }
     }
 

@@ -12,18 +12,22 @@ pub(super) enum IfInUse {
 }
 
 impl<P: Policy> Store<P> {
-    /// The fast way: this thread's own shard on a shelf of items, if it has one and that is biased.
+    /// The fast way: this thread's own shard on `shelf` of `shards`, if it has one and that is biased.
     ///
     /// # Safety
     ///
-    /// The thread must not be inside any shard of this store.
-    #[inline]
-    pub(super) unsafe fn enter_biased(&self, shelf: usize) -> Option<Inside<'_, P>> {
+    /// `shards` must be one of this store's two arrays, and the thread must not be inside any shard.
+    #[inline(always)]
+    pub(super) unsafe fn enter_biased<'a>(
+        &self,
+        shards: &'a [Shard<P>],
+        shelf: usize,
+    ) -> Option<Inside<'a, P>> {
         let row: usize = thread_index::peek();
         if row >= self.rows {
             return None;
         }
-        let shard: &Shard<P> = self.shards.get(shelf * self.rows + row)?;
+        let shard: &Shard<P> = shards.get(shelf * self.rows + row)?;
         // SAFETY: the shard is in our own row; see `enter`. The caller is not inside it.
         let lists: Entered<'_, Lists<P>> = unsafe { shard.lock.enter_biased() }?;
         Some(Inside { shard, lists })

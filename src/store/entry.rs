@@ -1,6 +1,6 @@
 //! An item in its box, which is the same box whether it is idle or in use.
 
-use std::mem::ManuallyDrop;
+use std::mem::{self, ManuallyDrop};
 use std::ops::{Deref, DerefMut};
 
 use super::{Event, Policy, Room, Store};
@@ -32,16 +32,19 @@ pub(crate) struct Entry<P: Policy>(Box<Node<P>>);
 
 impl<P: Policy> Entry<P> {
     /// Boxes an item that is new to `store`. `arrival` says where it came from.
+    #[inline]
     pub(crate) fn new(store: &Arc<Store<P>>, item: P::Item, bytes: usize, arrival: Event) -> Self {
         store.record(P::shelf(&item), arrival);
         let mut node: Box<Node<P>> = store.take_box().unwrap_or_else(|| {
             Box::new(Node { item: None, room: Room::NONE, next: None, store: Arc::clone(store) })
         });
-        node.item = Some(item);
+        // The box is empty, and assigning would inline a destructor.
+        mem::forget(node.item.replace(item));
         node.room = Room::new(1, bytes);
         Self(node)
     }
 
+    #[inline]
     pub(super) fn checked(node: Box<Node<P>>) -> Self {
         assert!(node.item.is_some(), "only the box shelf has empty boxes");
         Self(node)
@@ -108,6 +111,7 @@ impl<P: Policy> Entry<P> {
         Store::keep_box(empty);
     }
 
+    #[inline]
     fn unbox(mut self, reason: Event) -> (P::Item, Box<Node<P>>) {
         self.record(reason);
         let item: P::Item = self.0.item.take().expect("an entry holds an item");
@@ -151,7 +155,7 @@ impl<P: Policy> Loan<P> {
 }
 
 impl<P: Policy> Drop for Loan<P> {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
         // SAFETY: the field is never used again.
         let entry: Entry<P> = unsafe { ManuallyDrop::take(&mut self.0) };

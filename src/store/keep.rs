@@ -17,7 +17,7 @@ pub(super) fn lease_ahead(room: Room) -> Room {
 
 impl<P: Policy> Entry<P> {
     /// Makes the entry idle, or discards it if there is no room.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn keep(self) {
         self.admit(Store::find_room, |inside, node| inside.push(node));
     }
@@ -29,7 +29,7 @@ impl<P: Policy> Entry<P> {
     }
 
     /// Places the entry in this thread's shard, or else in the one that `find_room` enters.
-    #[inline]
+    #[inline(always)]
     pub(super) fn admit(
         self,
         find_room: impl FnOnce(&Store<P>, usize, Room) -> Result<Inside<'_, P>, Event>,
@@ -38,8 +38,8 @@ impl<P: Policy> Entry<P> {
         let shelf: usize = P::shelf(&self);
         // SAFETY: the node is still ours, or else in a shard that we have not left.
         let store: &Store<P> = unsafe { self.node().store_unbound() };
-        // SAFETY: nothing that runs inside a shard returns an entry.
-        if let Some(mut inside) = unsafe { store.enter_biased(shelf) } {
+        // SAFETY: the shards are the store's, and nothing that runs inside one returns an entry.
+        if let Some(mut inside) = unsafe { store.enter_biased(&store.shards, shelf) } {
             if inside.has_room_for(self.node().room) {
                 place(&mut inside, self.into_node());
                 return inside.shard.count_kept();
@@ -82,10 +82,16 @@ impl<P: Policy> Node<P> {
 
 impl<P: Policy> Store<P> {
     /// Keeps an empty box for the next new item, or frees it.
+    #[inline]
     pub(super) fn keep_box(empty: Box<Node<P>>) {
         // SAFETY: the node is still ours, or else in a shard that we have not left.
         let store: &Self = unsafe { empty.store_unbound() };
-        if let Ok(mut inside) = store.find_unused_room(store.box_shelf(), empty.room) {
+        // SAFETY: the shards are the store's, and nothing that runs inside one empties a box.
+        let own: Option<Inside<'_, P>> = unsafe { store.enter_biased(&store.box_shards, 0) };
+        let inside: Option<Inside<'_, P>> = own
+            .filter(|own| own.has_room_for(empty.room))
+            .or_else(|| store.find_unused_room(store.box_shelf(), empty.room).ok());
+        if let Some(mut inside) = inside {
             inside.push(empty);
         }
     }
@@ -93,14 +99,17 @@ impl<P: Policy> Store<P> {
     /// Enters a shard that has `room` to spare, evicting others if they deserve it less.
     #[inline]
     pub(super) fn find_room(&self, shelf: usize, room: Room) -> Result<Inside<'_, P>, Event> {
+        if !room.fits_in(self.limit()) && !self.is_closed() {
+            return Err(Event::Full);
+        }
         match self.find_unused_room(shelf, room) {
-            Err(Event::Full) if room.fits_in(self.limit()) => self.evict_for(shelf, room),
+            Err(Event::Full) => self.evict_for(shelf, room),
             outcome => outcome,
         }
     }
 
     /// Enters a shard that has `room` to spare, or can get it from what nobody is using.
-    #[inline]
+    #[inline(always)]
     pub(super) fn find_unused_room(
         &self,
         shelf: usize,

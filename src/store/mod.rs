@@ -75,11 +75,14 @@ pub(crate) struct Bounds {
     /// Heap that an idle entry takes beside its own bytes. Once these add up to more than a fixed
     /// allowance, the excess counts against `max_idle_bytes`.
     pub(crate) bytes_per_slot: usize,
+    /// From this shelf on, an entry is worth a visit to another thread's shard if that means that
+    /// one fewer need be kept.
+    pub(crate) first_costly_shelf: usize,
 }
 
 impl Bounds {
     pub(crate) fn one_shelf(max_idle: usize, max_idle_bytes: usize) -> Self {
-        Self { shelves: 1, max_idle, max_idle_bytes, bytes_per_slot: 0 }
+        Self { shelves: 1, max_idle, max_idle_bytes, bytes_per_slot: 0, first_costly_shelf: 1 }
     }
 }
 
@@ -94,6 +97,7 @@ pub(crate) struct Store<P: Policy> {
     rows: usize,
     /// No row from this one on has been used, so searches stop here.
     reach: AtomicUsize,
+    costly_shelves: Range<usize>,
     closed: AtomicBool,
     /// A sweep could not get into some shard. Once closed, its owner must empty it.
     unswept: AtomicBool,
@@ -119,6 +123,7 @@ impl<P: Policy> Store<P> {
             depots: slots_by_shelf.map(|slots| Depot::new(slots, bounds.shelves)).collect(),
             rows,
             reach: AtomicUsize::new(0),
+            costly_shelves: bounds.first_costly_shelf..bounds.shelves,
             closed: AtomicBool::new(false),
             unswept: AtomicBool::new(false),
             item_budget: Budget::new(bounds),

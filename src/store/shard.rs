@@ -26,7 +26,7 @@ pub(super) struct Shard<P: Policy> {
     pub(super) lock: ShardLock<Lists<P>>,
     /// What the parked queue occupies. This is leased too, on top of `leased`.
     pub(super) parked: SharedRoom,
-    /// Unlike the rest, written from outside the lock.
+    /// Unlike the rest, written from outside the lock, and only by the row's owner.
     pub(super) events: [unmodelled::AtomicU64; EVENTS],
 }
 
@@ -61,6 +61,16 @@ impl<P: Policy> Shard<P> {
         count(&self.kept);
     }
 
+    #[inline]
+    pub(super) fn has_warm(&self) -> bool {
+        self.held.get().slots() > self.cold.get()
+    }
+
+    #[inline]
+    pub(super) fn has_any(&self) -> bool {
+        self.held.get() != Room::NONE || self.parked.get() != Room::NONE
+    }
+
     pub(super) fn has_spare(&self) -> bool {
         self.leased.get() != self.held.get()
     }
@@ -68,7 +78,7 @@ impl<P: Policy> Shard<P> {
 
 /// Adds one to a counter that has one writer at a time, and so needs no locked instruction.
 #[inline]
-fn count(counter: &unmodelled::AtomicU64) {
+pub(super) fn count(counter: &unmodelled::AtomicU64) {
     counter.store(counter.load(Ordering::Relaxed).wrapping_add(1), Ordering::Relaxed);
 }
 
@@ -109,13 +119,24 @@ pub(super) struct Inside<'a, P: Policy> {
 }
 
 impl<P: Policy> Inside<'_, P> {
+    /// Hands out the entry that was returned last, unless that one is cold.
+    #[inline(always)]
+    pub(super) fn pop_warm(&mut self) -> Option<Box<Node<P>>> {
+        let held: Room = self.shard.held.get();
+        if held.slots() > self.shard.cold.get() { self.pop_from(held) } else { None }
+    }
+
     /// Hands out the entry that was returned last.
-    #[inline]
     pub(super) fn pop(&mut self) -> Option<Box<Node<P>>> {
+        let node: Box<Node<P>> = self.pop_from(self.shard.held.get())?;
+        self.shard.cold.lower_to(self.shard.held.get().slots());
+        Some(node)
+    }
+
+    #[inline(always)]
+    fn pop_from(&mut self, held: Room) -> Option<Box<Node<P>>> {
         let node: Box<Node<P>> = self.lists.value().idle.pop()?;
-        let held: Room = self.shard.held.get() - node.room;
-        self.shard.held.set(held);
-        self.shard.cold.lower_to(held.slots());
+        self.shard.held.set(held - node.room);
         count(&self.shard.hits);
         Some(node)
     }

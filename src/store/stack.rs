@@ -28,8 +28,10 @@ impl<P: Policy> Stack<P> {
 
     #[inline]
     pub(super) fn pop(&mut self) -> Option<Box<Node<P>>> {
-        let next: Option<Box<Node<P>>> = self.top.as_mut()?.next.take();
-        mem::replace(&mut self.top, next)
+        let mut node: Box<Node<P>> = self.top.take()?;
+        let next: Option<Box<Node<P>>> = node.next.take();
+        mem::forget(mem::replace(&mut self.top, next));
+        Some(node)
     }
 
     /// Moves all of `other` on top of this stack, upside down.

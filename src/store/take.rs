@@ -1,4 +1,6 @@
-//! Finding an idle entry: in the nearest shard, then the depot, then other shards.
+//! Finding an idle entry: in this thread's shard, then the depot, then other shards.
+
+use std::iter;
 
 use super::keep::lease_ahead;
 use super::parked::POLLS_PER_MISS;
@@ -13,51 +15,69 @@ const HOME_RETRIES: usize = if MODEL { 0 } else { 64 };
 
 impl<P: Policy> Store<P> {
     /// An idle entry, for a caller that can make one instead.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn take(&self, shelf: usize) -> Option<Entry<P>> {
         self.take_item(shelf, POLLS_PER_MISS)
     }
 
     /// An idle entry, polling every parked one if need be.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn take_thoroughly(&self, shelf: usize) -> Option<Entry<P>> {
         self.take_item(shelf, usize::MAX)
     }
 
-    pub(super) fn take_box(&self) -> Option<Box<Node<P>>> {
-        self.search(self.box_shelf(), 0)
-    }
-
     #[inline]
-    fn take_item(&self, shelf: usize, polls: usize) -> Option<Entry<P>> {
-        // SAFETY: nothing that runs inside a shard takes an entry.
-        if let Some(mut inside) = unsafe { self.enter_biased(shelf) } {
-            if let Some(node) = inside.pop() {
-                // SAFETY: the node is from a shelf of items.
-                return Some(unsafe { Entry::from_node(node) });
-            }
-        }
-        self.search_for_item(shelf, polls)
+    pub(super) fn take_box(&self) -> Option<Box<Node<P>>> {
+        self.take_if_biased(&self.box_shards, 0).or_else(|| self.search(self.box_shelf(), 0))
     }
 
+    #[inline(always)]
+    fn take_item(&self, shelf: usize, polls: usize) -> Option<Entry<P>> {
+        match self.take_if_biased(&self.shards, shelf) {
+            // SAFETY: every node in these shards holds an item.
+            Some(node) => Some(unsafe { Entry::from_node(node) }),
+            None => self.search(shelf, polls).map(Entry::checked),
+        }
+    }
+
+    #[inline(always)]
+    fn take_if_biased(&self, shards: &[Shard<P>], shelf: usize) -> Option<Box<Node<P>>> {
+        // SAFETY: the shards are this store's, and nothing that runs inside one takes an entry.
+        unsafe { self.enter_biased(shards, shelf) }?.pop_warm()
+    }
+
+    /// Kept short for its two common outcomes: a hit in an unbiased shard, and a plain miss.
     #[cold]
     #[inline(never)]
-    fn search_for_item(&self, shelf: usize, polls: usize) -> Option<Entry<P>> {
-        self.search(shelf, polls).map(Entry::checked)
+    fn search(&self, shelf: usize, polls: usize) -> Option<Box<Node<P>>> {
+        let (home, shards): (usize, &[Shard<P>]) = (self.home_row(), self.shards(shelf));
+        if shards[home].has_warm() {
+            if let Some(node) = self.enter(home, shelf).ok().and_then(|mut own| own.pop_warm()) {
+                return Some(node);
+            }
+        }
+        let is_empty: bool = self.depots[shelf].held.get() == Room::NONE
+            && !shards[..self.reach()].iter().any(Shard::has_any);
+        if is_empty { None } else { self.search_everywhere(shelf, polls) }
     }
 
-    #[inline]
-    fn search(&self, shelf: usize, polls: usize) -> Option<Box<Node<P>>> {
+    #[inline(never)]
+    fn search_everywhere(&self, shelf: usize, polls: usize) -> Option<Box<Node<P>>> {
         let (row, mut inside): (usize, Inside<'_, P>) = self.enter_nearest(shelf)?;
-        if let Some(node) = inside.pop() {
-            return Some(node);
-        }
-        if inside.unpark_any(polls) {
-            return inside.pop();
-        }
         // Nothing may be carried into a shard that `close` has already emptied.
         if self.is_closed() {
             return None;
+        }
+        if self.costly_shelves.contains(&shelf) {
+            if let Some(node) = inside.pop_warm() {
+                return Some(node);
+            }
+            if let Some(node) = self.borrow_warm(row, shelf) {
+                return Some(node);
+            }
+        }
+        if inside.shard.held.get() != Room::NONE || inside.unpark_any(polls) {
+            return inside.pop();
         }
         let found: Option<(Batch<P>, usize)> =
             self.depots[shelf].pop().or_else(|| self.steal(row, shelf, polls));
@@ -72,26 +92,32 @@ impl<P: Policy> Store<P> {
         if row == self.home_row() { None } else { self.retry_home(shelf) }
     }
 
+    /// Takes one entry that another thread has used since the last mark. Were each thread to dip
+    /// into its own cold ones, trimming would leave the sum of their peaks and not the peak of
+    /// their sum.
+    fn borrow_warm(&self, borrower: usize, shelf: usize) -> Option<Box<Node<P>>> {
+        self.rows_after(borrower)
+            .filter(|&row| row != borrower && self.shard(row, shelf).has_warm())
+            .find_map(|row| self.enter(row, shelf).ok()?.pop_warm())
+    }
+
     /// Takes another shard's whole stack, which needs no walk through its cold cache lines.
     fn steal(&self, thief: usize, shelf: usize, polls: usize) -> Option<(Batch<P>, usize)> {
-        self.rows_after(thief).filter(|&row| row != thief).find_map(|row| {
-            let shard: &Shard<P> = self.shard(row, shelf);
-            if shard.held.get() == Room::NONE && shard.parked.get() == Room::NONE {
-                return None;
-            }
-            let mut victim: Inside<'_, P> = self.enter(row, shelf).ok()?;
-            let has_idle: bool = shard.held.get() != Room::NONE || victim.unpark_any(polls);
-            has_idle.then(|| victim.unload())
-        })
+        self.rows_after(thief)
+            .filter(|&row| row != thief && self.shard(row, shelf).has_any())
+            .find_map(|row| {
+                let mut victim: Inside<'_, P> = self.enter(row, shelf).ok()?;
+                let has_idle: bool = victim.shard.held.get() != Room::NONE;
+                (has_idle || victim.unpark_any(polls)).then(|| victim.unload())
+            })
     }
 
     fn retry_home(&self, shelf: usize) -> Option<Box<Node<P>>> {
         let home: usize = self.home_row();
-        let mut attempts = std::iter::repeat_with(|| {
+        let attempt = || {
             spin_loop();
             self.enter(home, shelf).ok()
-        })
-        .take(HOME_RETRIES);
-        attempts.find_map(|attempt| attempt)?.pop()
+        };
+        iter::repeat_with(attempt).take(HOME_RETRIES).flatten().next()?.pop()
     }
 }

@@ -12,6 +12,9 @@ const DEFAULT_MIN_CAPACITY: usize = 256;
 const DEFAULT_MAX_CAPACITY: usize = 1 << 20;
 const DEFAULT_MAX_IDLE_BYTES: usize = 32 << 20;
 
+/// From this size on, threads share buffers more eagerly, so that trimming can leave fewer.
+const COSTLY_BYTES: usize = 32 << 10;
+
 /// Builds a [`TieredPool`].
 ///
 /// ```
@@ -95,9 +98,10 @@ impl TieredPoolBuilder {
             max_idle: settings.max_idle,
             max_idle_bytes: settings.max_idle_bytes,
             bytes_per_slot: BOOKKEEPING_BYTES,
+            first_costly_shelf: classes.serving(COSTLY_BYTES).map_or(usize::MAX, usize::from),
         };
         let handle: Handle<BufferPolicy> = Handle::new(
-            Store::new(BufferPolicy { sizing: Box::new(classes), wipe }, bounds),
+            Store::new(BufferPolicy { sizing: Box::new(classes), wipe, watches: wipe }, bounds),
             settings.idle_timeout,
             Some(start_timer),
         )?;

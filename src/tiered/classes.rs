@@ -4,6 +4,7 @@
 //! the class before. Two classes to a doubling keep such a buffer within twice such a request.
 
 use crate::pool::buffer::policy::Sizing;
+use crate::store::Event;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Classes {
@@ -50,21 +51,21 @@ impl Sizing for Classes {
         self.max
     }
 
-    fn shelf_for(&self, size: usize) -> Option<u8> {
-        match self.serving(size)? {
-            class if self.capacity(class) == size => Some(class),
+    fn judge(&self, size: usize, _used: usize) -> Result<u8, Event> {
+        match self.serving(size).ok_or(Event::Oversize)? {
+            class if self.capacity(class) == size => Ok(class),
             // Class 0 serves the smallest requests, which may get no more than the minimum.
-            0 | 1 => None,
-            class => Some(class - 1),
+            0 | 1 => Err(Event::Unfit),
+            class => Ok(class - 1),
         }
     }
 }
 
-/// The position and the second bit of the leading one of `size - 1`, for a `size` above zero.
-/// Counting in quarters gives the smallest sizes a second bit too.
+/// Twice the position of the leading one of `size - 1`, plus the bit after it, for a `size` above
+/// zero. Counting in quarters gives the smallest sizes that second bit too.
 #[inline]
 fn step_for(size: usize) -> u32 {
-    let quarters: u64 = (4 * size as u64).wrapping_sub(1) | 3;
-    let leading: u32 = quarters.ilog2();
-    2 * leading + (quarters >> (leading - 1) & 1) as u32
+    // A float's exponent and first fraction bit are just these, and quicker than a bit scan.
+    let quarters: f64 = (4 * size as i64 - 1) as f64;
+    ((quarters.to_bits() - 1.0_f64.to_bits()) >> (f64::MANTISSA_DIGITS - 2)) as u32
 }

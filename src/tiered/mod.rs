@@ -61,14 +61,16 @@ impl TieredPool {
     /// # Panics
     ///
     /// If `size` is above 10<sup>12</sup> or `isize::MAX`.
-    #[inline]
+    #[inline(always)]
     #[must_use]
     #[track_caller]
     pub fn get(&self, size: usize) -> Buffer {
-        match self.classes.serving(size).and_then(|class| self.handle.store.take(class.into())) {
-            Some(entry) => Buffer::new(entry),
-            None => self.allocate(size),
+        if let Some(class) = self.classes.serving(size) {
+            if let Some(entry) = self.handle.store.take(class.into()) {
+                return Buffer::new(entry);
+            }
         }
+        self.allocate(size)
     }
 
     /// An idle buffer for `size`, never a new one. It can overlook one that another thread is

@@ -6,6 +6,7 @@ use std::cell::Cell;
 use crossbeam_utils::CachePadded;
 
 use super::policy::{Fixed, Sizing};
+use crate::store::Event;
 use crate::sync::Ordering;
 use crate::sync::unmodelled::{AtomicU32, AtomicUsize};
 
@@ -69,19 +70,12 @@ impl Sizing for Adaptive {
         self.max_capacity.load(Ordering::Relaxed)
     }
 
-    fn shelf_for(&self, size: usize) -> Option<u8> {
-        self.bounds.shelf_for(size)
-    }
-
-    fn observes(&self) -> bool {
-        true
-    }
-
-    fn observe(&self, used: usize) {
+    fn judge(&self, size: usize, used: usize) -> Result<u8, Event> {
         // A buffer that was never written says nothing about sizes.
         if used > 0 && random() < u32::MAX / SAMPLE_ONE_IN {
             self.sample(used);
         }
+        Fixed { max_capacity: self.max_capacity(), ..self.bounds }.judge(size, used)
     }
 }
 

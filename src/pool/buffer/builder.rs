@@ -76,7 +76,7 @@ impl BufferPoolBuilder {
             if adaptive { Box::new(Adaptive::new(fixed)) } else { Box::new(fixed) };
         let bounds: Bounds = Bounds::one_shelf(settings.max_idle, settings.max_idle_bytes);
         let handle: Handle<BufferPolicy> = Handle::new(
-            Store::new(BufferPolicy { sizing, wipe }, bounds),
+            Store::new(BufferPolicy { sizing, wipe, watches: wipe || adaptive }, bounds),
             settings.idle_timeout,
             Some(start_timer),
         )?;

@@ -68,7 +68,7 @@ impl BufferPool {
     }
 
     /// An empty buffer with at least the configured capacity: an idle one, or else a new one.
-    #[inline]
+    #[inline(always)]
     #[must_use]
     pub fn get(&self) -> Buffer {
         match self.handle.store.take(0) {
@@ -78,7 +78,7 @@ impl BufferPool {
     }
 
     /// An idle buffer, never a new one. It can overlook one that another thread is moving.
-    #[inline]
+    #[inline(always)]
     #[must_use]
     pub fn try_get(&self) -> Option<Buffer> {
         self.handle.store.take_thoroughly(0).map(Buffer::new)

@@ -20,16 +20,8 @@ pub(crate) trait Sizing: Send + Sync + UnwindSafe + RefUnwindSafe {
 
     fn max_capacity(&self) -> usize;
 
-    /// The shelf for an allocation no larger than the maximum, unless it fits none.
-    fn shelf_for(&self, size: usize) -> Option<u8>;
-
-    /// Whether [`Self::observe`] should hear of every return.
-    fn observes(&self) -> bool {
-        false
-    }
-
-    /// Hears how much of a returned buffer was used.
-    fn observe(&self, _used: usize) {}
+    /// The shelf for a returned allocation of `size` bytes, of which `used` were written.
+    fn judge(&self, size: usize, used: usize) -> Result<u8, Event>;
 }
 
 #[derive(Clone, Copy)]
@@ -47,14 +39,20 @@ impl Sizing for Fixed {
         self.max_capacity
     }
 
-    fn shelf_for(&self, size: usize) -> Option<u8> {
-        (size >= self.capacity).then_some(0)
+    fn judge(&self, size: usize, _used: usize) -> Result<u8, Event> {
+        match size {
+            _ if size > self.max_capacity => Err(Event::Oversize),
+            _ if size < self.capacity => Err(Event::Unfit),
+            _ => Ok(0),
+        }
     }
 }
 
 pub(crate) struct BufferPolicy {
     pub(crate) sizing: Box<dyn Sizing>,
     pub(crate) wipe: bool,
+    /// Whether every return is inspected, even of a buffer that cannot have changed size.
+    pub(crate) watches: bool,
 }
 
 impl Policy for BufferPolicy {
@@ -81,10 +79,11 @@ impl Policy for BufferPolicy {
 }
 
 /// A new buffer for `shelf`, and its size.
+#[inline]
 pub(super) fn fresh(policy: &BufferPolicy, shelf: u8) -> (Storage, usize) {
     let buffer: BytesMut = BytesMut::with_capacity(policy.sizing.capacity(shelf));
     let size: usize = buffer.capacity();
-    (Storage::fresh(buffer, shelf, policy.watches()), size)
+    (Storage::fresh(buffer, shelf, policy.watches), size)
 }
 
 pub(crate) fn allocate(store: &Arc<Store<BufferPolicy>>, shelf: u8) -> Entry<BufferPolicy> {
@@ -99,13 +98,13 @@ pub(crate) fn allocate_oversize(
     size: usize,
 ) -> Entry<BufferPolicy> {
     let mut storage: Storage =
-        Storage::fresh(BytesMut::with_capacity(size), shelf, store.policy().watches());
+        Storage::fresh(BytesMut::with_capacity(size), shelf, store.policy().watches);
     storage.expose();
     Entry::new(store, storage, size, Event::Miss)
 }
 
 pub(crate) fn adopt(store: &Arc<Store<BufferPolicy>>, buffer: BytesMut) {
-    let mut storage: Storage = Storage::fresh(buffer, 0, store.policy().watches());
+    let mut storage: Storage = Storage::fresh(buffer, 0, store.policy().watches);
     storage.expose();
     if let Some(entry) = inspect(Entry::new(store, storage, 0, Event::Adopted)) {
         entry.keep();
@@ -122,7 +121,6 @@ fn inspect(mut entry: Entry<BufferPolicy>) -> Option<Entry<BufferPolicy>> {
     } else {
         entry.reclaim()
     };
-    observe(&entry, size.unwrap_or(entry.bytes()), unused);
     let wipe: bool = entry.policy().wipe;
     if wipe {
         entry.wipe();
@@ -130,7 +128,7 @@ fn inspect(mut entry: Entry<BufferPolicy>) -> Option<Entry<BufferPolicy>> {
     // A parked buffer would come back with its readers' bytes unwiped.
     let parkable: bool = entry.view == View::Narrowed && !wipe;
     let shelved: Result<(), Event> = match size.or(parkable.then(|| entry.bytes())) {
-        Some(size) => shelve(&mut entry, size),
+        Some(size) => shelve(&mut entry, size, unused),
         None => Err(Event::Shared),
     };
     match shelved {
@@ -163,8 +161,7 @@ fn inspect_and_freeze(mut entry: Entry<BufferPolicy>) -> Bytes {
             }
         };
     }
-    observe(&entry, size, unused);
-    match shelve(&mut entry, size) {
+    match shelve(&mut entry, size, unused) {
         Ok(()) => split_and_park(entry),
         Err(reason) => entry.detach(reason).buffer.freeze(),
     }
@@ -176,13 +173,11 @@ fn split_and_park(mut entry: Entry<BufferPolicy>) -> Bytes {
     frozen
 }
 
-/// Charges the entry at `size` and moves it to the shelf for that, if there is one.
-fn shelve(entry: &mut Entry<BufferPolicy>, size: usize) -> Result<(), Event> {
-    let sizing: &dyn Sizing = &*entry.policy().sizing;
-    if size > sizing.max_capacity() {
-        return Err(Event::Oversize);
-    }
-    let shelf: u8 = sizing.shelf_for(size).ok_or(Event::Unfit)?;
+/// Charges the entry at `size` and moves it to the shelf for that, if there is one. What was used
+/// is told by the room left, since the length omits what has been read off the front.
+#[inline]
+fn shelve(entry: &mut Entry<BufferPolicy>, size: usize, unused: usize) -> Result<(), Event> {
+    let shelf: u8 = entry.policy().sizing.judge(size, size.saturating_sub(unused))?;
     if shelf != entry.shelf {
         entry.record(Event::Released);
         entry.shelf = shelf;
@@ -190,17 +185,4 @@ fn shelve(entry: &mut Entry<BufferPolicy>, size: usize) -> Result<(), Event> {
     }
     entry.set_bytes(size);
     Ok(())
-}
-
-/// Goes by the room left and not by the length, since what has been read off the front was used too.
-fn observe(entry: &Entry<BufferPolicy>, size: usize, unused: usize) {
-    if entry.watched {
-        entry.policy().sizing.observe(size.saturating_sub(unused));
-    }
-}
-
-impl BufferPolicy {
-    fn watches(&self) -> bool {
-        self.wipe || self.sizing.observes()
-    }
 }

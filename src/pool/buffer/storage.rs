@@ -77,10 +77,14 @@ impl Storage {
                 buffer.put_u8(0);
                 buffer.advance(1);
             }
+            let start: *const u8 = buffer.as_ptr();
             if !buffer.try_reclaim(visible.max(1)) {
                 return None;
             }
-            widen(buffer);
+            // A view that has been rewound is whole already.
+            if buffer.as_ptr() == start || end_of(buffer) != self.end {
+                widen(buffer);
+            }
         }
         self.end = end_of(&self.buffer);
         self.view = View::Whole;

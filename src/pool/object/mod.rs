@@ -66,14 +66,14 @@ impl<T> Pool<T> {
     }
 
     /// An idle value, or else a new one.
-    #[inline]
+    #[inline(always)]
     #[must_use]
     pub fn get(&self) -> Pooled<T> {
         self.try_get().unwrap_or_else(|| self.create())
     }
 
     /// An idle value, never a new one. It can overlook one that another thread is moving.
-    #[inline]
+    #[inline(always)]
     #[must_use]
     pub fn try_get(&self) -> Option<Pooled<T>> {
         self.handle.store.take(0).map(Pooled::new)

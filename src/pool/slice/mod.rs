@@ -52,21 +52,21 @@ impl SlicePool {
     }
 
     /// A slice of full width, all zeros, header included: an idle one, or else a new one.
-    #[inline]
+    #[inline(always)]
     #[must_use]
     pub fn get(&self) -> Slice {
         self.handle.store.take(0).map_or_else(|| self.allocate(), zeroed)
     }
 
     /// As [`get`](Self::get), but not zeroed: it may hold an earlier user's bytes.
-    #[inline]
+    #[inline(always)]
     #[must_use]
     pub fn get_dirty(&self) -> Slice {
         self.handle.store.take(0).map_or_else(|| self.allocate(), Slice::new)
     }
 
     /// An idle slice, zeroed, never a new one. It can overlook one that another thread is moving.
-    #[inline]
+    #[inline(always)]
     #[must_use]
     pub fn try_get(&self) -> Option<Slice> {
         self.handle.store.take(0).map(zeroed)
