@@ -6,7 +6,6 @@ mod seat;
 mod semaphore;
 
 pub(crate) use block_on::block_on;
-pub(crate) use ledger::Refusal;
 pub(crate) use semaphore::{Permit, Semaphore};
 #[cfg(feature = "limit")]
-pub(crate) use {block_on::block_on_for, semaphore::Usage};
+pub(crate) use {block_on::block_on_for, ledger::Refusal, semaphore::Usage};
