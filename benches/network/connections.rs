@@ -31,12 +31,16 @@ fn compare<T: Io>(
     payload: &Bytes,
     count: usize,
 ) -> io::Result<()> {
-    let pool: BufferPool = BufferPool::new(64);
-    let mut contenders: [Contender<'_>; 2] = [
-        Box::new(|| runtime.block_on(exchange(connect, plain, payload, count))),
-        Box::new(|| runtime.block_on(exchange(connect, |io| pooled(io, &pool), payload, count))),
-    ];
-    timing::print_rows(case, &["tokio-util", "new(64)"], &timing::compare(count, &mut contenders)?);
+    let set_up = || {
+        let pool: BufferPool = BufferPool::new(64);
+        let theirs: Contender<'_> =
+            Box::new(|| runtime.block_on(exchange(connect, plain, payload, count)));
+        let ours: Contender<'_> = Box::new(move || {
+            runtime.block_on(exchange(connect, |io| pooled(io, &pool), payload, count))
+        });
+        Ok([theirs, ours])
+    };
+    timing::print_rows(case, &["tokio-util", "new(64)"], &timing::compare(count, set_up)?);
     Ok(())
 }
 

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::io;
 
-use bpool::BufferPool;
+use bpool::{BufferPool, BufferPoolBuilder};
 use bytes::{Bytes, BytesMut};
 use futures_util::SinkExt;
 use tokio::net::TcpListener;
@@ -15,7 +15,7 @@ use crate::transport::{self, Frames, Io, plain, pooled};
 const NAMES: [&str; 4] = ["tokio-util", "max_capacity 4 MiB", "new(64)", "sized(64, 8192)"];
 /// The name and size of a frame, and how many are streamed and echoed in a round.
 const SIZES: [(&str, usize, usize, usize); 3] =
-    [("64 B", 64, 50_000, 500), ("4 KiB", 4 << 10, 2000, 500), ("1 MiB", 1 << 20, 24, 8)];
+    [("64 B", 64, 50_000, 500), ("4 KiB", 4 << 10, 2000, 500), ("1 MiB", 1 << 20, 96, 8)];
 
 #[derive(Clone, Copy)]
 enum Pattern {
@@ -46,18 +46,21 @@ fn run<T: Io>(runtime: &Runtime, connect: impl Fn() -> io::Result<[T; 2]>) -> io
             ("stream, 8 held", Pattern::Stream { held: 8 }, streamed),
             ("echo", Pattern::Echo, echoed),
         ] {
-            let mut contenders: Vec<Contender<'_>> =
-                vec![contender(runtime, connect()?.map(plain), pattern, &payload, count)];
-            for pool in [
-                BufferPool::builder().max_capacity(4 << 20).build().map_err(io::Error::other)?,
-                BufferPool::new(64),
-                BufferPool::sized(64, 8192),
-            ] {
+            let on_pool = |pool: BufferPool| {
                 let ends: [_; 2] = connect()?.map(|io| pooled(io, &pool));
-                contenders.push(contender(runtime, ends, pattern, &payload, count));
-            }
+                io::Result::Ok(contender(runtime, ends, pattern, &payload, count))
+            };
+            let set_up = || {
+                let roomy: BufferPoolBuilder = BufferPool::builder().max_capacity(4 << 20);
+                Ok([
+                    contender(runtime, connect()?.map(plain), pattern, &payload, count),
+                    on_pool(roomy.build().map_err(io::Error::other)?)?,
+                    on_pool(BufferPool::new(64))?,
+                    on_pool(BufferPool::sized(64, 8192))?,
+                ])
+            };
             let case: String = format!("{size_name} {name}");
-            timing::print_rows(&case, &NAMES, &timing::compare(count, &mut contenders)?);
+            timing::print_rows(&case, &NAMES, &timing::compare(count, set_up)?);
         }
     }
     Ok(())

@@ -26,16 +26,18 @@ pub fn run() -> io::Result<()> {
     let size: usize = serde_json::to_vec(&items)?.len();
     let pool: BufferPool = BufferPool::new(64);
     let into_vec = |mut out: Vec<u8>| serde_json::to_writer(&mut out, &items).map(|()| out.into());
-    let mut contenders: [Contender<'_>; 3] = [
-        repeat(|| into_vec(Vec::new())),
-        repeat(|| into_vec(Vec::with_capacity(size))),
-        repeat(|| pool.render(|out| serde_json::to_writer(out, &items))),
-    ];
+    let set_up = || {
+        Ok([
+            repeat(|| into_vec(Vec::new())),
+            repeat(|| into_vec(Vec::with_capacity(size))),
+            repeat(|| pool.render(|out| serde_json::to_writer(out, &items))),
+        ])
+    };
     timing::print_heading("Render and freeze", "bodies");
     timing::print_rows(
         &format!("{size} B of JSON"),
         &["Vec::new", "Vec of the exact size", "BufferPool::render"],
-        &timing::compare(BODIES, &mut contenders)?,
+        &timing::compare(BODIES, set_up)?,
     );
     Ok(())
 }

@@ -1,13 +1,16 @@
 //! Runs contenders in turn, many times over, so that a change in the machine's load hits all.
 
-use std::io;
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
+use std::{array, io};
 
 use crate::heap;
 
-const ROUNDS: usize = 31;
+/// Where a buffer happens to lie, and how the kernel has tuned a socket, can move a rate by tens
+/// of percent. So the contenders are set up afresh several times.
+const SETUPS: usize = 7;
+const ROUNDS: usize = 4;
 
 static CPU_TIME: AtomicBool = AtomicBool::new(false);
 
@@ -23,26 +26,38 @@ pub struct Outcome {
     pub allocations: f64,
 }
 
-/// Compares contenders that each do `operations` in a round.
-pub fn compare(operations: usize, contenders: &mut [Contender<'_>]) -> io::Result<Vec<Outcome>> {
-    let count: usize = contenders.len();
-    let mut rates: Vec<Vec<f64>> = vec![Vec::new(); count];
-    contenders.iter_mut().try_for_each(|warm_up| warm_up())?;
-    for round in 0..ROUNDS {
-        for turn in (0..count).map(|turn| (turn + round) % count) {
-            let start: Duration = now();
-            contenders[turn]()?;
-            rates[turn].push(operations as f64 / (now() - start).as_secs_f64());
+/// Compares `N` contenders that each do `operations` in a round.
+pub fn compare<'a, const N: usize>(
+    operations: usize,
+    set_up: impl Fn() -> io::Result<[Contender<'a>; N]>,
+) -> io::Result<[Outcome; N]> {
+    let mut rounds: Vec<[f64; N]> = Vec::new();
+    let mut allocations: [usize; N] = [0; N];
+    for setup in 1..=SETUPS {
+        let mut contenders: [Contender<'a>; N] = set_up()?;
+        contenders.iter_mut().try_for_each(|warm_up| warm_up())?;
+        for _ in 0..ROUNDS {
+            let mut rates: [f64; N] = [0.0; N];
+            for turn in (0..N).map(|turn| (turn + rounds.len()) % N) {
+                let start: Duration = now();
+                contenders[turn]()?;
+                rates[turn] = operations as f64 / (now() - start).as_secs_f64();
+            }
+            rounds.push(rates);
+        }
+        if setup == SETUPS {
+            for (contender, count) in contenders.iter_mut().zip(&mut allocations) {
+                heap::start();
+                contender()?;
+                *count = heap::stop().allocations;
+            }
         }
     }
-    let outcome = |(contender, own): (&mut Contender<'_>, &Vec<f64>)| {
-        heap::start();
-        contender()?;
-        let allocations: f64 = heap::stop().allocations as f64 / operations as f64;
-        let ratios: Vec<f64> = own.iter().zip(&rates[0]).map(|(own, first)| own / first).collect();
-        Ok(Outcome { rate: median(own.clone()), ratio: median(ratios), allocations })
-    };
-    contenders.iter_mut().zip(&rates).map(outcome).collect()
+    Ok(array::from_fn(|index| Outcome {
+        rate: median(rounds.iter().map(|rates| rates[index]).collect()),
+        ratio: median(rounds.iter().map(|rates| rates[index] / rates[0]).collect()),
+        allocations: allocations[index] as f64 / operations as f64,
+    }))
 }
 
 pub fn print_heading(title: &str, unit: &str) {

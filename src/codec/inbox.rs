@@ -12,25 +12,26 @@ use bytes::{BufMut, BytesMut};
 use tokio::io::AsyncRead;
 use tokio_util::io::poll_read_buf;
 
-use super::frame_sizes::FrameSizes;
+use super::frame_sizes::{FrameSizes, HEADER_ROOM};
 use super::slot::Slot;
 use crate::{Buffer, BufferPool};
 
-/// Left unread at the end of a buffer, for the header that a decoder reserves after a frame.
-const HEADER_ROOM: usize = 16;
 /// Added to a buffer that is sized for one frame, so that the header room lies beyond the frame.
 const FRAME_MARGIN: usize = 4 * HEADER_ROOM;
-/// How far a read may go past the likely end of a frame. Those bytes may have to be moved.
+/// A read longer than this stops at the likely end of the frame, since what lies beyond may have to
+/// be moved.
 const READ_AHEAD: usize = 64 * 1024;
 
 pub(super) struct Inbox {
     pub(super) slot: Slot,
     sizes: FrameSizes,
+    /// Whether the buffer has been shrunk while waiting for the present frame.
+    shrunk: bool,
 }
 
 impl Inbox {
     pub(super) fn new(slot: Slot) -> Self {
-        Self { slot, sizes: FrameSizes::default() }
+        Self { slot, sizes: FrameSizes::default(), shrunk: false }
     }
 
     #[inline]
@@ -39,21 +40,23 @@ impl Inbox {
         pool: &BufferPool,
         decode: impl FnOnce(&mut BytesMut) -> Result<Option<F>, E>,
     ) -> Result<Option<F>, E> {
-        let likely: usize = self.sizes.ceiling().saturating_add(HEADER_ROOM);
-        if self.slot.held().is_some_and(|held| held.capacity() < likely && is_worth_moving(held)) {
-            self.move_to_front(pool);
+        let likely: usize = self.sizes.ceiling() + HEADER_ROOM;
+        if self.slot.held().is_some_and(|held| held.capacity() < likely) {
+            self.prepare_for_frame(pool);
         }
-        let buffer: &mut Buffer = self.slot.hold(pool, || roomy(&self.sizes));
+        let buffer: &mut Buffer = self.slot.hold(pool, || roomy(&self.sizes, pool));
         let (len, size): (usize, usize) = (buffer.len(), buffer.size());
         let outcome: Result<Option<F>, E> = buffer.lend(decode);
-        self.sizes.consume(len.saturating_sub(buffer.len()));
+        let consumed: usize = len.saturating_sub(buffer.len());
         if !matches!(outcome, Ok(Some(_))) {
+            self.sizes.consume_early(consumed);
             if buffer.size() > size {
                 add_margin(buffer, pool);
             }
             return outcome;
         }
-        self.sizes.finish_frame();
+        self.sizes.finish_frame(consumed);
+        self.shrunk = false;
         // A buffer cannot be wiped while the frame shares it, so that waits for the next poll.
         if buffer.is_empty() && !buffer.is_wiped_on_return() {
             self.slot.release_if_empty();
@@ -63,6 +66,7 @@ impl Inbox {
         outcome
     }
 
+    #[inline(never)]
     pub(super) fn poll_read<T: AsyncRead>(
         &mut self,
         pool: &BufferPool,
@@ -70,54 +74,61 @@ impl Inbox {
         cx: &mut Context<'_>,
     ) -> Poll<io::Result<usize>> {
         self.make_room(pool);
+        let read_ahead: usize = READ_AHEAD.max(self.slot.configured(pool));
         let buffer: &mut Buffer = self.slot.hold(pool, || 0);
+        // The tail stays free for the header that a decoder reserves while its frame is alive.
         let room: usize = match spare(buffer) {
             last_bytes @ ..=HEADER_ROOM => last_bytes,
             spare => spare - HEADER_ROOM,
         };
-        let missing: usize = self.sizes.missing(buffer.len()).saturating_add(HEADER_ROOM);
-        poll_read_buf(io, cx, &mut buffer.limit(room.min(missing.max(READ_AHEAD))))
+        let missing: usize = self.sizes.missing(buffer.len()) + HEADER_ROOM;
+        poll_read_buf(io, cx, &mut buffer.limit(room.min(missing.max(read_ahead))))
     }
 
     /// Keeps as little as it can, since the next poll may be long in coming.
     pub(super) fn rest(&mut self, pool: &BufferPool) {
         self.slot.release_if_empty();
         // The factor is high so that a pause early in one of many long frames changes nothing.
-        self.slot.shrink(pool, 64, 0);
+        // Only once, or a decoder that reserves on every call would have it copied on every read.
+        self.shrunk = self.shrunk || self.slot.shrink(pool, 64, 0);
     }
 
     /// Leaves a buffer with room for at least one byte, as a read of none means the end.
     fn make_room(&mut self, pool: &BufferPool) {
         let usual: usize = self.slot.fitting(pool, 0);
-        let buffer: &mut Buffer = self.slot.hold(pool, || roomy(&self.sizes));
+        let buffer: &mut Buffer = self.slot.hold(pool, || roomy(&self.sizes, pool));
         let stuck: bool = buffer.offset() > 0 && !reclaim(buffer) && is_worth_moving(buffer);
         // A decoder may have put a buffer of its own in the place of ours.
         if (stuck && spare(buffer) < usual / 4) || buffer.size() < usual {
-            self.relocate(pool);
+            self.relocate(pool, 0);
         }
         if self.slot.held().is_some_and(|held| spare(held) == 0) {
             self.grow(pool);
         }
     }
 
+    /// Makes the room that the decoder is likely to ask for.
     #[inline(never)]
-    fn move_to_front(&mut self, pool: &BufferPool) {
-        if !self.slot.held().is_some_and(reclaim) {
-            self.relocate(pool);
+    fn prepare_for_frame(&mut self, pool: &BufferPool) {
+        let Some(buffer) = self.slot.held() else { return };
+        let forecast: usize = if buffer.is_empty() { 0 } else { self.sizes.take_forecast() };
+        if buffer.size() < forecast || (is_worth_moving(buffer) && !reclaim(buffer)) {
+            let outgrows_pool: bool = forecast > pool.max_capacity();
+            self.relocate(pool, if outgrows_pool { forecast + FRAME_MARGIN } else { 0 });
         }
     }
 
-    fn relocate(&mut self, pool: &BufferPool) {
+    fn relocate(&mut self, pool: &BufferPool, least: usize) {
         let len: usize = self.slot.len();
-        self.slot.relocate(pool, self.slot.fitting(pool, roomy(&self.sizes)).max(len + len / 3));
+        let usual: usize = self.slot.fitting(pool, roomy(&self.sizes, pool));
+        self.slot.relocate(pool, usual.max(least).max(len + len / 3));
     }
 
     #[cold]
     fn grow(&mut self, pool: &BufferPool) {
         let len: usize = self.slot.len();
-        let wanted: usize = (2 * len).max(self.sizes.last().saturating_add(FRAME_MARGIN));
-        let fitting: usize = self.slot.fitting(pool, wanted);
-        let size: usize = if fitting > len + len / 16 { fitting } else { wanted };
+        let fitting: usize = self.slot.fitting(pool, 2 * len);
+        let size: usize = if fitting > len + len / 16 { fitting } else { 2 * len };
         let buffer: &mut Buffer = self.slot.hold(pool, || 0);
         // Growing in place would lose storage that frames still share, and wipe nothing.
         let may_come_back: bool = buffer.offset() > 0 && buffer.size() <= pool.max_capacity();
@@ -129,11 +140,13 @@ impl Inbox {
     }
 }
 
-/// A size at which a frame like the last fits in any view that is not worth moving.
-#[inline]
-fn roomy(sizes: &FrameSizes) -> usize {
-    let least: usize = sizes.last().saturating_add(sizes.last() / 2 + FRAME_MARGIN);
-    least.checked_next_power_of_two().unwrap_or(least)
+/// A size at which a frame like the last fits in any view that is not worth moving. Zero if the
+/// pool keeps no buffer that would hold such a frame.
+fn roomy(sizes: &FrameSizes, pool: &BufferPool) -> usize {
+    if sizes.last() > pool.max_capacity() {
+        return 0;
+    }
+    (sizes.last() + sizes.last() / 2 + FRAME_MARGIN).checked_next_power_of_two().unwrap_or(0)
 }
 
 /// Bounds the copying at three bytes for each one consumed.

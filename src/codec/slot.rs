@@ -45,7 +45,7 @@ impl Slot {
         wanted: impl FnOnce() -> usize,
     ) -> &mut Buffer {
         let capacity: Option<usize> = self.capacity;
-        self.buffer.get_or_insert_with(|| take(pool, fitting(pool, capacity, wanted())))
+        self.buffer.get_or_insert_with(|| take_fitting(pool, capacity, wanted()))
     }
 
     #[inline]
@@ -62,6 +62,11 @@ impl Slot {
         self.buffer.filter(|buffer| !buffer.is_empty()).map(Buffer::detach).unwrap_or_default()
     }
 
+    /// The capacity that the user asked for, here or of the pool.
+    pub(super) fn configured(&self, pool: &BufferPool) -> usize {
+        self.capacity.unwrap_or_else(|| pool.capacity())
+    }
+
     /// The size of buffer to use when `wanted` would be best.
     pub(super) fn fitting(&self, pool: &BufferPool, wanted: usize) -> usize {
         fitting(pool, self.capacity, wanted)
@@ -69,7 +74,15 @@ impl Slot {
 
     #[inline]
     pub(super) fn release_if_empty(&mut self) {
-        self.buffer.take_if(|buffer| buffer.is_empty());
+        if self.buffer.as_ref().is_some_and(|buffer| buffer.is_empty()) {
+            self.release();
+        }
+    }
+
+    /// Kept out of line, as is taking a buffer, so that the path of a frame stays short.
+    #[inline(never)]
+    fn release(&mut self) {
+        self.buffer = None;
     }
 
     /// Copies the contents to another buffer, of at least `size`, and returns the present one.
@@ -81,16 +94,27 @@ impl Slot {
     }
 
     /// Gives up a buffer that is too large for the pool, if it is `factor` times larger than both
-    /// its contents and what is `expected`.
+    /// its contents and what is `expected`. Returns whether it did.
     #[inline]
-    pub(super) fn shrink(&mut self, pool: &BufferPool, factor: usize, expected: usize) {
+    pub(super) fn shrink(&mut self, pool: &BufferPool, factor: usize, expected: usize) -> bool {
         let size: usize = self.buffer.as_ref().map_or(0, Buffer::size);
-        if size > LARGE
-            && size / factor > self.len().max(expected).max(self.capacity.unwrap_or(0))
-            && size > pool.max_capacity()
-        {
+        size > LARGE && self.shrink_large(pool, size, factor, expected)
+    }
+
+    #[inline(never)]
+    fn shrink_large(
+        &mut self,
+        pool: &BufferPool,
+        size: usize,
+        factor: usize,
+        expected: usize,
+    ) -> bool {
+        let needed: usize = self.len().max(expected).max(self.capacity.unwrap_or(0));
+        let wasteful: bool = needed < size / factor && size > pool.max_capacity();
+        if wasteful {
             self.relocate(pool, self.fitting(pool, 0).max(2 * self.len()));
         }
+        wasteful
     }
 }
 
@@ -103,6 +127,11 @@ fn fitting(pool: &BufferPool, chosen: Option<usize>, wanted: usize) -> usize {
         DEFAULT_CAPACITY.min(kept)
     });
     least.max(wanted.min(kept))
+}
+
+#[inline(never)]
+fn take_fitting(pool: &BufferPool, chosen: Option<usize>, wanted: usize) -> Buffer {
+    take(pool, fitting(pool, chosen, wanted))
 }
 
 #[inline]

@@ -35,6 +35,16 @@ impl Writer {
         if self.slot.len() < self.boundary {
             return Poll::Ready(Ok(()));
         }
+        self.poll_make_room(io, pool, cx)
+    }
+
+    #[inline(never)]
+    fn poll_make_room<T: AsyncWrite>(
+        &mut self,
+        io: Pin<&mut T>,
+        pool: &BufferPool,
+        cx: &mut Context<'_>,
+    ) -> Poll<io::Result<()>> {
         let flushed: Poll<io::Result<()>> = self.poll_write_out(io, cx);
         // A frame is about to follow, so hold on to a buffer that the pool would free.
         let reused_at_once: bool = matches!(flushed, Poll::Ready(Ok(())))

@@ -1,0 +1,136 @@
+//! Each example, from its arguments to its traffic on a loopback port.
+
+#[allow(dead_code)]
+#[path = "../../examples/http_server.rs"]
+mod http_server;
+#[cfg(feature = "codec")]
+#[allow(dead_code)]
+#[path = "../../examples/tcp_echo.rs"]
+mod tcp_echo;
+#[allow(dead_code)]
+#[path = "../../examples/udp_relay.rs"]
+mod udp_relay;
+
+use std::net::SocketAddr;
+
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::{TcpStream, UdpSocket};
+
+use crate::script::pattern;
+
+fn arguments(line: &str) -> Vec<String> {
+    line.split_whitespace().map(String::from).collect()
+}
+
+/// The head and the body of the response.
+async fn get(server: SocketAddr, path: &str) -> (String, String) {
+    let mut socket = TcpStream::connect(server).await.unwrap();
+    let request = format!("GET {path} HTTP/1.1\r\nhost: localhost\r\nconnection: close\r\n\r\n");
+    socket.write_all(request.as_bytes()).await.unwrap();
+    let mut response = String::new();
+    socket.read_to_string(&mut response).await.unwrap();
+    let (head, body) = response.split_once("\r\n\r\n").unwrap();
+    (head.into(), body.into())
+}
+
+#[tokio::test]
+async fn the_http_server_escapes_text_and_fails_cleanly() {
+    for (line, pooled) in [("", true), ("--no-pool 0", false)] {
+        let (listener, pool) = http_server::bind(&arguments(line)).await.unwrap();
+        let server = listener.local_addr().unwrap();
+        assert!(server.ip().is_loopback());
+        assert_eq!(pool.is_some(), pooled);
+        tokio::spawn(http_server::serve(listener, pool.clone()));
+
+        let (head, body) = get(server, "/?name=%3Cb%3E%26").await;
+        assert!(head.starts_with("HTTP/1.1 200") && head.contains("text/html"), "{head}");
+        assert!(body.contains("Hello, &lt;b&gt;&amp;!") && !body.contains("<b>"), "{body}");
+
+        let (head, body) = get(server, "/broken").await;
+        assert!(head.starts_with("HTTP/1.1 500"), "{head}");
+        assert_eq!(body, "internal server error\n");
+
+        let (head, body) = get(server, "/items").await;
+        assert!(head.contains("application/json"), "{head}");
+        let items: Vec<serde_json::Value> = serde_json::from_str(&body).unwrap();
+        assert_eq!((items.len(), items[255]["name"].as_str()), (256, Some("Item 255")));
+
+        let (head, _) = get(server, &format!("/?name={}", "x".repeat(257))).await;
+        assert!(head.starts_with("HTTP/1.1 400"), "{head}");
+        if let Some(pool) = pool {
+            assert_eq!((pool.stats().misses, pool.stats().hits), (1, 2));
+        }
+    }
+}
+
+#[cfg(feature = "codec")]
+#[tokio::test]
+async fn the_echo_server_returns_lines_and_hangs_up_on_an_endless_one() {
+    let listener = tcp_echo::bind(&[]).await.unwrap();
+    let server = listener.local_addr().unwrap();
+    assert!(server.ip().is_loopback());
+    let pool = bpool::BufferPool::new(8);
+    tokio::spawn(tcp_echo::serve(listener, pool.clone()));
+
+    let mut clients = Vec::new();
+    for length in [0, 5, 20_000] {
+        let mut client = TcpStream::connect(server).await.unwrap();
+        let lines = format!("{}\nsecond\n", "x".repeat(length));
+        client.write_all(lines.as_bytes()).await.unwrap();
+        let mut echoed = vec![0; lines.len()];
+        client.read_exact(&mut echoed).await.unwrap();
+        assert!(echoed == lines.as_bytes());
+        clients.push(client);
+    }
+    assert_eq!(pool.stats().in_use, 0);
+
+    clients[0].write_all(&vec![b'x'; tcp_echo::MAX_LINE + 1]).await.unwrap();
+    assert_eq!(clients[0].read(&mut [0]).await.unwrap(), 0);
+}
+
+#[tokio::test]
+async fn the_relay_puts_a_header_on_each_datagram_that_fits() {
+    let sender = UdpSocket::bind("127.0.0.1:0").await.unwrap();
+    let target = UdpSocket::bind("127.0.0.1:0").await.unwrap();
+    let line = target.local_addr().unwrap().to_string();
+    let (socket, destination) = udp_relay::bind(&arguments(&line)).await.unwrap();
+    let relay = socket.local_addr().unwrap();
+    assert!(relay.ip().is_loopback());
+    tokio::spawn(udp_relay::relay(socket, destination));
+
+    let port = sender.local_addr().unwrap().port().to_be_bytes();
+    let mut received = [0; 2000];
+    for len in [udp_relay::MAX_PAYLOAD, 0, 5, 100] {
+        sender.send_to(&pattern(udp_relay::MAX_PAYLOAD + 1), relay).await.unwrap();
+        sender.send_to(&pattern(len), relay).await.unwrap();
+        let count = target.recv(&mut received).await.unwrap();
+        let header = [&[127, 0, 0, 1][..], &port, &(len as u16).to_be_bytes()].concat();
+        assert_eq!(received[..count], [header, pattern(len)].concat());
+    }
+}
+
+#[tokio::test]
+async fn bad_arguments_are_refused_by_name() {
+    let taken = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let port = taken.local_addr().unwrap().port().to_string();
+    for (line, complaint) in [
+        ("65536", "\"65536\" is not a port"),
+        ("--fast", "\"--fast\" is not a port"),
+        ("0 0", "too many"),
+        (&port, "cannot listen"),
+    ] {
+        assert!(http_server::bind(&arguments(line)).await.unwrap_err().contains(complaint));
+        #[cfg(feature = "codec")]
+        assert!(tcp_echo::bind(&arguments(line)).await.unwrap_err().contains(complaint));
+    }
+    // `bind` only checks the target. Nothing is sent to any of these.
+    for (line, complaint) in [
+        ("", "no target"),
+        ("nowhere", "not an IPv4 address"),
+        (&format!("0.0.0.0:{port}"), "loopback"),
+        ("127.0.0.1:0", "loopback"),
+        (&format!("127.0.0.1:{port} x"), "not a port number"),
+    ] {
+        assert!(udp_relay::bind(&arguments(line)).await.unwrap_err().contains(complaint));
+    }
+}

@@ -1,0 +1,11 @@
+//! Framed transports, filling, rendering, and the examples that use them.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+#[cfg(feature = "codec")]
+mod codec;
+mod examples;
+mod fill;
+mod render;
+mod script;
