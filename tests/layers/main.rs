@@ -1,0 +1,24 @@
+//! `Limited`, `Resources`, `Keyed` and `Single`.
+
+#![cfg(any(feature = "limit", feature = "keyed"))]
+
+#[path = "../common/mod.rs"]
+mod common;
+mod support;
+
+#[cfg(feature = "keyed")]
+mod keyed;
+#[cfg(feature = "keyed")]
+mod keyed_lifetimes;
+#[cfg(feature = "limit")]
+mod limited;
+#[cfg(feature = "limit")]
+mod resource_faults;
+#[cfg(feature = "limit")]
+mod resources;
+#[cfg(feature = "keyed")]
+mod single;
+#[cfg(feature = "limit")]
+mod sizes;
+#[cfg(feature = "limit")]
+mod waiters;
