@@ -60,7 +60,8 @@ fn idle_time_counts_from_the_last_lease_and_listing_is_not_use() {
 
 #[test]
 fn a_value_outlasts_its_key_for_as_long_as_it_is_used() {
-    let removals: [fn(Keyed<usize, usize>, &Time); 6] = [
+    type Removal = fn(Keyed<usize, usize>, &Time);
+    let removals: [Removal; 6] = [
         |keyed, _| assert!(keyed.invalidate(&0) && !keyed.invalidate(&0)),
         |keyed, _| drop(keyed.register(0, 1)),
         |keyed, _| keyed.clear(),
