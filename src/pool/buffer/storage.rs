@@ -109,11 +109,18 @@ impl Storage {
         // sole owner, and uncovers any room beyond the view.
         drop(self.buffer.split_to(0));
         self.buffer = mem::take(&mut self.buffer).freeze().try_into_mut()?;
-        if self.ends_as_measured() && self.buffer.capacity() <= last_size {
+        if self.ends_as_measured() && !self.proves_larger_than(last_size) {
             self.view = View::Narrowed;
             return Ok(last_size);
         }
         Ok(self.rebase())
+    }
+
+    /// A new allocation can end where a freed one did: large ones are mapped from the top down.
+    /// This finds any room that the contents could move back into, so less than their length
+    /// stays hidden.
+    fn proves_larger_than(&mut self, size: usize) -> bool {
+        self.buffer.capacity() > size || self.buffer.try_reclaim(size + 1 - self.buffer.len())
     }
 
     /// Moves the contents to the start of a whole allocation, and returns its size. That is the
@@ -151,5 +158,33 @@ fn widen(buffer: &mut BytesMut) {
     while step > 0 {
         let granted: bool = buffer.try_reclaim(buffer.capacity().saturating_add(step));
         step = if granted { step.saturating_mul(2) } else { step / 2 };
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The last 100 bytes of an allocation of 8,192.
+    fn advanced_storage() -> Storage {
+        let mut storage: Storage = Storage::fresh(BytesMut::with_capacity(8192), 0, false);
+        storage.expose().put_bytes(7, 8192);
+        storage.buffer.advance(8092);
+        storage
+    }
+
+    #[test]
+    fn a_larger_allocation_with_the_same_end_is_measured_again() {
+        let mut storage: Storage = advanced_storage();
+        assert_eq!(storage.measure_with_contents(1024), Ok(8192));
+        assert_eq!(storage.buffer[..], [7; 100]);
+    }
+
+    #[test]
+    fn the_same_allocation_is_measured_without_moving_its_contents() {
+        let mut storage: Storage = advanced_storage();
+        let contents: *const u8 = storage.buffer.as_ptr();
+        assert_eq!(storage.measure_with_contents(8192), Ok(8192));
+        assert_eq!(storage.buffer.as_ptr(), contents);
     }
 }
