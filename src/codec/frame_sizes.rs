@@ -4,19 +4,16 @@ use std::mem;
 
 /// Enough for the header that a decoder consumes before a frame, or reserves after one.
 pub(super) const HEADER_ROOM: usize = 16;
-/// A frame is remembered for at least this many more, and at most twice as many.
-const PERIOD: u32 = 32;
+/// The ceiling sinks by one part in this many with each frame, so it halves in about 90.
+const DECAY: usize = 128;
 
 #[derive(Default)]
 pub(super) struct FrameSizes {
     /// What the decoder has consumed of the frame that it is waiting for.
     header: usize,
     last: usize,
-    /// The shorter of the last two frames, until it is taken.
-    forecast: usize,
-    longest: usize,
-    longest_this_period: usize,
-    frames_this_period: u32,
+    before_last: usize,
+    ceiling: usize,
 }
 
 impl FrameSizes {
@@ -29,16 +26,9 @@ impl FrameSizes {
 
     #[inline]
     pub(super) fn finish_frame(&mut self, consumed: usize) {
-        let size: usize = mem::take(&mut self.header) + consumed;
-        self.forecast = self.last.min(size);
-        self.last = size;
-        self.longest = self.longest.max(self.last);
-        self.longest_this_period = self.longest_this_period.max(self.last);
-        self.frames_this_period += 1;
-        if self.frames_this_period == PERIOD {
-            self.longest = mem::take(&mut self.longest_this_period);
-            self.frames_this_period = 0;
-        }
+        self.before_last = mem::replace(&mut self.last, mem::take(&mut self.header) + consumed);
+        let generous: usize = self.last + self.last / 4 + HEADER_ROOM;
+        self.ceiling = generous.max(self.ceiling - self.ceiling / DECAY);
     }
 
     #[inline]
@@ -46,20 +36,26 @@ impl FrameSizes {
         self.last
     }
 
-    /// A length that the next frame is likely to reach. It is given once for each frame.
-    pub(super) fn take_forecast(&mut self) -> usize {
-        mem::take(&mut self.forecast)
+    /// A length that the next frame is likely to reach.
+    pub(super) fn forecast(&self) -> usize {
+        self.last.min(self.before_last)
     }
 
-    /// A length that the next frame is unlikely to exceed.
+    /// A length that the next frame and the header after it are unlikely to exceed.
     #[inline]
     pub(super) fn ceiling(&self) -> usize {
-        self.longest + self.longest / 8
+        self.ceiling
     }
 
-    /// What is still to be read, beside `buffered`, if this frame is as long as the last.
-    #[inline]
-    pub(super) fn missing(&self, buffered: usize) -> usize {
-        self.last.saturating_sub(self.header + buffered)
+    /// How much of `room` to read into. Part of a frame may have to be moved, so a read stops just
+    /// past the likely end of one, if it is longer than `read_ahead` or the frames are all alike.
+    pub(super) fn read_size(&self, buffered: usize, room: usize, read_ahead: usize) -> usize {
+        let rest_of_frame: usize = self.last.saturating_sub(self.header + buffered) + HEADER_ROOM;
+        let most: usize = room.min(rest_of_frame.max(read_ahead));
+        if self.last == self.before_last && self.header + buffered < self.last {
+            most - most.saturating_sub(rest_of_frame) % self.last
+        } else {
+            most
+        }
     }
 }

@@ -13,13 +13,12 @@ use tokio::io::AsyncRead;
 use tokio_util::io::poll_read_buf;
 
 use super::frame_sizes::{FrameSizes, HEADER_ROOM};
-use super::slot::Slot;
+use super::slot::{Slot, is_empty_or_large};
 use crate::{Buffer, BufferPool};
 
 /// Added to a buffer that is sized for one frame, so that the header room lies beyond the frame.
 const FRAME_MARGIN: usize = 4 * HEADER_ROOM;
-/// A read longer than this stops at the likely end of the frame, since what lies beyond may have to
-/// be moved.
+/// The longest read that is made with no regard to where frames end.
 const READ_AHEAD: usize = 64 * 1024;
 
 pub(super) struct Inbox {
@@ -40,28 +39,27 @@ impl Inbox {
         pool: &BufferPool,
         decode: impl FnOnce(&mut BytesMut) -> Result<Option<F>, E>,
     ) -> Result<Option<F>, E> {
-        let likely: usize = self.sizes.ceiling() + HEADER_ROOM;
-        if self.slot.held().is_some_and(|held| held.capacity() < likely) {
-            self.prepare_for_frame(pool);
-        }
-        let buffer: &mut Buffer = self.slot.hold(pool, || roomy(&self.sizes, pool));
+        let buffer: &mut Buffer = match self.slot.held() {
+            Some(buffer) if buffer.capacity() >= self.sizes.ceiling() => buffer,
+            _ => {
+                self.prepare_for_frame(pool);
+                self.slot.hold(pool, || roomy(&self.sizes, pool))
+            }
+        };
         let (len, size): (usize, usize) = (buffer.len(), buffer.size());
         let outcome: Result<Option<F>, E> = buffer.lend(decode);
         let consumed: usize = len.saturating_sub(buffer.len());
-        if !matches!(outcome, Ok(Some(_))) {
+        if matches!(outcome, Ok(Some(_))) {
+            self.sizes.finish_frame(consumed);
+            self.shrunk = false;
+            if is_empty_or_large(buffer) {
+                self.tidy(pool);
+            }
+        } else {
             self.sizes.consume_early(consumed);
             if buffer.size() > size {
                 add_margin(buffer, pool);
             }
-            return outcome;
-        }
-        self.sizes.finish_frame(consumed);
-        self.shrunk = false;
-        // A buffer cannot be wiped while the frame shares it, so that waits for the next poll.
-        if buffer.is_empty() && !buffer.is_wiped_on_return() {
-            self.slot.release_if_empty();
-        } else {
-            self.slot.shrink(pool, 4, likely);
         }
         outcome
     }
@@ -81,8 +79,8 @@ impl Inbox {
             last_bytes @ ..=HEADER_ROOM => last_bytes,
             spare => spare - HEADER_ROOM,
         };
-        let missing: usize = self.sizes.missing(buffer.len()) + HEADER_ROOM;
-        poll_read_buf(io, cx, &mut buffer.limit(room.min(missing.max(read_ahead))))
+        let size: usize = self.sizes.read_size(buffer.len(), room, read_ahead);
+        poll_read_buf(io, cx, &mut buffer.limit(size))
     }
 
     /// Keeps as little as it can, since the next poll may be long in coming.
@@ -91,6 +89,15 @@ impl Inbox {
         // The factor is high so that a pause early in one of many long frames changes nothing.
         // Only once, or a decoder that reserves on every call would have it copied on every read.
         self.shrunk = self.shrunk || self.slot.shrink(pool, 64, 0);
+    }
+
+    #[inline(never)]
+    fn tidy(&mut self, pool: &BufferPool) {
+        // A buffer cannot be wiped while the frame shares it, so that waits for the next poll.
+        if !self.slot.held().is_some_and(|held| held.is_wiped_on_return()) {
+            self.slot.release_if_empty();
+        }
+        self.slot.shrink(pool, 4, self.sizes.ceiling());
     }
 
     /// Leaves a buffer with room for at least one byte, as a read of none means the end.
@@ -111,7 +118,8 @@ impl Inbox {
     #[inline(never)]
     fn prepare_for_frame(&mut self, pool: &BufferPool) {
         let Some(buffer) = self.slot.held() else { return };
-        let forecast: usize = if buffer.is_empty() { 0 } else { self.sizes.take_forecast() };
+        let forecast: usize =
+            if buffer.is_empty() || self.shrunk { 0 } else { self.sizes.forecast() };
         if buffer.size() < forecast || (is_worth_moving(buffer) && !reclaim(buffer)) {
             let outgrows_pool: bool = forecast > pool.max_capacity();
             self.relocate(pool, if outgrows_pool { forecast + FRAME_MARGIN } else { 0 });

@@ -72,17 +72,8 @@ impl Slot {
         fitting(pool, self.capacity, wanted)
     }
 
-    #[inline]
     pub(super) fn release_if_empty(&mut self) {
-        if self.buffer.as_ref().is_some_and(|buffer| buffer.is_empty()) {
-            self.release();
-        }
-    }
-
-    /// Kept out of line, as is taking a buffer, so that the path of a frame stays short.
-    #[inline(never)]
-    fn release(&mut self) {
-        self.buffer = None;
+        self.buffer.take_if(|buffer| buffer.is_empty());
     }
 
     /// Copies the contents to another buffer, of at least `size`, and returns the present one.
@@ -95,27 +86,21 @@ impl Slot {
 
     /// Gives up a buffer that is too large for the pool, if it is `factor` times larger than both
     /// its contents and what is `expected`. Returns whether it did.
-    #[inline]
     pub(super) fn shrink(&mut self, pool: &BufferPool, factor: usize, expected: usize) -> bool {
         let size: usize = self.buffer.as_ref().map_or(0, Buffer::size);
-        size > LARGE && self.shrink_large(pool, size, factor, expected)
-    }
-
-    #[inline(never)]
-    fn shrink_large(
-        &mut self,
-        pool: &BufferPool,
-        size: usize,
-        factor: usize,
-        expected: usize,
-    ) -> bool {
         let needed: usize = self.len().max(expected).max(self.capacity.unwrap_or(0));
-        let wasteful: bool = needed < size / factor && size > pool.max_capacity();
+        let wasteful: bool = size > LARGE && needed < size / factor && size > pool.max_capacity();
         if wasteful {
             self.relocate(pool, self.fitting(pool, 0).max(2 * self.len()));
         }
         wasteful
     }
+}
+
+/// Whether releasing or shrinking could do anything. This one check is all that most frames pay.
+#[inline]
+pub(super) fn is_empty_or_large(buffer: &Buffer) -> bool {
+    buffer.is_empty() || buffer.size() > LARGE
 }
 
 #[inline]
@@ -129,6 +114,7 @@ fn fitting(pool: &BufferPool, chosen: Option<usize>, wanted: usize) -> usize {
     least.max(wanted.min(kept))
 }
 
+/// Out of line, so that the path of a frame stays short.
 #[inline(never)]
 fn take_fitting(pool: &BufferPool, chosen: Option<usize>, wanted: usize) -> Buffer {
     take(pool, fitting(pool, chosen, wanted))

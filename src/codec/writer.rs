@@ -8,8 +8,8 @@ use bytes::Buf;
 use tokio::io::AsyncWrite;
 
 use super::Encoder;
-use super::slot::{DEFAULT_CAPACITY, Slot};
-use crate::BufferPool;
+use super::slot::{DEFAULT_CAPACITY, Slot, is_empty_or_large};
+use crate::{Buffer, BufferPool};
 
 pub(super) struct Writer {
     pub(super) slot: Slot,
@@ -62,10 +62,12 @@ impl Writer {
         encoder: &mut E,
         pool: &BufferPool,
     ) -> Result<(), E::Error> {
-        let encoded: Result<(), E::Error> =
-            self.slot.hold(pool, || 0).lend(|bytes| encoder.encode(item, bytes));
-        self.slot.release_if_empty();
-        self.slot.shrink(pool, 4, 0);
+        let buffer: &mut Buffer = self.slot.hold(pool, || 0);
+        let encoded: Result<(), E::Error> = buffer.lend(|bytes| encoder.encode(item, bytes));
+        if is_empty_or_large(buffer) {
+            self.slot.release_if_empty();
+            self.slot.shrink(pool, 4, 0);
+        }
         encoded
     }
 

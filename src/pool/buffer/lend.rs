@@ -15,15 +15,14 @@ impl Buffer {
     /// Runs `work` on the `BytesMut`, and measures it again if that changed the allocation.
     #[inline]
     pub(crate) fn lend<R>(&mut self, work: impl FnOnce(&mut BytesMut) -> R) -> R {
-        let was_whole: bool = self.loan.view == View::Whole;
+        let (view, size): (View, usize) = (self.loan.view, self.size());
         // Exposed meanwhile, in case `work` panics.
         let result: R = work(self.loan.expose());
-        if !self.loan.ends_as_measured() || self.capacity() > self.size() {
-            self.remeasure();
-        } else if was_whole && self.capacity() == self.size() {
-            self.loan.view = View::Whole;
+        let capacity: usize = self.capacity();
+        if self.loan.ends_as_measured() && capacity <= size {
+            self.loan.view = if capacity == size { view } else { View::Narrowed };
         } else {
-            self.loan.view = View::Narrowed;
+            self.remeasure();
         }
         result
     }

@@ -133,21 +133,21 @@ fn a_huge_read_buffer_goes_though_it_is_never_empty() {
     let sizes = [&[8 * MIB][..], &[100; 1001]].concat();
     let (wire, payload) = (wire(&sizes), pattern(8 * MIB));
     let lines = Bytes::from(sizes.iter().map(|&size| "x".repeat(size) + "\n").collect::<String>());
-    // The chunks are longer than a frame, and never end where one does.
+    // No chunk but the last ends where a frame does.
     let chunks = |wire: &Bytes, huge: usize, frame: usize| {
         let (huge, rest) = wire.split_at(huge + 1);
         let chunks = [huge].into_iter().chain(rest.chunks(3 * frame));
         Source::new(chunks.map(|chunk| Input::Data(wire.slice_ref(chunk))))
     };
     for pool in [usual_pool(), BufferPool::new(64), BufferPool::sized(64, 8 * KIB)] {
-        let bound = pool.max_capacity() * 2 + OVERHEAD;
+        let bound = pool.max_capacity() + OVERHEAD;
         for source in [chunks(&wire, 8 * MIB + 4, 104), Source::new([Input::Data(wire.clone())])] {
             let meter = Meter::start();
             let mut reader = frames(source, &pool);
             for &size in &sizes[..1001] {
                 assert!(next_frame(&mut reader) == payload[..size]);
             }
-            assert!(meter.peak() > 8 * MIB && meter.live() < 64 * KIB, "{}", meter.live());
+            assert!(meter.peak() > 8 * MIB && meter.live() < bound, "{}", meter.live());
         }
         let source = chunks(&lines, 8 * MIB + 1, 101);
         let meter = Meter::start();
