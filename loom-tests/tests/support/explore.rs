@@ -1,21 +1,32 @@
 //! Runs a model.
 
 use std::collections::BTreeSet;
-use std::env;
 use std::fmt::Debug;
 use std::sync::{Arc, Mutex};
+use std::{env, mem};
 
-/// Runs `model` in every schedule with up to `preemptions` forced switches, plus as many as
-/// `EXTRA_PREEMPTIONS` says.
-///
-/// The values that it returns must be exactly `outcomes`. A missing one means that the model no
-/// longer reaches the race that it was written for.
+/// Runs `model`, whose return values must be exactly `outcomes`. A missing one means that the
+/// model no longer reaches the race that it was written for.
 #[track_caller]
 pub fn explore<T: Debug + Ord + Send + 'static>(
     preemptions: usize,
     outcomes: impl IntoIterator<Item = T>,
     model: impl Fn() -> T + Send + Sync + 'static,
 ) {
+    assert_outcomes(outcomes_of(preemptions, model), outcomes);
+}
+
+#[track_caller]
+pub fn assert_outcomes<T: Debug + Ord>(seen: BTreeSet<T>, expected: impl IntoIterator<Item = T>) {
+    assert_eq!(seen, BTreeSet::from_iter(expected), "outcomes seen, and outcomes expected");
+}
+
+/// Runs `model` in every schedule with up to `preemptions` forced switches, plus as many as
+/// `EXTRA_PREEMPTIONS` says.
+pub fn outcomes_of<T: Ord + Send + 'static>(
+    preemptions: usize,
+    model: impl Fn() -> T + Send + Sync + 'static,
+) -> BTreeSet<T> {
     let extra = env::var("EXTRA_PREEMPTIONS")
         .map_or(0, |extra| extra.parse().expect("EXTRA_PREEMPTIONS is a number"));
     let mut builder = loom::model::Builder::new();
@@ -31,9 +42,9 @@ pub fn explore<T: Debug + Ord + Send + 'static>(
         seen.insert(outcome);
     });
 
-    let (executions, seen) = &*results.lock().unwrap();
+    let (executions, seen) = mem::take(&mut *results.lock().unwrap());
     println!("{executions} executions");
-    assert_eq!(*seen, BTreeSet::from_iter(outcomes), "outcomes seen, and outcomes expected");
+    seen
 }
 
 /// Runs a model's set-up in one schedule only.

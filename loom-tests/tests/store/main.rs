@@ -1,0 +1,23 @@
+//! Models of the store. It is private to bpool, so its source is compiled in here.
+
+#[allow(dead_code, unused_imports)]
+#[path = "../../../src/store/mod.rs"]
+mod store;
+#[allow(dead_code, unused_imports)]
+#[path = "../../../src/sync/mod.rs"]
+mod sync;
+
+#[path = "../support/membarrier.rs"]
+mod membarrier;
+#[path = "../support/mod.rs"]
+mod support;
+
+mod rig;
+
+mod bounds;
+mod close;
+mod evict;
+mod exact;
+mod moves;
+mod parked;
+mod trim;
