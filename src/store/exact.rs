@@ -1,8 +1,8 @@
 //! Taking and keeping that never fail just because another thread was in the way.
 //!
 //! Where the ordinary attempt fails, these wait to be inside all of the shelf's shards at once.
-//! Nothing on the shelf can move then, so what they find is all there is. Shards are entered in
-//! row order, and no other caller waits while inside one, so this cannot deadlock.
+//! Nothing on the shelf can move then, so what they find is all there is. Whoever waits while
+//! inside a shard waits for a later row of the same shelf, so this cannot deadlock.
 
 use std::array;
 

@@ -39,33 +39,37 @@ impl<P: Policy> Store<P> {
         self.closed.load(Ordering::Relaxed)
     }
 
-    /// Empties every shard and then every depot, so that a spill cannot slip between the two.
+    /// Empties every shelf.
     pub(super) fn sweep(&self, if_in_use: IfInUse) {
         // Dropped only at the end, so that a destructor's panic cannot cut the sweep short.
         let mut removed: Batch<P> = Batch::default();
-        for (shelf, depot) in self.depots.iter().enumerate() {
-            self.sweep_shards(shelf, if_in_use, &mut removed);
-            while let Some((batch, _)) = depot.pop() {
-                self.budget(shelf).give_back(batch.room);
-                removed.append(batch);
-            }
+        for shelf in 0..self.depots.len() {
+            self.sweep_from(0, shelf, if_in_use, &mut removed);
         }
     }
 
-    fn sweep_shards(&self, shelf: usize, if_in_use: IfInUse, removed: &mut Batch<P>) {
-        for row in 0..self.rows {
-            let Some(mut inside) = self.enter_or(if_in_use, row, shelf) else {
-                self.unswept.store(true, Ordering::Relaxed);
-                continue;
-            };
-            let (mut batch, _): (Batch<P>, usize) = inside.unload();
-            while let Some(node) = inside.remove_oldest_parked() {
-                batch.push(node);
+    /// Empties the shards from `row` on, and then the depot. It stays inside each shard until the
+    /// end, or a thief could carry entries from ahead of the sweep to behind it.
+    fn sweep_from(&self, row: usize, shelf: usize, if_in_use: IfInUse, removed: &mut Batch<P>) {
+        if row == self.rows {
+            while let Some((batch, _)) = self.depots[shelf].pop() {
+                self.budget(shelf).give_back(batch.room);
+                removed.append(batch);
             }
-            self.budget(shelf).give_back(batch.room + inside.release_spare(Room::NONE));
-            drop(inside);
-            removed.append(batch);
+            return;
         }
+        let Some(mut inside) = self.enter_or(if_in_use, row, shelf) else {
+            self.unswept.store(true, Ordering::Relaxed);
+            return self.sweep_from(row + 1, shelf, if_in_use, removed);
+        };
+        let (mut batch, _): (Batch<P>, usize) = inside.unload();
+        while let Some(node) = inside.remove_oldest_parked() {
+            batch.push(node);
+        }
+        self.budget(shelf).give_back(batch.room + inside.release_spare(Room::NONE));
+        self.sweep_from(row + 1, shelf, if_in_use, removed);
+        drop(inside);
+        removed.append(batch);
     }
 
     fn trim_shelf(&self, shelf: usize) -> Batch<P> {

@@ -53,6 +53,11 @@ fn close_against_a_theft() {
 }
 
 #[test]
+fn clear_against_a_theft() {
+    explore_store(1, [false, true], || sweep_against_a_theft(|rig| rig.store.clear()));
+}
+
+#[test]
 fn clear_against_a_spill() {
     explore_store(1, [0, 1], || {
         let rig = Rig::new(2);
