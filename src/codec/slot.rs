@@ -11,7 +11,7 @@ pub(super) const DEFAULT_CAPACITY: usize = 8 * 1024;
 /// Smaller buffers would cost more in system calls than reusing them saves.
 const LEAST_CAPACITY: usize = 128;
 /// Only buffers above this size are worth leaving for a smaller one.
-const LARGE: usize = 64 * 1024;
+const LARGE: usize = 32 * 1024;
 
 pub(super) struct Slot {
     buffer: Option<Buffer>,

@@ -140,7 +140,7 @@ fn a_huge_read_buffer_goes_though_it_is_never_empty() {
         Source::new(chunks.map(|chunk| Input::Data(wire.slice_ref(chunk))))
     };
     for pool in [usual_pool(), BufferPool::new(64), BufferPool::sized(64, 8 * KIB)] {
-        let bound = pool.max_capacity() + OVERHEAD;
+        let bound = pool.max_capacity() + 32 * KIB + OVERHEAD;
         for source in [chunks(&wire, 8 * MIB + 4, 104), Source::new([Input::Data(wire.clone())])] {
             let meter = Meter::start();
             let mut reader = frames(source, &pool);
