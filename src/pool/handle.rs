@@ -56,7 +56,7 @@ impl<P: Policy> Handle<P> {
             let (item, bytes): (P::Item, usize) = make();
             Entry::new(&self.store, item, bytes, Event::Adopted).keep();
         }
-        self.store.forget_prefill();
+        self.store.record_prefill(count);
     }
 
     pub(crate) fn idle(&self) -> Room {

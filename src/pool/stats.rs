@@ -75,7 +75,7 @@ impl Stats {
         Self {
             hits: census.hits,
             misses: census.count(Event::Miss),
-            kept: census.kept,
+            kept: census.kept(),
             discarded: Discards {
                 oversize: census.count(Event::Oversize),
                 unfit: census.count(Event::Unfit),

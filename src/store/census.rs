@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use super::shard::count;
+use super::depot::Depot;
 use super::{Policy, Room, Store};
-use crate::sync::unmodelled::AtomicU64;
+use crate::sync::unmodelled::{AtomicU64, count};
 use crate::sync::{Ordering, thread_index};
 
 /// An item's arrival from outside the store, or its end outside it.
@@ -33,12 +33,13 @@ fn read(counter: &AtomicU64) -> u64 {
 #[derive(Default)]
 pub(crate) struct Census {
     pub(crate) hits: u64,
-    pub(crate) kept: u64,
     pub(crate) trimmed: u64,
     pub(crate) evicted: u64,
     /// Parked entries included.
     pub(crate) idle: Room,
     pub(crate) parked: usize,
+    prefilled: u64,
+    cleared: u64,
     events: [u64; EVENTS],
 }
 
@@ -47,31 +48,36 @@ impl Census {
         self.events[event as usize]
     }
 
-    /// Entries that have been handed out and have come to no end yet.
+    /// Returns that were kept. They need no counter on the fast path, because each of them has
+    /// since been a hit, or is stored still, or was removed.
+    pub(crate) fn kept(&self) -> u64 {
+        (self.hits + self.stored_or_removed()).saturating_sub(self.prefilled)
+    }
+
+    /// Entries that have arrived, have come to no end, and are not in the store.
     pub(crate) fn in_use(&self) -> u64 {
         let (arrivals, ends): (&[u64], &[u64]) = self.events.split_at(Event::Released as usize);
-        let out: u64 = self.hits + arrivals.iter().sum::<u64>();
-        out.saturating_sub(self.kept + ends.iter().sum::<u64>())
+        let gone: u64 = ends.iter().sum::<u64>() + self.stored_or_removed();
+        arrivals.iter().sum::<u64>().saturating_sub(gone)
+    }
+
+    fn stored_or_removed(&self) -> u64 {
+        self.idle.slots() as u64 + self.trimmed + self.evicted + self.cleared
     }
 }
 
 impl<P: Policy> Store<P> {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn record(&self, shelf: usize, event: Event) {
-        match self.shards(shelf).get(thread_index::get()) {
+        match self.item_shards(shelf).get(thread_index::peek()) {
             Some(own) => count(&own.events[event as usize]),
             None => _ = self.depots[shelf].events[event as usize].fetch_add(1, Ordering::Relaxed),
         }
     }
 
-    /// Forgets the returns so far. For a store that no other thread has seen yet.
-    pub(crate) fn forget_prefill(&self) {
-        for shard in &self.shards {
-            shard.kept.store(0, Ordering::Relaxed);
-        }
-        for events in self.shelves().flat_map(|shelf| self.event_counters(shelf)) {
-            events[Event::Adopted as usize].store(0, Ordering::Relaxed);
-        }
+    /// Says how many of the entries adopted on the first shelf were no returns.
+    pub(crate) fn record_prefill(&self, count: usize) {
+        self.depots[0].prefilled.store(count as u64, Ordering::Relaxed);
     }
 
     fn event_counters(&self, shelf: usize) -> impl Iterator<Item = &[AtomicU64; EVENTS]> {
@@ -92,11 +98,13 @@ impl<P: Policy> Store<P> {
     pub(crate) fn census(&self, shelves: Range<usize>) -> Census {
         let mut census: Census = Census { idle: self.idle(shelves.clone()), ..Census::default() };
         for shelf in shelves {
-            census.trimmed += read(&self.depots[shelf].trimmed);
-            census.evicted += read(&self.depots[shelf].evicted);
-            for shard in self.shards(shelf) {
-                census.hits += read(&shard.hits);
-                census.kept += read(&shard.kept);
+            let depot: &Depot<P> = &self.depots[shelf];
+            census.prefilled += read(&depot.prefilled);
+            census.trimmed += read(&depot.trimmed);
+            census.evicted += read(&depot.evicted);
+            census.cleared += read(&depot.cleared);
+            for shard in self.shards_in_reach(shelf) {
+                census.hits += shard.lock.count();
                 census.parked += shard.parked.get().slots();
             }
             for events in self.event_counters(shelf) {

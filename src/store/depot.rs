@@ -24,6 +24,8 @@ pub(super) struct Depot<P: Policy> {
     /// The fewest cold entries on the whole shelf at any mark that eviction has made since the
     /// last trim. The next trim frees no more than this.
     pub(super) trim_ceiling: unmodelled::AtomicUsize,
+    pub(super) prefilled: unmodelled::AtomicU64,
+    pub(super) cleared: unmodelled::AtomicU64,
     pub(super) trimmed: unmodelled::AtomicU64,
     pub(super) evicted: unmodelled::AtomicU64,
     /// The events of threads that have no row of their own.
@@ -38,6 +40,8 @@ impl<P: Policy> Depot<P> {
             held: SharedRoom::new(),
             cold: Mark::new(),
             trim_ceiling: unmodelled::AtomicUsize::new(usize::MAX),
+            prefilled: unmodelled::AtomicU64::new(0),
+            cleared: unmodelled::AtomicU64::new(0),
             trimmed: unmodelled::AtomicU64::new(0),
             evicted: unmodelled::AtomicU64::new(0),
             events: CachePadded::default(),

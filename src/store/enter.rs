@@ -11,28 +11,20 @@ pub(super) enum IfInUse {
     Wait,
 }
 
-impl<P: Policy> Store<P> {
-    /// The fast way: this thread's own shard on `shelf` of `shards`, if it has one and that is biased.
-    ///
-    /// # Safety
-    ///
-    /// `shards` must be one of this store's two arrays, and the thread must not be inside any shard.
-    #[inline(always)]
-    pub(super) unsafe fn enter_biased<'a>(
-        &self,
-        shards: &'a [Shard<P>],
-        shelf: usize,
-    ) -> Option<Inside<'a, P>> {
-        let row: usize = thread_index::peek();
-        if row >= self.rows {
-            return None;
-        }
-        let shard: &Shard<P> = shards.get(shelf * self.rows + row)?;
-        // SAFETY: the shard is in our own row; see `enter`. The caller is not inside it.
-        let lists: Entered<'_, Lists<P>> = unsafe { shard.lock.enter_biased() }?;
-        Some(Inside { shard, lists })
-    }
+/// The fast way: this thread's own among a shelf's `shards`, if it has one and that is biased.
+///
+/// # Safety
+///
+/// `shards` must start at row 0, and the thread must not be inside any of them.
+#[inline(always)]
+pub(super) unsafe fn enter_biased<P: Policy>(shards: &[Shard<P>]) -> Option<Inside<'_, P>> {
+    let shard: &Shard<P> = shards.get(thread_index::peek())?;
+    // SAFETY: the shard is in our own row; see `Store::enter`. The caller is not inside it.
+    let lists: Entered<'_, Lists<P>> = unsafe { shard.lock.enter_biased() }?;
+    Some(Inside { shard, lists })
+}
 
+impl<P: Policy> Store<P> {
     #[inline(always)]
     pub(super) fn enter(&self, row: usize, shelf: usize) -> Result<Inside<'_, P>, Denied> {
         let shard: &Shard<P> = self.shard(row, shelf);

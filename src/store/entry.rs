@@ -3,6 +3,7 @@
 use std::mem::{self, ManuallyDrop};
 use std::ops::{Deref, DerefMut};
 
+use super::stack::Link;
 use super::{Event, Policy, Room, Store};
 use crate::sync::Arc;
 
@@ -12,9 +13,16 @@ pub(super) struct Node<P: Policy> {
     /// `None` in an empty box.
     pub(super) item: Option<P::Item>,
     pub(super) room: Room,
-    pub(super) next: Option<Box<Node<P>>>,
+    pub(super) next: Link<P>,
     /// Held here and not by the guard, so that a cycle touches no reference count.
     pub(super) store: Arc<Store<P>>,
+}
+
+impl<P: Policy> Node<P> {
+    #[cold]
+    fn empty(store: &Arc<Store<P>>) -> Box<Self> {
+        Box::new(Self { item: None, room: Room::NONE, next: Link::NONE, store: Arc::clone(store) })
+    }
 }
 
 impl<P: Policy> Drop for Node<P> {
@@ -32,12 +40,10 @@ pub(crate) struct Entry<P: Policy>(Box<Node<P>>);
 
 impl<P: Policy> Entry<P> {
     /// Boxes an item that is new to `store`. `arrival` says where it came from.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn new(store: &Arc<Store<P>>, item: P::Item, bytes: usize, arrival: Event) -> Self {
         store.record(P::shelf(&item), arrival);
-        let mut node: Box<Node<P>> = store.take_box().unwrap_or_else(|| {
-            Box::new(Node { item: None, room: Room::NONE, next: None, store: Arc::clone(store) })
-        });
+        let mut node: Box<Node<P>> = store.take_box().unwrap_or_else(|| Node::empty(store));
         // The box is empty, and assigning would inline a destructor.
         mem::forget(node.item.replace(item));
         node.room = Room::new(1, bytes);
@@ -92,11 +98,13 @@ impl<P: Policy> Entry<P> {
     }
 
     /// Counts `event` on the item's shelf.
+    #[inline]
     pub(crate) fn record(&self, event: Event) {
         self.0.store.record(P::shelf(self), event);
     }
 
     /// Takes the item out of the pool for good.
+    #[inline]
     pub(crate) fn detach(self, reason: Event) -> P::Item {
         let (item, empty): (P::Item, Box<Node<P>>) = self.unbox(reason);
         Store::keep_box(empty);
@@ -111,7 +119,7 @@ impl<P: Policy> Entry<P> {
         Store::keep_box(empty);
     }
 
-    #[inline]
+    #[inline(always)]
     fn unbox(mut self, reason: Event) -> (P::Item, Box<Node<P>>) {
         self.record(reason);
         let item: P::Item = self.0.item.take().expect("an entry holds an item");
@@ -158,10 +166,7 @@ impl<P: Policy> Drop for Loan<P> {
     #[inline(always)]
     fn drop(&mut self) {
         // SAFETY: the field is never used again.
-        let entry: Entry<P> = unsafe { ManuallyDrop::take(&mut self.0) };
-        if let Some(entry) = P::prepare(entry) {
-            entry.keep();
-        }
+        P::recycle(unsafe { ManuallyDrop::take(&mut self.0) });
     }
 }
 

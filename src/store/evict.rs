@@ -79,7 +79,7 @@ impl<P: Policy> Store<P> {
             return None;
         }
         let mut inside: Inside<'_, P> = self.enter(row, shelf).ok()?;
-        while inside.unpark_oldest() {}
+        inside.unpark_front();
         inside.remove_oldest_parked()
     }
 

@@ -4,7 +4,7 @@
 //! free the store. Each function here therefore leaves its shard last of all.
 
 use super::budget::Budget;
-use super::enter::IfInUse;
+use super::enter::{IfInUse, enter_biased};
 use super::shard::Inside;
 use super::{Entry, Event, Node, Policy, Room, Store};
 use crate::sync::{Arc, MODEL, Ordering};
@@ -22,8 +22,15 @@ impl<P: Policy> Entry<P> {
         self.admit(Store::find_room, |inside, node| inside.push(node));
     }
 
+    #[inline(always)]
+    pub(crate) fn prepare_and_keep(self) {
+        if let Some(entry) = P::prepare(self) {
+            entry.keep();
+        }
+    }
+
     /// As [`Self::keep`], but the entry is not handed out until [`Policy::unpark`] agrees.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn park(self) {
         self.admit(Store::find_room, |inside, node| inside.park(node));
     }
@@ -38,11 +45,10 @@ impl<P: Policy> Entry<P> {
         let shelf: usize = P::shelf(&self);
         // SAFETY: the node is still ours, or else in a shard that we have not left.
         let store: &Store<P> = unsafe { self.node().store_unbound() };
-        // SAFETY: the shards are the store's, and nothing that runs inside one returns an entry.
-        if let Some(mut inside) = unsafe { store.enter_biased(&store.shards, shelf) } {
+        // SAFETY: nothing that runs inside a shard returns an entry.
+        if let Some(mut inside) = unsafe { enter_biased(store.item_shards(shelf)) } {
             if inside.has_room_for(self.node().room) {
-                place(&mut inside, self.into_node());
-                return inside.shard.count_kept();
+                return place(&mut inside, self.into_node());
             }
         }
         self.admit_slowly(find_room, place);
@@ -58,10 +64,7 @@ impl<P: Policy> Entry<P> {
         // SAFETY: the node is still ours, or else in a shard that we have not left.
         let store: &Store<P> = unsafe { self.node().store_unbound() };
         match find_room(store, P::shelf(&self), self.node().room) {
-            Ok(mut inside) => {
-                inside.shard.count_kept();
-                place(&mut inside, self.into_node());
-            }
+            Ok(mut inside) => place(&mut inside, self.into_node()),
             Err(reason) => self.discard(reason),
         }
     }
@@ -82,16 +85,25 @@ impl<P: Policy> Node<P> {
 
 impl<P: Policy> Store<P> {
     /// Keeps an empty box for the next new item, or frees it.
-    #[inline]
+    #[inline(always)]
     pub(super) fn keep_box(empty: Box<Node<P>>) {
         // SAFETY: the node is still ours, or else in a shard that we have not left.
         let store: &Self = unsafe { empty.store_unbound() };
-        // SAFETY: the shards are the store's, and nothing that runs inside one empties a box.
-        let own: Option<Inside<'_, P>> = unsafe { store.enter_biased(&store.box_shards, 0) };
-        let inside: Option<Inside<'_, P>> = own
-            .filter(|own| own.has_room_for(empty.room))
-            .or_else(|| store.find_unused_room(store.box_shelf(), empty.room).ok());
-        if let Some(mut inside) = inside {
+        // SAFETY: nothing that runs inside a shard empties a box.
+        if let Some(mut inside) = unsafe { enter_biased(&store.box_shards) } {
+            if inside.has_room_for(empty.room) {
+                return inside.push(empty);
+            }
+        }
+        Self::keep_box_slowly(empty);
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn keep_box_slowly(empty: Box<Node<P>>) {
+        // SAFETY: the node is still ours, or else in a shard that we have not left.
+        let store: &Self = unsafe { empty.store_unbound() };
+        if let Ok(mut inside) = store.find_unused_room(store.box_shelf(), empty.room) {
             inside.push(empty);
         }
     }

@@ -48,6 +48,12 @@ pub(crate) trait Policy: Sized {
     /// Readies a returned entry to be kept, or else parks or discards it.
     fn prepare(entry: Entry<Self>) -> Option<Entry<Self>>;
 
+    /// Ends a loan. This is inlined wherever a guard is dropped.
+    #[inline(always)]
+    fn recycle(entry: Entry<Self>) {
+        entry.prepare_and_keep();
+    }
+
     /// The shelf on which `item` belongs.
     #[inline]
     fn shelf(_item: &Self::Item) -> usize {
@@ -87,9 +93,9 @@ impl Bounds {
 }
 
 pub(crate) struct Store<P: Policy> {
-    /// Shelf after shelf, each with one shard for every row.
-    shards: Box<[Shard<P>]>,
-    /// The shelf of empty boxes, apart so that a bounds check tells the two kinds of node apart.
+    /// The first shelf's shards, one load nearer than the others because most stores have no more.
+    first_shards: Box<[Shard<P>]>,
+    later_shards: Box<[Box<[Shard<P>]>]>,
     box_shards: Box<[Shard<P>]>,
     /// One for each shelf, the empty boxes' included.
     depots: Box<[Depot<P>]>,
@@ -117,9 +123,11 @@ impl<P: Policy> Store<P> {
         let rows: usize = rows_for(bounds.shelves);
         let boxes: usize = spare_boxes(bounds.max_idle, Self::BOX_BYTES);
         let slots_by_shelf = (0..bounds.shelves).map(|_| bounds.max_idle).chain([boxes]);
+        let shards = || (0..rows).map(|_| Shard::new()).collect();
         Arc::new(Self {
-            shards: (0..rows * bounds.shelves).map(|_| Shard::new()).collect(),
-            box_shards: (0..rows).map(|_| Shard::new()).collect(),
+            first_shards: shards(),
+            later_shards: (1..bounds.shelves).map(|_| shards()).collect(),
+            box_shards: shards(),
             depots: slots_by_shelf.map(|slots| Depot::new(slots, bounds.shelves)).collect(),
             rows,
             reach: AtomicUsize::new(0),
@@ -164,10 +172,15 @@ impl<P: Policy> Store<P> {
     /// A shelf's shards, by row.
     #[inline]
     fn shards(&self, shelf: usize) -> &[Shard<P>] {
-        if shelf == self.box_shelf() {
-            &self.box_shards
-        } else {
-            &self.shards[shelf * self.rows..][..self.rows]
+        if shelf == self.box_shelf() { &self.box_shards } else { self.item_shards(shelf) }
+    }
+
+    /// As [`Self::shards`], but none for the box shelf.
+    #[inline(always)]
+    fn item_shards(&self, shelf: usize) -> &[Shard<P>] {
+        match shelf {
+            0 => &self.first_shards,
+            _ => self.later_shards.get(shelf - 1).map_or(&[], |shards| shards),
         }
     }
 

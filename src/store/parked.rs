@@ -1,44 +1,65 @@
 //! Entries that are back in a shard, and take up room there, but are still shared with a reader.
 //!
-//! Nothing says when a reader is done, so the queue is polled. Readers mostly finish in order, and
-//! each new arrival frees what is ready at the front. A *scan* gets past long-lived readers by
-//! sending them to the back. It runs up a debt of one for each poll, which arrivals and misses pay
-//! off before the next scan, so that the cost for each call stays flat however many are parked.
+//! Nothing says when a reader is done, so the queue is polled. Readers mostly finish in order, so
+//! a *scan* starts at the front, and gets past long-lived ones by sending them to the back. Each
+//! poll that fails runs up a debt, which arrivals and misses must pay off before the next scan.
+//! That keeps the cost for each call flat, however many entries are parked.
 
 use super::shard::Inside;
 use super::stack::Stack;
 use super::{Node, Policy};
 use crate::sync::MODEL;
 
-/// The debt that a miss pays off. With no more than this parked, every miss polls them all.
+/// The debt for a failed poll. An arrival pays off one.
+const POLL_COST: usize = if MODEL { 1 } else { 8 };
+
+/// The polls that a miss pays for. With no more than this parked, every miss polls them all.
 pub(super) const POLLS_PER_MISS: usize = if MODEL { 2 } else { 64 };
 
 impl<P: Policy> Inside<'_, P> {
     /// The shard must have room for `node`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn park(&mut self, node: Box<Node<P>>) {
-        if self.unpark_oldest() {
-            while self.unpark_oldest() {}
-        } else if self.shard.parked.get().slots() > 1 {
-            self.pay_then_scan(1);
+        // Left until a miss, ready entries would all be used in turn, and none be seen as surplus.
+        if self.has_parked() && self.pay(1) {
+            self.lists.value().scan_debt = POLL_COST;
+            self.scan();
         }
         self.cut_lease(node.room);
         self.shard.parked.set(self.shard.parked.get() + node.room);
         self.lists.value().parked.push(node);
     }
 
-    /// Moves one entry whose readers are done to the idle stack, if `polls` pay for finding it.
-    #[inline]
-    pub(super) fn unpark_any(&mut self, polls: usize) -> bool {
-        self.shard.parked.get().slots() > 0
-            && (self.unpark_newest() || self.unpark_oldest() || self.pay_then_scan(polls))
+    /// Hands out the entry that was parked last, if its readers are done.
+    #[inline(always)]
+    pub(super) fn pop_newest_parked(&mut self) -> Option<Box<Node<P>>> {
+        let node: Box<Node<P>> = pop_if_ready(self.lists.value().parked.back())?;
+        self.count_out(&node);
+        self.extend_lease(node.room);
+        self.lists.count();
+        Some(node)
     }
 
-    /// Moves the oldest entry to the idle stack if its readers are done.
-    #[inline]
-    pub(super) fn unpark_oldest(&mut self) -> bool {
-        let ready: Option<Box<Node<P>>> = pop_if_ready(self.lists.value().parked.front());
-        ready.map(|node| self.make_idle(node)).is_some()
+    /// Moves an entry whose readers are done to the idle stack, if `polls` pay for finding one.
+    pub(super) fn unpark_any(&mut self, polls: usize) -> bool {
+        if !self.has_parked() {
+            return false;
+        }
+        if let Some(node) = pop_if_ready(self.lists.value().parked.back()) {
+            self.make_idle(node);
+            return true;
+        }
+        self.unpark_front() || (self.pay(polls.saturating_mul(POLL_COST)) && self.scan())
+    }
+
+    /// Moves entries from the front to the idle stack, up to the first whose readers are not done.
+    pub(super) fn unpark_front(&mut self) -> bool {
+        let mut any: bool = false;
+        while let Some(node) = pop_if_ready(self.lists.value().parked.front()) {
+            self.make_idle(node);
+            any = true;
+        }
+        any
     }
 
     /// Removes the oldest entry, done or not, with its room.
@@ -48,29 +69,31 @@ impl<P: Policy> Inside<'_, P> {
         Some(node)
     }
 
-    fn unpark_newest(&mut self) -> bool {
-        let ready: Option<Box<Node<P>>> = pop_if_ready(self.lists.value().parked.back());
-        ready.map(|node| self.make_idle(node)).is_some()
-    }
-
     #[inline]
-    fn pay_then_scan(&mut self, polls: usize) -> bool {
-        let debt: &mut usize = &mut self.lists.value().scan_debt;
-        *debt = debt.saturating_sub(polls);
-        *debt == 0 && self.scan()
+    fn has_parked(&self) -> bool {
+        self.shard.parked.get().slots() > 0
     }
 
-    /// Stops at the first that is ready. If none is, the queue comes full circle, still in order.
+    /// Says whether the debt is now paid off.
+    #[inline]
+    fn pay(&mut self, amount: usize) -> bool {
+        let debt: &mut usize = &mut self.lists.value().scan_debt;
+        *debt = debt.saturating_sub(amount);
+        *debt == 0
+    }
+
+    /// Moves the first run of ready entries to the idle stack. If there is none, the queue comes
+    /// full circle, still in order.
     #[inline(never)]
     fn scan(&mut self) -> bool {
-        (0..self.shard.parked.get().slots()).any(|_| {
-            if self.unpark_oldest() {
+        for _ in 0..self.shard.parked.get().slots() {
+            if self.unpark_front() {
                 return true;
             }
-            self.lists.value().scan_debt += 1;
+            self.lists.value().scan_debt += POLL_COST;
             self.lists.value().parked.rotate();
-            false
-        })
+        }
+        false
     }
 
     #[inline]

@@ -16,13 +16,12 @@ pub(super) struct Shard<P: Policy> {
     pub(super) held: SharedRoom,
     /// What the idle stack may occupy.
     pub(super) leased: SharedRoom,
-    pub(super) hits: unmodelled::AtomicU64,
-    pub(super) kept: unmodelled::AtomicU64,
     /// How many at the bottom of the stack have not been needed since the last mark.
     pub(super) cold: Mark,
     /// How many at the front of the parked queue were there at the last mark.
     pub(super) cold_parked: Mark,
-    /// A get or a return touches only the first cache line, which ends with the idle stack.
+    /// Its count is of hits. A get or a return touches only the shard's first cache line, which
+    /// ends with the idle stack.
     pub(super) lock: ShardLock<Lists<P>>,
     /// What the parked queue occupies. This is leased too, on top of `leased`.
     pub(super) parked: SharedRoom,
@@ -50,15 +49,8 @@ impl<P: Policy> Shard<P> {
             parked: SharedRoom::new(),
             cold: Mark::new(),
             cold_parked: Mark::new(),
-            hits: unmodelled::AtomicU64::new(0),
-            kept: unmodelled::AtomicU64::new(0),
             events: Default::default(),
         }
-    }
-
-    #[inline]
-    pub(super) fn count_kept(&self) {
-        count(&self.kept);
     }
 
     #[inline]
@@ -74,12 +66,6 @@ impl<P: Policy> Shard<P> {
     pub(super) fn has_spare(&self) -> bool {
         self.leased.get() != self.held.get()
     }
-}
-
-/// Adds one to a counter that has one writer at a time, and so needs no locked instruction.
-#[inline]
-pub(super) fn count(counter: &unmodelled::AtomicU64) {
-    counter.store(counter.load(Ordering::Relaxed).wrapping_add(1), Ordering::Relaxed);
 }
 
 /// A count of entries that trimming resets from outside the lock, so as not to interrupt a shard
@@ -137,17 +123,17 @@ impl<P: Policy> Inside<'_, P> {
     fn pop_from(&mut self, held: Room) -> Option<Box<Node<P>>> {
         let node: Box<Node<P>> = self.lists.value().idle.pop()?;
         self.shard.held.set(held - node.room);
-        count(&self.shard.hits);
+        self.lists.count();
         Some(node)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn has_room_for(&self, room: Room) -> bool {
         (self.shard.held.get() + room).fits_in(self.shard.leased.get())
     }
 
     /// The shard must have room for `node`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn push(&mut self, node: Box<Node<P>>) {
         self.shard.held.set(self.shard.held.get() + node.room);
         self.lists.value().idle.push(node);

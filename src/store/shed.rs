@@ -44,7 +44,10 @@ impl<P: Policy> Store<P> {
         // Dropped only at the end, so that a destructor's panic cannot cut the sweep short.
         let mut removed: Batch<P> = Batch::default();
         for shelf in 0..self.depots.len() {
-            self.sweep_from(0, shelf, if_in_use, &mut removed);
+            let mut swept: Batch<P> = Batch::default();
+            self.sweep_from(0, shelf, if_in_use, &mut swept);
+            self.depots[shelf].cleared.fetch_add(swept.room.slots() as u64, Ordering::Relaxed);
+            removed.append(swept);
         }
     }
 

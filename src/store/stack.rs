@@ -1,36 +1,56 @@
 //! Lists of nodes, linked through the nodes themselves so that they never allocate.
 
 use std::any::Any;
-use std::panic::{self, AssertUnwindSafe};
+use std::panic::{self, AssertUnwindSafe, UnwindSafe};
+use std::ptr::NonNull;
 use std::{mem, thread};
 
 use super::{Node, Policy, Room};
 
+/// Owns the node that it points to, as a `Box` would. Unlike a box, it need not be emptied when
+/// the node is taken, which saves two stores in every get.
+pub(super) struct Link<P: Policy>(Option<NonNull<Node<P>>>);
+
+// SAFETY: a link is an owning pointer, so this is the rule for `Box<Node<P>>`, spelt out.
+unsafe impl<P: Policy<Item: Send> + Send + Sync> Send for Link<P> {}
+// SAFETY: a shared link gives access to nothing.
+unsafe impl<P: Policy> Sync for Link<P> {}
+
+impl<P: Policy> UnwindSafe for Link<P> {}
+
+impl<P: Policy> Link<P> {
+    pub(super) const NONE: Self = Self(None);
+}
+
+/// Only the links that can be reached from `top` own anything. That of a node outside any stack
+/// is stale, and is never followed.
 pub(super) struct Stack<P: Policy> {
-    top: Option<Box<Node<P>>>,
+    top: Link<P>,
 }
 
 impl<P: Policy> Stack<P> {
+    #[inline]
     pub(super) fn is_empty(&self) -> bool {
-        self.top.is_none()
+        self.top.0.is_none()
     }
 
+    #[inline]
     pub(super) fn top_mut(&mut self) -> Option<&mut Node<P>> {
-        self.top.as_deref_mut()
+        // SAFETY: the stack owns its top node, and is borrowed mutably.
+        self.top.0.map(|mut top| unsafe { top.as_mut() })
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn push(&mut self, mut node: Box<Node<P>>) {
-        // Both values replaced are `None`. Assigning would inline a destructor for each.
-        mem::forget(mem::replace(&mut node.next, self.top.take()));
-        mem::forget(self.top.replace(node));
+        node.next = Link(self.top.0);
+        self.top = Link(Some(NonNull::from(Box::leak(node))));
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn pop(&mut self) -> Option<Box<Node<P>>> {
-        let mut node: Box<Node<P>> = self.top.take()?;
-        let next: Option<Box<Node<P>>> = node.next.take();
-        mem::forget(mem::replace(&mut self.top, next));
+        // SAFETY: `push` leaked this box, and the next line ends the stack's ownership of it.
+        let node: Box<Node<P>> = unsafe { Box::from_raw(self.top.0?.as_ptr()) };
+        self.top = Link(node.next.0);
         Some(node)
     }
 
@@ -44,7 +64,7 @@ impl<P: Policy> Stack<P> {
 
 impl<P: Policy> Default for Stack<P> {
     fn default() -> Self {
-        Self { top: None }
+        Self { top: Link::NONE }
     }
 }
 
@@ -89,17 +109,14 @@ impl<P: Policy> Batch<P> {
 
     /// Removes up to `count` nodes from the bottom, where the longest unused lie.
     pub(super) fn split_bottom(&mut self, count: usize) -> Self {
-        let mut above: Room = Room::NONE;
-        let mut link: &mut Option<Box<Node<P>>> = &mut self.stack.top;
+        let mut above: Self = Self::default();
         for _ in count..self.room.slots() {
-            let node: &mut Node<P> = link.as_mut().expect("a batch's room counts its nodes");
-            above += node.room;
-            link = &mut node.next;
+            above.push(self.stack.pop().expect("a batch's room counts its nodes"));
         }
-        Self {
-            stack: Stack { top: link.take() },
-            room: mem::replace(&mut self.room, above) - above,
-        }
+        let bottom: Self = Self { stack: mem::take(&mut self.stack), room: self.room - above.room };
+        self.room = Room::NONE;
+        self.append(above);
+        bottom
     }
 }
 

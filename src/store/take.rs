@@ -2,6 +2,7 @@
 
 use std::iter;
 
+use super::enter::enter_biased;
 use super::keep::lease_ahead;
 use super::parked::POLLS_PER_MISS;
 use super::shard::{Inside, Shard};
@@ -26,39 +27,42 @@ impl<P: Policy> Store<P> {
         self.take_item(shelf, usize::MAX)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn take_box(&self) -> Option<Box<Node<P>>> {
-        self.take_if_biased(&self.box_shards, 0).or_else(|| self.search(self.box_shelf(), 0))
+        take_if_biased(&self.box_shards).or_else(|| self.search(self.box_shelf(), 0))
     }
 
     #[inline(always)]
     fn take_item(&self, shelf: usize, polls: usize) -> Option<Entry<P>> {
-        match self.take_if_biased(&self.shards, shelf) {
+        match take_if_biased(self.item_shards(shelf)) {
             // SAFETY: every node in these shards holds an item.
             Some(node) => Some(unsafe { Entry::from_node(node) }),
             None => self.search(shelf, polls).map(Entry::checked),
         }
     }
 
-    #[inline(always)]
-    fn take_if_biased(&self, shards: &[Shard<P>], shelf: usize) -> Option<Box<Node<P>>> {
-        // SAFETY: the shards are this store's, and nothing that runs inside one takes an entry.
-        unsafe { self.enter_biased(shards, shelf) }?.pop_warm()
-    }
-
-    /// Kept short for its two common outcomes: a hit in an unbiased shard, and a plain miss.
+    /// A plain miss enters no shard: it reads what they have published.
     #[cold]
     #[inline(never)]
     fn search(&self, shelf: usize, polls: usize) -> Option<Box<Node<P>>> {
         let (home, shards): (usize, &[Shard<P>]) = (self.home_row(), self.shards(shelf));
-        if shards[home].has_warm() {
-            if let Some(node) = self.enter(home, shelf).ok().and_then(|mut own| own.pop_warm()) {
+        if shards[home].has_any() {
+            return self.search_from_home(home, shelf, polls);
+        }
+        let is_empty: bool = self.depots[shelf].held.get() == Room::NONE
+            && !shards.iter().take(self.reach()).any(Shard::has_any);
+        if is_empty { None } else { self.search_everywhere(shelf, polls) }
+    }
+
+    /// Where an unbiased shard has its hits, and a frozen buffer comes back.
+    #[inline(never)]
+    fn search_from_home(&self, home: usize, shelf: usize, polls: usize) -> Option<Box<Node<P>>> {
+        if let Ok(mut own) = self.enter(home, shelf) {
+            if let Some(node) = own.pop_warm().or_else(|| own.pop_newest_parked()) {
                 return Some(node);
             }
         }
-        let is_empty: bool = self.depots[shelf].held.get() == Room::NONE
-            && !shards[..self.reach()].iter().any(Shard::has_any);
-        if is_empty { None } else { self.search_everywhere(shelf, polls) }
+        self.search_everywhere(shelf, polls)
     }
 
     #[inline(never)]
@@ -120,4 +124,10 @@ impl<P: Policy> Store<P> {
         };
         iter::repeat_with(attempt).take(HOME_RETRIES).flatten().next()?.pop()
     }
+}
+
+#[inline(always)]
+fn take_if_biased<P: Policy>(shards: &[Shard<P>]) -> Option<Box<Node<P>>> {
+    // SAFETY: both callers pass a whole shelf, and nothing that runs inside a shard takes an entry.
+    unsafe { enter_biased(shards) }?.pop_warm()
 }

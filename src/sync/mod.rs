@@ -24,4 +24,11 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 /// they would multiply the interleavings and show no more.
 pub(crate) mod unmodelled {
     pub(crate) use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize};
+
+    /// Adds one to a counter that has one writer at a time, and so needs no locked instruction.
+    #[inline]
+    pub(crate) fn count(counter: &AtomicU64) {
+        use super::Ordering::Relaxed;
+        counter.store(counter.load(Relaxed).wrapping_add(1), Relaxed);
+    }
 }

@@ -67,6 +67,11 @@ impl Policy for BufferPolicy {
         Some(entry)
     }
 
+    #[inline(always)]
+    fn recycle(entry: Entry<Self>) {
+        if entry.is_plain() { entry.prepare_and_keep() } else { inspect_and_keep(entry) }
+    }
+
     #[inline]
     fn shelf(storage: &Storage) -> usize {
         storage.shelf.into()
@@ -86,6 +91,7 @@ pub(super) fn fresh(policy: &BufferPolicy, shelf: u8) -> (Storage, usize) {
     (Storage::fresh(buffer, shelf, policy.watches), size)
 }
 
+#[inline]
 pub(crate) fn allocate(store: &Arc<Store<BufferPolicy>>, shelf: u8) -> Entry<BufferPolicy> {
     let (storage, size): (Storage, usize) = fresh(store.policy(), shelf);
     Entry::new(store, storage, size, Event::Miss)
@@ -106,13 +112,19 @@ pub(crate) fn allocate_oversize(
 pub(crate) fn adopt(store: &Arc<Store<BufferPolicy>>, buffer: BytesMut) {
     let mut storage: Storage = Storage::fresh(buffer, 0, store.policy().watches);
     storage.expose();
-    if let Some(entry) = inspect(Entry::new(store, storage, 0, Event::Adopted)) {
+    inspect_and_keep(Entry::new(store, storage, 0, Event::Adopted));
+}
+
+#[cold]
+#[inline(never)]
+fn inspect_and_keep(entry: Entry<BufferPolicy>) {
+    if let Some(entry) = inspect(entry) {
         entry.keep();
     }
 }
 
 /// The slow half of a return: measures the buffer, and settles all but one that can be kept.
-#[inline(never)]
+#[inline]
 fn inspect(mut entry: Entry<BufferPolicy>) -> Option<Entry<BufferPolicy>> {
     let unused: usize = entry.spare();
     let size: Option<usize> = if entry.view == View::Whole {
