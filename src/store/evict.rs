@@ -4,6 +4,7 @@
 use crossbeam_utils::CachePadded;
 
 use super::enter::IfInUse;
+use super::parked::POLLS_PER_MISS;
 use super::shard::Inside;
 use super::stack::Batch;
 use super::{Event, Node, Policy, Room, Store};
@@ -79,7 +80,7 @@ impl<P: Policy> Store<P> {
             return None;
         }
         let mut inside: Inside<'_, P> = self.enter(row, shelf).ok()?;
-        inside.unpark_front();
+        inside.unpark_any(POLLS_PER_MISS);
         inside.remove_oldest_parked()
     }
 

@@ -1,99 +1,149 @@
 //! Entries that are back in a shard, and take up room there, but are still shared with a reader.
 //!
-//! Nothing says when a reader is done, so the queue is polled. Readers mostly finish in order, so
-//! a *scan* starts at the front, and gets past long-lived ones by sending them to the back. Each
-//! poll that fails runs up a debt, which arrivals and misses must pay off before the next scan.
-//! That keeps the cost for each call flat, however many entries are parked.
+//! Nothing says when a reader is done, so they are polled. Readers mostly finish in order, which
+//! makes the front of a queue the place to look. An entry that a later one overtakes is set aside
+//! as *lingering*, where it is in nobody's way. Every poll that fails in a search of either list
+//! runs up a debt, which later calls pay off before the next search, so the cost for each call
+//! stays flat however many entries are parked.
+
+use std::mem;
 
 use super::shard::Inside;
-use super::stack::Stack;
+use super::stack::{Queue, Stack};
 use super::{Node, Policy};
 use crate::sync::MODEL;
 
-/// The debt for a failed poll. An arrival pays off one.
-const POLL_COST: usize = if MODEL { 1 } else { 8 };
-
 /// The polls that a miss pays for. With no more than this parked, every miss polls them all.
 pub(super) const POLLS_PER_MISS: usize = if MODEL { 2 } else { 64 };
+
+/// Arrivals that together pay for one poll. Were ready entries left until a miss, they would all
+/// be used in turn, and trimming would never see them as surplus.
+const ARRIVALS_PER_POLL: u8 = if MODEL { 1 } else { 8 };
+
+pub(super) struct Parked<P: Policy> {
+    recent: Queue<P>,
+    lingering: Stack<P>,
+    recent_debt: Debt,
+    lingering_debt: Debt,
+    arrivals: u8,
+}
+
+impl<P: Policy> Default for Parked<P> {
+    fn default() -> Self {
+        Self {
+            recent: Queue::default(),
+            lingering: Stack::default(),
+            recent_debt: Debt(0),
+            lingering_debt: Debt(0),
+            arrivals: 0,
+        }
+    }
+}
+
+/// Failed polls that have not been paid for.
+struct Debt(usize);
+
+impl Debt {
+    /// Says whether that settles it.
+    fn pay(&mut self, polls: usize) -> bool {
+        self.0 = self.0.saturating_sub(polls);
+        self.0 == 0
+    }
+}
 
 impl<P: Policy> Inside<'_, P> {
     /// The shard must have room for `node`.
     #[inline(always)]
     pub(super) fn park(&mut self, node: Box<Node<P>>) {
-        // Left until a miss, ready entries would all be used in turn, and none be seen as surplus.
-        if self.has_parked() && self.pay(1) {
-            self.lists.value().scan_debt = POLL_COST;
-            self.scan();
+        self.parked().arrivals += 1;
+        if self.parked().arrivals == ARRIVALS_PER_POLL {
+            self.poll_for_arrivals();
         }
         self.cut_lease(node.room);
         self.shard.parked.set(self.shard.parked.get() + node.room);
-        self.lists.value().parked.push(node);
+        self.parked().recent.push(node);
     }
 
     /// Hands out the entry that was parked last, if its readers are done.
     #[inline(always)]
     pub(super) fn pop_newest_parked(&mut self) -> Option<Box<Node<P>>> {
-        let node: Box<Node<P>> = pop_if_ready(self.lists.value().parked.back())?;
+        let node: Box<Node<P>> = pop_if_ready(self.parked().recent.back())?;
         self.count_out(&node);
         self.extend_lease(node.room);
         self.lists.count();
         Some(node)
     }
 
-    /// Moves an entry whose readers are done to the idle stack, if `polls` pay for finding one.
+    /// Moves entries whose readers are done to the idle stack, if `polls` pay for finding any.
     pub(super) fn unpark_any(&mut self, polls: usize) -> bool {
-        if !self.has_parked() {
-            return false;
-        }
-        if let Some(node) = pop_if_ready(self.lists.value().parked.back()) {
-            self.make_idle(node);
-            return true;
-        }
-        self.unpark_front() || (self.pay(polls.saturating_mul(POLL_COST)) && self.scan())
+        self.unpark_front() || self.search_recent(polls) || self.search_lingering(polls)
+    }
+
+    /// Removes the entry that has waited longest, or near enough, with its room.
+    pub(super) fn remove_oldest_parked(&mut self) -> Option<Box<Node<P>>> {
+        let parked: &mut Parked<P> = self.parked();
+        let node: Box<Node<P>> = parked.lingering.pop().or_else(|| parked.recent.front().pop())?;
+        self.count_out(&node);
+        Some(node)
     }
 
     /// Moves entries from the front to the idle stack, up to the first whose readers are not done.
-    pub(super) fn unpark_front(&mut self) -> bool {
+    fn unpark_front(&mut self) -> bool {
         let mut any: bool = false;
-        while let Some(node) = pop_if_ready(self.lists.value().parked.front()) {
+        while let Some(node) = pop_if_ready(self.parked().recent.front()) {
             self.make_idle(node);
             any = true;
         }
         any
     }
 
-    /// Removes the oldest entry, done or not, with its room.
-    pub(super) fn remove_oldest_parked(&mut self) -> Option<Box<Node<P>>> {
-        let node: Box<Node<P>> = self.lists.value().parked.front().pop()?;
-        self.count_out(&node);
-        Some(node)
-    }
-
-    #[inline]
-    fn has_parked(&self) -> bool {
-        self.shard.parked.get().slots() > 0
-    }
-
-    /// Says whether the debt is now paid off.
-    #[inline]
-    fn pay(&mut self, amount: usize) -> bool {
-        let debt: &mut usize = &mut self.lists.value().scan_debt;
-        *debt = debt.saturating_sub(amount);
-        *debt == 0
-    }
-
-    /// Moves the first run of ready entries to the idle stack. If there is none, the queue comes
-    /// full circle, still in order.
     #[inline(never)]
-    fn scan(&mut self) -> bool {
-        for _ in 0..self.shard.parked.get().slots() {
-            if self.unpark_front() {
-                return true;
-            }
-            self.lists.value().scan_debt += POLL_COST;
-            self.lists.value().parked.rotate();
+    fn poll_for_arrivals(&mut self) {
+        self.parked().arrivals = 0;
+        if !self.unpark_front() {
+            self.search_recent(1);
         }
-        false
+        self.search_lingering(1);
+    }
+
+    /// Stops after the first run of ready entries.
+    fn search_recent(&mut self, polls: usize) -> bool {
+        if !self.parked().recent_debt.pay(polls) {
+            return false;
+        }
+        let mut passed: Stack<P> = Stack::default();
+        let mut failures: usize = 0;
+        while !self.unpark_front() {
+            let Some(node) = self.parked().recent.front().pop() else {
+                *self.parked().recent.back() = passed;
+                self.parked().recent_debt = Debt(failures);
+                return false;
+            };
+            passed.push(node);
+            failures += 1;
+        }
+        // No debt for these, since each entry is set aside only once.
+        self.parked().lingering.pour_from(&mut passed);
+        true
+    }
+
+    fn search_lingering(&mut self, polls: usize) -> bool {
+        if !self.parked().lingering_debt.pay(polls) {
+            return false;
+        }
+        let mut unpolled: Stack<P> = mem::take(&mut self.parked().lingering);
+        let mut any: bool = false;
+        loop {
+            if let Some(node) = pop_if_ready(&mut unpolled) {
+                self.make_idle(node);
+                any = true;
+            } else if let Some(node) = unpolled.pop() {
+                self.parked().lingering.push(node);
+                self.parked().lingering_debt.0 += 1;
+            } else {
+                return any;
+            }
+        }
     }
 
     #[inline]
@@ -111,6 +161,11 @@ impl<P: Policy> Inside<'_, P> {
         self.shard.parked.set(self.shard.parked.get() - node.room);
         let cold: usize = self.shard.cold_parked.get();
         cold > 0 && self.shard.cold_parked.lower_to(cold - 1) > 0
+    }
+
+    #[inline(always)]
+    fn parked(&mut self) -> &mut Parked<P> {
+        &mut self.lists.value().parked
     }
 }
 

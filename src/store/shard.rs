@@ -3,8 +3,9 @@
 use std::mem;
 
 use super::census::EVENTS;
+use super::parked::Parked;
 use super::room::{Room, SharedRoom};
-use super::stack::{Batch, Queue, Stack};
+use super::stack::{Batch, Stack};
 use super::{Node, Policy};
 use crate::sync::{AtomicU32, Entered, Ordering, ShardLock, unmodelled};
 
@@ -18,12 +19,12 @@ pub(super) struct Shard<P: Policy> {
     pub(super) leased: SharedRoom,
     /// How many at the bottom of the stack have not been needed since the last mark.
     pub(super) cold: Mark,
-    /// How many at the front of the parked queue were there at the last mark.
+    /// How many of the parked entries were there at the last mark.
     pub(super) cold_parked: Mark,
     /// Its count is of hits. A get or a return touches only the shard's first cache line, which
     /// ends with the idle stack.
     pub(super) lock: ShardLock<Lists<P>>,
-    /// What the parked queue occupies. This is leased too, on top of `leased`.
+    /// What the parked entries occupy. This is leased too, on top of `leased`.
     pub(super) parked: SharedRoom,
     /// Unlike the rest, written from outside the lock, and only by the row's owner.
     pub(super) events: [unmodelled::AtomicU64; EVENTS],
@@ -32,18 +33,13 @@ pub(super) struct Shard<P: Policy> {
 #[repr(C)]
 pub(super) struct Lists<P: Policy> {
     pub(super) idle: Stack<P>,
-    pub(super) parked: Queue<P>,
-    pub(super) scan_debt: usize,
+    pub(super) parked: Parked<P>,
 }
 
 impl<P: Policy> Shard<P> {
     pub(super) fn new() -> Self {
         Self {
-            lock: ShardLock::new(Lists {
-                idle: Stack::default(),
-                parked: Queue::default(),
-                scan_debt: 0,
-            }),
+            lock: ShardLock::new(Lists { idle: Stack::default(), parked: Parked::default() }),
             held: SharedRoom::new(),
             leased: SharedRoom::new(),
             parked: SharedRoom::new(),

@@ -147,13 +147,6 @@ impl<P: Policy> Queue<P> {
         &mut self.oldest_on_top
     }
 
-    /// Sends the oldest node to the back.
-    pub(super) fn rotate(&mut self) {
-        if let Some(node) = self.front().pop() {
-            self.push(node);
-        }
-    }
-
     /// A stack with the newest node on top, unless that has reached [`Self::front`].
     pub(super) fn back(&mut self) -> &mut Stack<P> {
         &mut self.newest_on_top

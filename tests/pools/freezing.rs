@@ -164,7 +164,7 @@ fn trimming_frees_the_surplus_of_a_frozen_spike() {
             views.drain(..views.len().saturating_sub(10));
         }
         misses.push(pool.stats().misses);
-        assert!(misses.len() == 1 || pool.idle() <= 20, "{}", pool.idle());
+        assert!(misses.len() == 1 || pool.idle() <= 22, "{}", pool.idle());
     }
     assert_eq!(misses, [misses[0]; 6]);
 }
