@@ -74,6 +74,10 @@ struct Claim {
 
 impl Drop for Claim {
     fn drop(&mut self) {
+        // A failed model drops this outside loom, where a second panic would abort the tests.
+        if super::MODEL && std::thread::panicking() {
+            return;
+        }
         // Destructors that run after this one may still use a pool.
         set(EXCLUSIVE + self.index);
         let bit: u64 = 1 << (self.index % WORD_BITS);
