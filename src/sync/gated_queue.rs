@@ -4,10 +4,9 @@
 //! likewise, so one paused thread can stall the rest. Here a call first takes a unit from a gate,
 //! and a gate gives units only for slots that nobody is still working in front of.
 
-use crossbeam_queue::ArrayQueue;
 use crossbeam_utils::CachePadded;
 
-use super::{AtomicU64, Ordering};
+use super::{ArrayQueue, AtomicU64, Ordering};
 
 pub(crate) struct GatedQueue<T> {
     queue: ArrayQueue<T>,

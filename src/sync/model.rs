@@ -21,6 +21,28 @@ mod notify;
 
 pub(crate) const MODEL: bool = true;
 
+/// In a user's model loom cannot see that the queue orders a push before the pop of the same item.
+/// A lock that travels with the item shows it that, and nothing more.
+pub(crate) struct ArrayQueue<T>(crossbeam_queue::ArrayQueue<(T, loom::sync::Mutex<()>)>);
+
+impl<T> ArrayQueue<T> {
+    pub(crate) fn new(capacity: usize) -> Self {
+        Self(crossbeam_queue::ArrayQueue::new(capacity))
+    }
+
+    pub(crate) fn push(&self, item: T) -> Result<(), T> {
+        let handover: loom::sync::Mutex<()> = loom::sync::Mutex::new(());
+        drop(handover.lock());
+        self.0.push((item, handover)).map_err(|(item, _)| item)
+    }
+
+    pub(crate) fn pop(&self) -> Option<T> {
+        let (item, handover): (T, loom::sync::Mutex<()>) = self.0.pop()?;
+        drop(handover.lock());
+        Some(item)
+    }
+}
+
 // Counted, because loom drops its statics before the main thread's locals. The value is never
 // dropped, as a real static's is not.
 pub(crate) type Global<T> = std::sync::Arc<ManuallyDrop<T>>;

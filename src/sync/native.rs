@@ -1,5 +1,6 @@
 //! The primitives of an ordinary build. `model.rs` has the same names for loom.
 
+pub(crate) use crossbeam_queue::ArrayQueue;
 pub(crate) use std::hint::spin_loop;
 pub(crate) use std::sync::Arc;
 pub(crate) use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize};

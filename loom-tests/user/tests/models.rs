@@ -1,0 +1,65 @@
+//! A user's models, for `--cfg loom` with bpool's `loom` feature.
+
+#![cfg(loom)]
+
+use std::rc::Rc;
+
+use bpool::{BufferPool, Pool};
+use loom::cell::Cell;
+use loom::thread;
+
+fn model(preemptions: usize, body: fn()) {
+    let mut builder = loom::model::Builder::new();
+    builder.preemption_bound = Some(preemptions);
+    builder.max_branches = 10_000;
+    builder.check(body);
+}
+
+/// One thread writes a note and then returns a buffer. The other reads the note if `may_read`,
+/// which hears whether it got that buffer.
+fn pass_a_note(may_read: fn(bool) -> bool) {
+    let pool = BufferPool::sized(1, 16);
+    let buffer = pool.get();
+    let note = Rc::new(Cell::new(0));
+    let same_note = Rc::clone(&note);
+    let writer = thread::spawn(move || {
+        same_note.set(1);
+        drop(buffer);
+    });
+    let reused = pool.try_get();
+    if may_read(reused.is_some()) {
+        assert!(note.get() == 1 || reused.is_none());
+    }
+    writer.join().unwrap();
+}
+
+#[test]
+fn a_reused_buffer_orders_its_users() {
+    model(1, || pass_a_note(|reused| reused));
+}
+
+#[test]
+#[ignore = "has a real race, which check-switch expects loom to report"]
+fn a_miss_orders_nothing() {
+    model(1, || pass_a_note(|_| true));
+}
+
+/// Values pass through crossbeam's queue here, whose own atomics loom cannot see. The other thread
+/// may be let in for the first value and come away with the second.
+#[test]
+fn values_that_pass_through_the_queue_raise_no_false_alarm() {
+    model(1, || {
+        let pool = Pool::new(4, || Cell::new(0));
+        let [first, second, third] = [pool.get(), pool.get(), pool.get()];
+        drop([first, second]);
+        let second = pool.get();
+        let same_pool = pool.clone();
+        let other = thread::spawn(move || same_pool.try_get().inspect(|value| value.set(1)));
+        thread::yield_now();
+        second.set(2);
+        drop([second, third]);
+        let ours = [pool.get(), pool.get()];
+        ours.iter().for_each(|value| value.set(3));
+        assert!(other.join().unwrap().is_none_or(|theirs| theirs.get() == 1));
+    });
+}
