@@ -80,11 +80,11 @@ fn close_against_parking() {
         let rig = Rig::new(1);
         let mut entry = unexplored(|| rig.entry_with_room());
         let _reader = Reader::of(&mut entry);
-        let kept_before = rig.store.census(rig.store.shelves()).kept;
+        let kept_before = rig.store.census(rig.store.shelves()).kept();
         let closer = rig.spawn(|rig| rig.store.close());
         entry.park();
         closer.join().unwrap();
         rig.audit([]);
-        rig.store.census(rig.store.shelves()).kept - kept_before
+        rig.store.census(rig.store.shelves()).kept() - kept_before
     });
 }
