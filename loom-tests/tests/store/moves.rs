@@ -1,6 +1,7 @@
 //! Entries passing between threads: directly, by theft, and through the depot.
 
 use crate::rig::{Rig, explore_store, give};
+use crate::store::Bounds;
 use crate::support::unexplored;
 
 #[test]
@@ -69,5 +70,19 @@ fn a_thread_with_no_row_shares_one() {
         let hit = taken.is_some();
         rig.audit(taken);
         hit
+    });
+}
+
+/// On a costly shelf a thread borrows one entry where it would otherwise steal the stack.
+#[test]
+fn a_warm_entry_is_borrowed_while_its_owner_wants_it() {
+    explore_store(1, [(true, false), (false, true), (false, false)], || {
+        let rig = Rig::with_bounds(Bounds { first_costly_shelf: 0, ..Bounds::one_shelf(1, 1) });
+        unexplored(|| rig.fill(1));
+        let borrower = rig.spawn(Rig::take);
+        let taken = [rig.take(), borrower.join().unwrap()];
+        let hits = (taken[0].is_some(), taken[1].is_some());
+        rig.audit(taken.into_iter().flatten());
+        hits
     });
 }
