@@ -16,7 +16,7 @@ use super::frame_sizes::{FrameSizes, HEADER_ROOM};
 use super::slot::{Slot, is_empty_or_large};
 use crate::{Buffer, BufferPool};
 
-/// Added to a buffer that is sized for one frame, so that the header room lies beyond the frame.
+/// Added to a buffer that is sized for one frame, so that the next header fits too.
 const FRAME_MARGIN: usize = 4 * HEADER_ROOM;
 /// The longest read that is made with no regard to where frames end.
 const READ_AHEAD: usize = 64 * 1024;
@@ -74,12 +74,7 @@ impl Inbox {
         self.make_room(pool);
         let read_ahead: usize = READ_AHEAD.max(self.slot.configured(pool));
         let buffer: &mut Buffer = self.slot.hold(pool, || 0);
-        // The tail stays free for the header that a decoder reserves while its frame is alive.
-        let room: usize = match spare(buffer) {
-            last_bytes @ ..=HEADER_ROOM => last_bytes,
-            spare => spare - HEADER_ROOM,
-        };
-        let size: usize = self.sizes.read_size(buffer.len(), room, read_ahead);
+        let size: usize = self.sizes.read_size(buffer.len(), spare(buffer), read_ahead);
         poll_read_buf(io, cx, &mut buffer.limit(size))
     }
 
@@ -121,8 +116,8 @@ impl Inbox {
         let forecast: usize =
             if buffer.is_empty() || self.shrunk { 0 } else { self.sizes.forecast() };
         if buffer.size() < forecast || (is_worth_moving(buffer) && !reclaim(buffer)) {
-            let outgrows_pool: bool = forecast > pool.max_capacity();
-            self.relocate(pool, if outgrows_pool { forecast + FRAME_MARGIN } else { 0 });
+            let margin: usize = if forecast > pool.max_capacity() { FRAME_MARGIN } else { 0 };
+            self.relocate(pool, forecast + margin);
         }
     }
 

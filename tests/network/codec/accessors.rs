@@ -87,7 +87,7 @@ fn the_capacity_is_the_pools_unless_one_is_chosen() {
             Some(capacity) => Framed::with_capacity(&bytes[..], BytesCodec::new(), pool, capacity),
             None => Framed::new(&bytes[..], BytesCodec::new(), pool),
         };
-        assert!((size - 16..=size).contains(&next_frame(&mut reader).len()), "{size}");
+        assert_eq!(next_frame(&mut reader).len(), size);
     }
 }
 

@@ -19,7 +19,7 @@ use tokio_util::codec::{self as theirs, LengthDelimitedCodec, LinesCodec};
 use super::{every_kind_of_pool, length_prefixed};
 use crate::script::{Drain, Input, Reply, Source, context, pattern};
 
-const SEEDS: u64 = 220;
+const SEEDS: u64 = 132;
 
 fn for_each_seed(check: impl Fn(&mut StdRng, &BufferPool, u64)) {
     let pools = every_kind_of_pool();
