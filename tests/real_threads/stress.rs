@@ -1,16 +1,20 @@
 //! Threads doing everything at once. Each stamps what it gets and checks the stamp before letting
 //! go, so that a second owner shows. Afterwards the quiet pool must be exact in every way.
 
+use std::iter;
+use std::sync::Barrier;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::sync::{Barrier, Mutex};
 
 use bytes::Bytes;
+use crossbeam_queue::ArrayQueue;
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 
 use crate::crew::{assert_no_leak, run_each};
 use crate::subject::{Subject, WIDTH, drain, for_each_pool};
 use crate::{ENOUGH_TO_BIAS, scaled};
+
+const MAILBOX: usize = 64;
 
 for_each_pool!(mixed_operations_keep_the_contract);
 for_each_pool!(visitors_never_share_a_biased_shard);
@@ -98,22 +102,22 @@ struct Shared<S: Subject> {
     pool: S,
     max_idle: usize,
     gets: AtomicU64,
-    /// Left by one thread for another to end.
-    guards: Mutex<Vec<Stamped<S::Guard>>>,
-    views: Mutex<Vec<Stamped<Bytes>>>,
+    /// Left by one thread for another to end. Not behind std's mutex, which TSan may be blind to.
+    guards: ArrayQueue<Stamped<S::Guard>>,
+    views: ArrayQueue<Stamped<Bytes>>,
 }
 
 impl<S: Subject> Shared<S> {
     fn new(max_idle: usize) -> Self {
         let pool = S::with_max_idle(max_idle);
-        let (guards, views) = Default::default();
+        let (guards, views) = (ArrayQueue::new(MAILBOX), ArrayQueue::new(MAILBOX));
         Self { pool, max_idle, gets: AtomicU64::new(0), guards, views }
     }
 
     fn check_when_quiet(self) {
         let Self { pool, max_idle, gets, guards, views } = self;
-        guards.into_inner().unwrap().into_iter().for_each(|guard| drop(guard.checked()));
-        views.into_inner().unwrap().into_iter().for_each(|view| drop(view.checked()));
+        guards.into_iter().for_each(|guard| drop(guard.checked()));
+        views.into_iter().for_each(|view| drop(view.checked()));
         let stats = pool.stats();
         assert_eq!((stats.hits + stats.misses, stats.in_use), (gets.into_inner(), 0));
 
@@ -152,9 +156,9 @@ impl<'a, S: Subject> Worker<'a, S> {
             700..710 => self.end_one(S::discard),
             710..800 => {
                 let view = self.held.pop().map(|item| Stamped(S::freeze(item.0), item.1));
-                views.lock().unwrap().extend(view);
+                drop(view.map(|view| views.push(view)));
             }
-            800..880 => guards.lock().unwrap().extend(self.held.pop()),
+            800..880 => drop(self.held.pop().map(|item| guards.push(item))),
             880..920 => take_all(views).for_each(|view| drop(view.checked())),
             920..980 => self.held.extend(take_all(guards)),
             980..990 => {
@@ -188,6 +192,6 @@ impl<'a, S: Subject> Worker<'a, S> {
     }
 }
 
-fn take_all<T>(mailbox: &Mutex<Vec<T>>) -> impl Iterator<Item = T> {
-    std::mem::take(&mut *mailbox.lock().unwrap()).into_iter()
+fn take_all<T>(mailbox: &ArrayQueue<T>) -> impl Iterator<Item = T> {
+    iter::from_fn(|| mailbox.pop()).take(MAILBOX)
 }
