@@ -156,6 +156,7 @@ impl<V> Deref for User<V> {
 
 impl<V> Drop for User<V> {
     fn drop(&mut self) {
-        self.0.users.fetch_sub(1, Ordering::Release);
+        // Acquiring too shows loom the order that std's `Arc` gives the last user.
+        self.0.users.fetch_sub(1, Ordering::AcqRel);
     }
 }
