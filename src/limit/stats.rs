@@ -24,8 +24,8 @@ pub struct LimitStats {
     pub waiting: usize,
     /// Calls that had to join the line.
     pub waits: u64,
-    /// The length of the waits that have ended, however they did, added up. It wraps after 584
-    /// years' worth.
+    /// The length of the waits that have ended, however they did, added up. While more than
+    /// 200,000 begin in a second, it is estimated from one in 16.
     pub time_waited: Duration,
     /// Calls to `acquire_timeout` that ran out of time.
     pub timeouts: u64,

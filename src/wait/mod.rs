@@ -4,6 +4,7 @@ mod block_on;
 mod ledger;
 mod seat;
 mod semaphore;
+mod stopwatch;
 
 pub(crate) use block_on::block_on;
 pub(crate) use semaphore::{Permit, Semaphore};

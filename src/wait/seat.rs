@@ -1,6 +1,6 @@
 //! Where one waiter hears its verdict. Seats are reused, so that waiting allocates nothing.
 
-use crate::sync::{AtomicU32, Notify, Ordering};
+use crate::sync::{AtomicU32, Notify, Ordering, unmodelled};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Verdict {
@@ -16,42 +16,64 @@ const VACANT: u32 = WAITING + 1;
 pub(super) struct Seat {
     state: AtomicU32,
     decided: Notify,
+    /// These two are used only under the ledger's lock.
+    ticket: unmodelled::AtomicU64,
+    permits: unmodelled::AtomicUsize,
 }
 
 impl Seat {
-    /// A seat that is already occupied.
     pub(super) fn new() -> Self {
-        Self { state: AtomicU32::new(WAITING), decided: Notify::new() }
+        let state: AtomicU32 = AtomicU32::new(VACANT);
+        Self { state, decided: Notify::new(), ticket: 0.into(), permits: 0.into() }
+    }
+
+    #[inline]
+    pub(super) fn is_vacant(&self) -> bool {
+        // Pairs with `vacate`.
+        self.state.load(Ordering::Acquire) == VACANT
     }
 
     /// Only the holder of the ledger's lock may call this, so no two race.
-    pub(super) fn try_occupy(&self) -> bool {
-        // Pairs with `vacate`.
-        let vacant: bool = self.state.load(Ordering::Acquire) == VACANT;
-        if vacant {
-            self.state.store(WAITING, Ordering::Relaxed);
-        }
-        vacant
+    #[inline]
+    pub(super) fn occupy(&self, ticket: u64, permits: usize) {
+        self.state.store(WAITING, Ordering::Relaxed);
+        self.ticket.store(ticket, Ordering::Relaxed);
+        self.permits.store(permits, Ordering::Relaxed);
     }
 
+    pub(super) fn ticket(&self) -> u64 {
+        self.ticket.load(Ordering::Relaxed)
+    }
+
+    /// What the occupant is waiting for.
+    #[inline]
+    pub(super) fn permits(&self) -> usize {
+        self.permits.load(Ordering::Relaxed)
+    }
+
+    #[inline]
     pub(super) fn vacate(&self) {
         self.state.store(VACANT, Ordering::Release);
     }
 
+    #[inline]
     pub(super) fn decide(&self, verdict: Verdict) {
         // Pairs with `verdict`: the waiter sees what the permit's last holder did.
         self.state.store(verdict as u32, Ordering::Release);
     }
 
     /// Apart from `decide`, because a waker must not run under the ledger's lock.
+    #[inline]
     pub(super) fn wake(&self) {
         self.decided.notify_one();
     }
 
+    #[inline]
     pub(super) fn verdict(&self) -> Option<Verdict> {
         VERDICTS.get(self.state.load(Ordering::Acquire) as usize).copied()
     }
 
+    #[inline]
     pub(super) async fn wait(&self) -> Verdict {
         loop {
             if let Some(verdict) = self.verdict() {

@@ -4,10 +4,12 @@
 //! compare-and-swap. Anything else recalls them to the [`Ledger`], under its lock. For as long as
 //! somebody waits they stay there, so no newcomer can slip past.
 
-use std::time::{Duration, Instant};
+use std::mem;
+use std::time::Duration;
 
-use super::ledger::{Decided, Ledger, Refusal, Wish};
+use super::ledger::{Ledger, Refusal};
 use super::seat::{Seat, Verdict};
+use super::stopwatch::{Lap, Stopwatch};
 use crate::sync::{Arc, AtomicUsize, Mutex, MutexGuard, Ordering, lock, unmodelled};
 
 /// In place of a number of spare permits: ask the ledger.
@@ -21,7 +23,7 @@ struct Shared {
     ledger: Mutex<Ledger>,
     /// A copy of the ledger's, to be read without the lock.
     limit: unmodelled::AtomicUsize,
-    nanos_waited: unmodelled::AtomicU64,
+    stopwatch: Stopwatch,
     timeouts: unmodelled::AtomicU64,
 }
 
@@ -46,7 +48,7 @@ impl Semaphore {
             spare: AtomicUsize::new(RECALLED),
             ledger: Mutex::new(Ledger::new(limit)),
             limit: limit.into(),
-            nanos_waited: 0.into(),
+            stopwatch: Stopwatch::new(),
             timeouts: 0.into(),
         }))
     }
@@ -62,16 +64,14 @@ impl Semaphore {
         self.take_spare(count).then(|| self.permit(count))
     }
 
+    #[inline]
     pub(crate) async fn acquire(&self, count: usize) -> Result<Permit, Refusal> {
-        if let Some(permit) = self.acquire_spare(count) {
-            return Ok(permit);
-        }
-        let queued: Option<(u64, Arc<Seat>)> = self.update(|ledger| match ledger.take(count) {
-            Err(Refusal::Exhausted) => Ok(Some(ledger.join(Wish::Permits(count)))),
-            outcome => outcome.map(|()| None),
-        })?;
-        if let Some((ticket, seat)) = queued {
-            match Place::new(self, Wish::Permits(count), ticket, seat).wait().await {
+        let mut place: Place<'_> = Place::new(self);
+        place.take_or_join(count)?;
+        if let Some(seat) = &place.seat {
+            let verdict: Verdict = seat.wait().await;
+            place.heard = true;
+            match verdict {
                 Verdict::Granted => {}
                 Verdict::Closed => return Err(Refusal::Closed),
                 Verdict::TooLarge => return Err(Refusal::TooLarge),
@@ -82,8 +82,8 @@ impl Semaphore {
 
     /// Waits for a moment at which no permit is in use.
     pub(crate) async fn drain(&self) {
-        let (ticket, seat): (u64, Arc<Seat>) = self.update(|ledger| ledger.join(Wish::NoneInUse));
-        Place::new(self, Wish::NoneInUse, ticket, seat).wait().await;
+        let mut place: Place<'_> = Place::new(self);
+        place.seat.insert(self.update(Ledger::join_drains)).wait().await;
     }
 
     #[inline]
@@ -116,7 +116,7 @@ impl Semaphore {
             peak: ledger.peak,
             waiting: ledger.waiting(),
             waits: ledger.waits,
-            time_waited: Duration::from_nanos(self.0.nanos_waited.load(Ordering::Relaxed)),
+            time_waited: self.0.stopwatch.total(),
             timeouts: self.0.timeouts.load(Ordering::Relaxed),
         })
     }
@@ -155,14 +155,27 @@ impl Semaphore {
             ledger.in_use = ledger.ceiling() - self.0.spare.swap(RECALLED, Ordering::Acquire);
         }
         let result: R = change(&mut ledger);
-        let decided: Decided = ledger.settle();
+        ledger.settle();
         if let Some(spare) = ledger.spare() {
             self.0.spare.store(spare, Ordering::Release);
         }
-        drop(ledger);
-        decided.wake();
+        if let Some(first) = ledger.first_to_wake.take() {
+            unlock_and_wake(ledger, &first);
+        }
         result
     }
+}
+
+#[inline]
+fn unlock_and_wake(mut ledger: MutexGuard<'_, Ledger>, first: &Seat) {
+    if ledger.others_to_wake.is_empty() {
+        drop(ledger);
+        return first.wake();
+    }
+    let others: Vec<Arc<Seat>> = mem::take(&mut ledger.others_to_wake);
+    drop(ledger);
+    first.wake();
+    others.iter().for_each(|seat| seat.wake());
 }
 
 impl Permit {
@@ -189,40 +202,54 @@ impl Drop for Permit {
 }
 
 /// A place in line. Dropped early, it passes on whatever it was granted.
+///
+/// It starts empty and is filled where it lies: moving it there would stall the processor on the
+/// stores just made.
 struct Place<'a> {
     semaphore: &'a Semaphore,
-    wish: Wish,
-    ticket: u64,
-    seat: Arc<Seat>,
-    since: Instant,
+    seat: Option<Arc<Seat>>,
+    lap: Option<Lap>,
     heard: bool,
 }
 
 impl<'a> Place<'a> {
-    fn new(semaphore: &'a Semaphore, wish: Wish, ticket: u64, seat: Arc<Seat>) -> Self {
-        Self { semaphore, wish, ticket, seat, since: Instant::now(), heard: false }
+    #[inline]
+    fn new(semaphore: &'a Semaphore) -> Self {
+        Self { semaphore, seat: None, lap: None, heard: false }
     }
 
-    async fn wait(&mut self) -> Verdict {
-        let verdict: Verdict = self.seat.wait().await;
-        self.heard = true;
-        verdict
+    /// Takes no seat if it can take the permits.
+    #[inline]
+    fn take_or_join(&mut self, count: usize) -> Result<(), Refusal> {
+        if self.semaphore.take_spare(count) {
+            return Ok(());
+        }
+        let mut earlier_waits: u64 = 0;
+        self.semaphore.update(|ledger| match ledger.take(count) {
+            Err(Refusal::Exhausted) => {
+                earlier_waits = ledger.waits;
+                self.seat = Some(ledger.join_line(count));
+                Ok(())
+            }
+            outcome => outcome,
+        })?;
+        if self.seat.is_some() {
+            self.lap = self.semaphore.0.stopwatch.start(earlier_waits);
+        }
+        Ok(())
     }
 }
 
 impl Drop for Place<'_> {
+    #[inline]
     fn drop(&mut self) {
+        let Some(seat) = &self.seat else { return };
         if !self.heard {
-            self.semaphore.update(|ledger| match (self.seat.verdict(), self.wish) {
-                (None, _) => ledger.leave(self.ticket),
-                (Some(Verdict::Granted), Wish::Permits(count)) => ledger.in_use -= count,
-                (Some(_), _) => {}
-            });
+            self.semaphore.update(|ledger| ledger.leave(seat));
         }
-        self.seat.vacate();
-        if let Wish::Permits(_) = self.wish {
-            let nanos: u64 = self.since.elapsed().as_nanos() as u64;
-            self.semaphore.0.nanos_waited.fetch_add(nanos, Ordering::Relaxed);
+        seat.vacate();
+        if let Some(lap) = &self.lap {
+            self.semaphore.0.stopwatch.stop(lap);
         }
     }
 }
