@@ -17,6 +17,8 @@ fn fixed_set(count: usize) -> Limited<Pool<Token>> {
     unexplored(|| {
         let (ledger, pool) = (Ledger::default(), Pool::new(count, || panic!("it allocated")));
         (0..count).for_each(|_| pool.put(ledger.token()));
+        // Gathers them from the depot into one shard, where its owner can be in the way.
+        drop(pool.get_batch(count).collect::<Vec<_>>());
         Limited::new(pool, count)
     })
 }
@@ -72,14 +74,15 @@ fn the_item_is_back_before_its_permit() {
 }
 
 #[test]
-fn a_fixed_set_is_found_and_kept_whoever_is_in_the_way() {
-    explore(2, [1, 2], || {
+fn a_fixed_set_is_found_though_a_return_is_in_the_way() {
+    explore(1, [0, 1], || {
         let limited = fixed_set(2);
-        let other = spawn(&limited, |limited| limited.try_acquire().unwrap().touch());
-        limited.try_acquire().unwrap().touch();
-        other.join().unwrap();
-        assert_eq!(limited.pool().idle(), 2);
-        limited.stats().peak_in_use
+        let held = unexplored(|| limited.try_acquire().unwrap());
+        let other = spawn(&limited, |limited| limited.try_acquire().unwrap());
+        drop(held);
+        let found = other.join().unwrap();
+        assert_eq!(limited.pool().idle(), 1);
+        found.id
     });
 }
 
