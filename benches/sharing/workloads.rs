@@ -1,0 +1,84 @@
+//! What runs under the trace: two threads, in rounds.
+
+use std::hint::black_box;
+use std::sync::{Barrier, Mutex};
+use std::thread;
+
+use bpool::{Buffer, BufferPool};
+use bytes::BytesMut;
+use crossbeam_queue::ArrayQueue;
+use crossbeam_utils::CachePadded;
+
+use crate::trace::{START, STOP};
+
+pub const POOLS: [&str; 2] = ["bpool", "Bare ArrayQueue"];
+pub const WORKLOADS: [&str; 3] = ["Two threads", "Two threads, 64 held", "Get here, drop there"];
+
+/// Counted gets, on both threads together.
+pub const OPERATIONS: usize = 2 * ROUNDS * ROUND;
+const ROUND: usize = 512;
+const ROUNDS: usize = 4;
+/// Enough for a shard to become biased.
+const WARM_UP_ROUNDS: usize = 18;
+
+pub fn run(pool: &str, workload: &str) {
+    if pool == POOLS[0] {
+        let pool: BufferPool = BufferPool::sized(2048, 4096);
+        let get = || {
+            let mut buffer: Buffer = pool.get();
+            buffer.extend_from_slice(black_box(&[1; 64]));
+            buffer
+        };
+        drive(workload, get, drop);
+    } else {
+        let queue: ArrayQueue<BytesMut> = ArrayQueue::new(2048);
+        let get = || {
+            let mut buffer: BytesMut = queue.pop().unwrap_or_else(|| BytesMut::with_capacity(4096));
+            buffer.clear();
+            buffer.extend_from_slice(black_box(&[1; 64]));
+            buffer
+        };
+        drive(workload, get, |buffer| drop(queue.push(buffer)));
+    }
+}
+
+fn drive<B: Send>(workload: &str, get: impl Fn() -> B + Sync, put: impl Fn(B) + Sync) {
+    let step: CachePadded<Barrier> = CachePadded::new(Barrier::new(2));
+    let crossing: CachePadded<Mutex<Vec<B>>> = CachePadded::new(Mutex::new(Vec::new()));
+    let work = |is_first: bool| {
+        let mut held: Vec<B> = Vec::with_capacity(2 * ROUND);
+        let swap = |held: &mut Vec<B>| std::mem::swap(held, &mut crossing.lock().unwrap());
+        for round in 0..WARM_UP_ROUNDS + ROUNDS {
+            announce(&step, is_first && round == WARM_UP_ROUNDS, START);
+            if workload != WORKLOADS[2] {
+                let at_once: usize = if workload == WORKLOADS[0] { 1 } else { 64 };
+                for _ in 0..ROUND / at_once {
+                    held.extend((0..at_once).map(|_| get()));
+                    held.drain(..).for_each(&put);
+                }
+            } else if is_first {
+                held.extend((0..2 * ROUND).map(|_| get()));
+                swap(&mut held);
+                step.wait();
+            } else {
+                step.wait();
+                swap(&mut held);
+                held.drain(..).for_each(&put);
+            }
+        }
+        announce(&step, is_first, STOP);
+    };
+    thread::scope(|scope| {
+        scope.spawn(|| work(true));
+        scope.spawn(|| work(false));
+    });
+}
+
+/// Both threads stop here, and one of them may write to the log meanwhile.
+fn announce(step: &Barrier, speaks: bool, message: &str) {
+    step.wait();
+    if speaks {
+        eprintln!("{message}");
+    }
+    step.wait();
+}
