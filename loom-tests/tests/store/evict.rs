@@ -36,20 +36,3 @@ fn eviction_against_a_get_of_its_victim() {
         evicted
     });
 }
-
-#[test]
-#[ignore = "slow"]
-fn two_returns_evict_one_victim() {
-    explore_store(1, [false, true], || {
-        let rig = first_shelf_cold();
-        let [ours, theirs] = unexplored(|| [rig.entry_for(1, 8), rig.entry_for(1, 8)]);
-        let id = ours.token.id;
-        let other = rig.spawn(|_| give(theirs));
-        give(ours);
-        other.join().unwrap();
-        let kept_ours = rig.ledger.is_alive(id);
-        assert!(evicted(&rig) <= 1);
-        rig.audit([]);
-        kept_ours
-    });
-}

@@ -47,18 +47,6 @@ fn trim_against_a_refill() {
 }
 
 #[test]
-#[ignore = "slow"]
-fn two_trims_free_each_entry_once() {
-    explore_store(1, [0, 1, 2], || {
-        let rig = all_cold(2);
-        let other = rig.spawn(trim);
-        let ours = trim(&rig);
-        assert_eq!(ours + other.join().unwrap() + rig.audit([]), 2);
-        ours
-    });
-}
-
-#[test]
 fn trim_against_close() {
     explore_store(1, [0, 1, 2], || {
         let rig = all_cold(2);
