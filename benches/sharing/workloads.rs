@@ -23,7 +23,7 @@ const WARM_UP_ROUNDS: usize = 18;
 
 pub fn run(pool: &str, workload: &str) {
     if pool == POOLS[0] {
-        let pool: BufferPool = BufferPool::sized(2048, 4096);
+        let pool: BufferPool = BufferPool::sized(4 * ROUND, 4096);
         let get = || {
             let mut buffer: Buffer = pool.get();
             buffer.extend_from_slice(black_box(&[1; 64]));
@@ -31,7 +31,7 @@ pub fn run(pool: &str, workload: &str) {
         };
         drive(workload, get, drop);
     } else {
-        let queue: ArrayQueue<BytesMut> = ArrayQueue::new(2048);
+        let queue: ArrayQueue<BytesMut> = ArrayQueue::new(4 * ROUND);
         let get = || {
             let mut buffer: BytesMut = queue.pop().unwrap_or_else(|| BytesMut::with_capacity(4096));
             buffer.clear();
@@ -48,6 +48,11 @@ fn drive<B: Send>(workload: &str, get: impl Fn() -> B + Sync, put: impl Fn(B) + 
     let work = |is_first: bool| {
         let mut held: Vec<B> = Vec::with_capacity(2 * ROUND);
         let swap = |held: &mut Vec<B>| std::mem::swap(held, &mut crossing.lock().unwrap());
+        // Valgrind runs one thread at a time. Without this they would get by on one set of buffers
+        // between them, which threads that really run together cannot.
+        held.extend((0..2 * ROUND).map(|_| get()));
+        step.wait();
+        held.drain(..).for_each(&put);
         for round in 0..WARM_UP_ROUNDS + ROUNDS {
             announce(&step, is_first && round == WARM_UP_ROUNDS, START);
             if workload != WORKLOADS[2] {

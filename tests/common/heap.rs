@@ -109,11 +109,6 @@ fn tagged(size: usize, align: usize) -> Option<(Layout, usize)> {
     Some((Layout::from_size_align(size.checked_add(tag)?, tag).ok()?, tag))
 }
 
-/// The pointer that comes back to an allocator may no longer reach in front of its block.
-fn base_of(block: *mut u8, tag: usize) -> *mut u8 {
-    std::ptr::with_exposed_provenance_mut(block.addr() - tag)
-}
-
 /// # Safety
 ///
 /// `base` must be null, or a block of the layout that `tagged` gave with `tag`.
@@ -121,7 +116,6 @@ unsafe fn charge(base: *mut u8, tag: usize, size: usize) -> *mut u8 {
     if base.is_null() {
         return base;
     }
-    base.expose_provenance();
     COUNTS[CURRENT.get()].add(size);
     ALLOCATIONS.set(ALLOCATIONS.get() + 1);
     // SAFETY: the block starts with `tag` bytes of our own, aligned to at least 16.
@@ -145,7 +139,7 @@ unsafe impl GlobalAlloc for Counting {
         let Some((outer, tag)) = tagged(layout.size(), layout.align()) else { return };
         // SAFETY: `charge` made `block` from a base with this layout.
         unsafe {
-            let base = base_of(block, tag);
+            let base = block.sub(tag);
             COUNTS[base.cast::<usize>().read()].live.fetch_sub(layout.size(), Relaxed);
             System.dealloc(base, outer);
         }
@@ -160,7 +154,7 @@ unsafe impl GlobalAlloc for Counting {
         };
         // SAFETY: `charge` made `block` from a base with this layout.
         unsafe {
-            let base = System.realloc(base_of(block, tag), outer, grown.size());
+            let base = System.realloc(block.sub(tag), outer, grown.size());
             if !base.is_null() {
                 COUNTS[base.cast::<usize>().read()].live.fetch_sub(layout.size(), Relaxed);
             }
