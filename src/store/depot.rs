@@ -6,7 +6,7 @@ use super::Policy;
 use super::census::EVENTS;
 use super::room::{Room, SharedRoom};
 use super::shard::{Inside, Mark};
-use super::stack::Batch;
+use super::stack::{Batch, Bundle};
 use crate::sync::{GatedQueue, MODEL, unmodelled};
 
 /// A shard that runs out of room with this many entries passes them all to the depot.
@@ -16,7 +16,7 @@ pub(super) const SPILL_AT: usize = if MODEL { 1 } else { 64 };
 const MOST_BATCHES: usize = 1024;
 
 pub(super) struct Depot<P: Policy> {
-    batches: GatedQueue<Batch<P>>,
+    batches: GatedQueue<Bundle<P>>,
     /// What the batches occupy.
     pub(super) held: SharedRoom,
     /// The fewest entries that have been here since the last mark.
@@ -59,13 +59,13 @@ impl<P: Policy> Depot<P> {
             if cold > 0 {
                 self.cold.set(self.cold.get() + cold);
             }
-            batch
+            batch.into()
         });
     }
 
     /// Removes a batch with its room, and says how many of its entries are cold.
     pub(super) fn pop(&self) -> Option<(Batch<P>, usize)> {
-        let batch: Batch<P> = self.batches.pop()?;
+        let batch: Batch<P> = self.batches.pop()?.into();
         let left: Room = self.held.sub(batch.room);
         let cold: usize = self.cold.lower_to(left.slots()).min(batch.room.slots());
         Some((batch, cold))

@@ -4,7 +4,7 @@ use std::mem::{self, ManuallyDrop};
 use std::ops::{Deref, DerefMut};
 
 use super::stack::Link;
-use super::{Event, Policy, Room, Store};
+use super::{Event, Policy, Room, Shard, Store};
 use crate::sync::Arc;
 
 /// Aligned so that entries used by different threads never share a cache line.
@@ -33,7 +33,8 @@ impl<P: Policy> Drop for Node<P> {
     }
 }
 
-/// An item that is out of the store. Its node's `item` is always `Some`.
+/// An item that is out of the store. Its node's `item` is always `Some`, and its link is to
+/// the item's shelf.
 ///
 /// Dropping one destroys the item uncounted, so end it with one of its methods.
 pub(crate) struct Entry<P: Policy>(Box<Node<P>>);
@@ -47,21 +48,43 @@ impl<P: Policy> Entry<P> {
         // The box is empty, and assigning would inline a destructor.
         mem::forget(node.item.replace(item));
         node.room = Room::new(1, bytes);
-        Self(node)
+        Self::checked(node)
     }
 
     #[inline]
     pub(super) fn checked(node: Box<Node<P>>) -> Self {
         assert!(node.item.is_some(), "only the box shelf has empty boxes");
-        Self(node)
+        let mut entry: Self = Self(node);
+        entry.find_shelf();
+        entry
     }
 
     /// # Safety
     ///
-    /// `node` must hold an item.
-    #[inline]
-    pub(super) unsafe fn from_node(node: Box<Node<P>>) -> Self {
+    /// `node` must hold an item, and `shards` be one whole shelf of its store's items.
+    #[inline(always)]
+    pub(super) unsafe fn from_node(mut node: Box<Node<P>>, shards: &[Shard<P>]) -> Self {
+        node.next = Link::to_shelf(shards);
         Self(node)
+    }
+
+    /// Must follow any change to what [`Policy::shelf`] says of the item.
+    #[inline]
+    pub(crate) fn find_shelf(&mut self) {
+        let shards: &[Shard<P>] = self.0.store.item_shards(P::shelf(self));
+        assert!(!shards.is_empty(), "an item belongs on a shelf of items");
+        self.0.next = Link::to_shelf(shards);
+    }
+
+    /// The shards of the item's shelf.
+    ///
+    /// # Safety
+    ///
+    /// As for [`Node::store_unbound`].
+    #[inline(always)]
+    pub(super) unsafe fn shelf_unbound<'a>(&self) -> &'a [Shard<P>] {
+        // SAFETY: an entry's link is to a whole shelf, which lives as long as the store.
+        unsafe { self.0.next.shelf(self.0.store.rows) }
     }
 
     #[inline]

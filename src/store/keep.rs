@@ -5,7 +5,7 @@
 
 use super::budget::Budget;
 use super::enter::{IfInUse, enter_biased};
-use super::shard::Inside;
+use super::shard::{Inside, Shard};
 use super::{Entry, Event, Node, Policy, Room, Store};
 use crate::sync::{Arc, MODEL, Ordering};
 
@@ -42,11 +42,10 @@ impl<P: Policy> Entry<P> {
         find_room: impl FnOnce(&Store<P>, usize, Room) -> Result<Inside<'_, P>, Event>,
         place: impl FnOnce(&mut Inside<'_, P>, Box<Node<P>>),
     ) {
-        let shelf: usize = P::shelf(&self);
         // SAFETY: the node is still ours, or else in a shard that we have not left.
-        let store: &Store<P> = unsafe { self.node().store_unbound() };
+        let shards: &[Shard<P>] = unsafe { self.shelf_unbound() };
         // SAFETY: nothing that runs inside a shard returns an entry.
-        if let Some(mut inside) = unsafe { enter_biased(store.item_shards(shelf)) } {
+        if let Some(mut inside) = unsafe { enter_biased(shards) } {
             if inside.has_room_for(self.node().room) {
                 return place(&mut inside, self.into_node());
             }
@@ -77,7 +76,7 @@ impl<P: Policy> Node<P> {
     ///
     /// The reference may be used only while this node is alive and out of other threads' reach.
     #[inline]
-    unsafe fn store_unbound<'a>(&self) -> &'a Store<P> {
+    pub(super) unsafe fn store_unbound<'a>(&self) -> &'a Store<P> {
         // SAFETY: the node keeps the store alive for as long as the caller uses it.
         unsafe { &*Arc::as_ptr(&self.store) }
     }

@@ -16,7 +16,8 @@ const SLOT_SHIFT: u32 = 41;
 const BYTE_MASK: u64 = (1 << SLOT_SHIFT) - 1;
 const BORROWS: u64 = 1 << 40 | 1 << 63;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+/// Ordered by slots, then by bytes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd)]
 pub(crate) struct Room(u64);
 
 impl Room {

@@ -7,7 +7,7 @@ use super::parked::Parked;
 use super::room::{Room, SharedRoom};
 use super::stack::{Batch, Stack};
 use super::{Node, Policy};
-use crate::sync::{AtomicU32, Entered, Ordering, ShardLock, unmodelled};
+use crate::sync::{Entered, ShardLock, unmodelled};
 
 /// The figures are written from inside the lock and read from anywhere, so that a search enters
 /// only a shard that has something to give, and a count disturbs nobody.
@@ -19,13 +19,13 @@ pub(super) struct Shard<P: Policy> {
     pub(super) leased: SharedRoom,
     /// How many at the bottom of the stack have not been needed since the last mark.
     pub(super) cold: Mark,
-    /// How many of the parked entries were there at the last mark.
-    pub(super) cold_parked: Mark,
     /// Its count is of hits. A get or a return touches only the shard's first cache line, which
     /// ends with the idle stack.
     pub(super) lock: ShardLock<Lists<P>>,
     /// What the parked entries occupy. This is leased too, on top of `leased`.
     pub(super) parked: SharedRoom,
+    /// How many of the parked entries were there at the last mark.
+    pub(super) cold_parked: Mark,
     /// Unlike the rest, written from outside the lock, and only by the row's owner.
     pub(super) events: [unmodelled::AtomicU64; EVENTS],
 }
@@ -51,7 +51,7 @@ impl<P: Policy> Shard<P> {
 
     #[inline]
     pub(super) fn has_warm(&self) -> bool {
-        self.held.get().slots() > self.cold.get()
+        self.cold.is_below(self.held.get())
     }
 
     #[inline]
@@ -66,21 +66,29 @@ impl<P: Policy> Shard<P> {
 
 /// A count of entries that trimming resets from outside the lock, so as not to interrupt a shard
 /// that has nothing to give. A race can leave it off for one period; no bound depends on it.
-pub(super) struct Mark(AtomicU32);
+pub(super) struct Mark(SharedRoom);
 
 impl Mark {
     pub(super) fn new() -> Self {
-        Self(AtomicU32::new(0))
+        let mark: Self = Self(SharedRoom::new());
+        mark.set(0);
+        mark
     }
 
     #[inline]
     pub(super) fn get(&self) -> usize {
-        self.0.load(Ordering::Relaxed) as usize
+        self.0.get().slots()
     }
 
+    /// Kept with the most bytes there can be, so that one comparison does for [`Self::is_below`].
     #[inline]
     pub(super) fn set(&self, count: usize) {
-        self.0.store(count as u32, Ordering::Relaxed);
+        self.0.set(Room::new(count, usize::MAX));
+    }
+
+    #[inline(always)]
+    fn is_below(&self, room: Room) -> bool {
+        self.0.get() < room
     }
 
     /// Lowers the mark to `count` if it is above, and returns how far it fell.
@@ -105,7 +113,7 @@ impl<P: Policy> Inside<'_, P> {
     #[inline(always)]
     pub(super) fn pop_warm(&mut self) -> Option<Box<Node<P>>> {
         let held: Room = self.shard.held.get();
-        if held.slots() > self.shard.cold.get() { self.pop_from(held) } else { None }
+        if self.shard.cold.is_below(held) { self.pop_from(held) } else { None }
     }
 
     /// Hands out the entry that was returned last.

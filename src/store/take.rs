@@ -29,32 +29,51 @@ impl<P: Policy> Store<P> {
 
     #[inline(always)]
     pub(super) fn take_box(&self) -> Option<Box<Node<P>>> {
-        take_if_biased(&self.box_shards).or_else(|| self.search(self.box_shelf(), 0))
+        take_if_biased(&self.box_shards).or_else(|| self.take_box_slowly())
     }
 
     #[inline(always)]
     fn take_item(&self, shelf: usize, polls: usize) -> Option<Entry<P>> {
-        match take_if_biased(self.item_shards(shelf)) {
-            // SAFETY: every node in these shards holds an item.
-            Some(node) => Some(unsafe { Entry::from_node(node) }),
-            None => self.search(shelf, polls).map(Entry::checked),
+        let shards: &[Shard<P>] = self.item_shards(shelf);
+        match take_if_biased(shards) {
+            // SAFETY: these are a whole shelf of items, and every node in them holds one.
+            Some(node) => Some(unsafe { Entry::from_node(node, shards) }),
+            None => self.take_item_slowly(shelf, polls),
         }
     }
 
-    /// A plain miss enters no shard: it reads what they have published.
     #[cold]
     #[inline(never)]
-    fn search(&self, shelf: usize, polls: usize) -> Option<Box<Node<P>>> {
-        let (home, shards): (usize, &[Shard<P>]) = (self.home_row(), self.shards(shelf));
+    fn take_item_slowly(&self, shelf: usize, polls: usize) -> Option<Entry<P>> {
+        let shards: &[Shard<P>] = self.item_shards(shelf);
+        let node: Box<Node<P>> = self.search(shards, shelf, polls)?;
+        // SAFETY: as in `take_item`. `search` has indexed the shards, so the shelf is one of items.
+        Some(unsafe { Entry::from_node(node, shards) })
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn take_box_slowly(&self) -> Option<Box<Node<P>>> {
+        self.search(&self.box_shards, self.box_shelf(), 0)
+    }
+
+    /// A plain miss enters no shard: it reads what they have published.
+    #[inline(always)]
+    fn search(&self, shards: &[Shard<P>], shelf: usize, polls: usize) -> Option<Box<Node<P>>> {
+        let home: usize = self.home_row();
         if shards[home].has_any() {
-            return self.search_from_home(home, shelf, polls);
+            // What a thread that freezes its buffers nearly always needs.
+            // SAFETY: as in `take_if_biased`.
+            let parked: Option<Box<Node<P>>> =
+                unsafe { enter_biased(shards) }.and_then(|mut own| own.pop_newest_parked());
+            return parked.or_else(|| self.search_from_home(home, shelf, polls));
         }
         let is_empty: bool = self.depots[shelf].held.get() == Room::NONE
             && !shards.iter().take(self.reach()).any(Shard::has_any);
         if is_empty { None } else { self.search_everywhere(shelf, polls) }
     }
 
-    /// Where an unbiased shard has its hits, and a frozen buffer comes back.
+    /// Where an unbiased shard has its hits.
     #[inline(never)]
     fn search_from_home(&self, home: usize, shelf: usize, polls: usize) -> Option<Box<Node<P>>> {
         if let Ok(mut own) = self.enter(home, shelf) {

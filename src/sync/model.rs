@@ -8,7 +8,7 @@ pub(crate) use loom::cell::UnsafeCell;
 pub(crate) use loom::hint::spin_loop;
 pub(crate) use loom::sync::Arc;
 pub(crate) use loom::thread::yield_now;
-pub(crate) use model_atomics::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize};
+pub(crate) use model_atomics::{AtomicBool, AtomicU64, AtomicUsize};
 #[cfg(any(feature = "limit", feature = "keyed"))]
 pub(crate) use {
     loom::sync::{Condvar, Mutex, MutexGuard},

@@ -97,6 +97,5 @@ macro_rules! atomic {
 
 // SAFETY: the reference is exclusive. This type has no `with_mut`, so only stores are checked.
 atomic!(AtomicBool, bool, |atomic| _ = unsafe { atomic.unsync_load() });
-atomic!(AtomicU32, u32, |atomic| atomic.with_mut(|_| ()));
 atomic!(AtomicU64, u64, |atomic| atomic.with_mut(|_| ()));
 atomic!(AtomicUsize, usize, |atomic| atomic.with_mut(|_| ()));

@@ -1,6 +1,6 @@
 //! Where one waiter hears its verdict. Seats are reused, so that waiting allocates nothing.
 
-use crate::sync::{AtomicU32, Notify, Ordering, unmodelled};
+use crate::sync::{AtomicUsize, Notify, Ordering, unmodelled};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Verdict {
@@ -10,11 +10,11 @@ pub(super) enum Verdict {
 }
 
 const VERDICTS: [Verdict; 3] = [Verdict::Granted, Verdict::Closed, Verdict::TooLarge];
-const WAITING: u32 = VERDICTS.len() as u32;
-const VACANT: u32 = WAITING + 1;
+const WAITING: usize = VERDICTS.len();
+const VACANT: usize = WAITING + 1;
 
 pub(super) struct Seat {
-    state: AtomicU32,
+    state: AtomicUsize,
     decided: Notify,
     /// These two are used only under the ledger's lock.
     ticket: unmodelled::AtomicU64,
@@ -23,7 +23,7 @@ pub(super) struct Seat {
 
 impl Seat {
     pub(super) fn new() -> Self {
-        let state: AtomicU32 = AtomicU32::new(VACANT);
+        let state: AtomicUsize = AtomicUsize::new(VACANT);
         Self { state, decided: Notify::new(), ticket: 0.into(), permits: 0.into() }
     }
 
@@ -59,7 +59,7 @@ impl Seat {
     #[inline]
     pub(super) fn decide(&self, verdict: Verdict) {
         // Pairs with `verdict`: the waiter sees what the permit's last holder did.
-        self.state.store(verdict as u32, Ordering::Release);
+        self.state.store(verdict as usize, Ordering::Release);
     }
 
     /// Apart from `decide`, because a waker must not run under the ledger's lock.
@@ -70,7 +70,7 @@ impl Seat {
 
     #[inline]
     pub(super) fn verdict(&self) -> Option<Verdict> {
-        VERDICTS.get(self.state.load(Ordering::Acquire) as usize).copied()
+        VERDICTS.get(self.state.load(Ordering::Acquire)).copied()
     }
 
     #[inline]

@@ -193,6 +193,7 @@ fn shelve(entry: &mut Entry<BufferPolicy>, size: usize, unused: usize) -> Result
     if shelf != entry.shelf {
         entry.record(Event::Released);
         entry.shelf = shelf;
+        entry.find_shelf();
         entry.record(Event::Adopted);
     }
     entry.set_bytes(size);
