@@ -46,8 +46,12 @@ impl<P: Policy> Store<P> {
     #[inline(never)]
     fn take_item_slowly(&self, shelf: usize, polls: usize) -> Option<Entry<P>> {
         let shards: &[Shard<P>] = self.item_shards(shelf);
-        let node: Box<Node<P>> = self.search(shards, shelf, polls)?;
-        // SAFETY: as in `take_item`. `search` has indexed the shards, so the shelf is one of items.
+        // First what a thread that freezes its buffers nearly always needs.
+        // SAFETY: as in `take_if_biased`.
+        let node: Box<Node<P>> = unsafe { enter_biased(shards) }
+            .and_then(|mut own| own.pop_newest_parked())
+            .or_else(|| self.search(shards, shelf, polls))?;
+        // SAFETY: as in `take_item`. Had the shelf no shards, `search` would have panicked.
         Some(unsafe { Entry::from_node(node, shards) })
     }
 
@@ -62,11 +66,7 @@ impl<P: Policy> Store<P> {
     fn search(&self, shards: &[Shard<P>], shelf: usize, polls: usize) -> Option<Box<Node<P>>> {
         let home: usize = self.home_row();
         if shards[home].has_any() {
-            // What a thread that freezes its buffers nearly always needs.
-            // SAFETY: as in `take_if_biased`.
-            let parked: Option<Box<Node<P>>> =
-                unsafe { enter_biased(shards) }.and_then(|mut own| own.pop_newest_parked());
-            return parked.or_else(|| self.search_from_home(home, shelf, polls));
+            return self.search_from_home(home, shelf, polls);
         }
         let is_empty: bool = self.depots[shelf].held.get() == Room::NONE
             && !shards.iter().take(self.reach()).any(Shard::has_any);

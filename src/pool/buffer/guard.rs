@@ -90,9 +90,7 @@ impl Buffer {
     /// As [`BytesMut::extend_from_slice`].
     #[inline]
     pub fn extend_from_slice(&mut self, bytes: &[u8]) {
-        if bytes.len() <= self.loan.spare() {
-            self.loan.buffer.extend_from_slice(bytes);
-        } else {
+        if !self.loan.append_if_it_fits(bytes) {
             grow_and_extend(&mut self.loan, bytes);
         }
     }

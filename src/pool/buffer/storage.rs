@@ -6,6 +6,7 @@
 
 use std::mem;
 
+use bytes::buf::UninitSlice;
 use bytes::{Buf, BufMut, Bytes, BytesMut};
 
 /// What has been done to a buffer since it was last measured.
@@ -45,6 +46,21 @@ impl Storage {
     #[inline]
     pub(super) fn spare(&self) -> usize {
         self.buffer.capacity() - self.buffer.len()
+    }
+
+    /// `BytesMut`'s own method reads the length again after the copy, which slows a serialiser's
+    /// many tiny writes by a fifth.
+    #[inline]
+    #[allow(unsafe_code)]
+    pub(super) fn append_if_it_fits(&mut self, bytes: &[u8]) -> bool {
+        let len: usize = self.buffer.len();
+        let Some(room) = self.buffer.spare_capacity_mut().get_mut(..bytes.len()) else {
+            return false;
+        };
+        UninitSlice::uninit(room).copy_from_slice(bytes);
+        // SAFETY: that many bytes past the old length are in the buffer, and have been written.
+        unsafe { self.buffer.set_len(len + bytes.len()) };
+        true
     }
 
     #[inline]
