@@ -42,7 +42,7 @@ impl Sizing for Classes {
         if class == 0 {
             return self.min;
         }
-        let step: u32 = self.base_step + u32::from(class);
+        let step: u32 = self.base_step + u32::from(class) - step_of(1.0);
         let quarters: u64 = u64::from(3 + step % 2) << (step / 2 - 1);
         (quarters / 4).min(self.max as u64) as usize
     }
@@ -61,11 +61,15 @@ impl Sizing for Classes {
     }
 }
 
-/// Twice the position of the leading one of `size - 1`, plus the bit after it, for a `size` above
-/// zero. Counting in quarters gives the smallest sizes that second bit too.
+/// Rises by one at each class edge, for a `size` above zero. Counting in quarters gives the
+/// smallest sizes two steps to a doubling too.
 #[inline]
 fn step_for(size: usize) -> u32 {
-    // A float's exponent and first fraction bit are just these, and quicker than a bit scan.
-    let quarters: f64 = (4 * size as i64 - 1) as f64;
-    ((quarters.to_bits() - 1.0_f64.to_bits()) >> (f64::MANTISSA_DIGITS - 2)) as u32
+    step_of((4 * size as i64 - 1) as f64)
+}
+
+/// The exponent and the first bit of the fraction, which are quicker to get than by a bit scan.
+#[inline]
+fn step_of(number: f64) -> u32 {
+    (number.to_bits() >> (f64::MANTISSA_DIGITS - 2)) as u32
 }
