@@ -45,12 +45,3 @@ pub use framed_write::FramedWrite;
 pub use parts::FramedParts;
 #[doc(no_inline)]
 pub use tokio_util::codec::{Decoder, Encoder};
-
-use crate::BufferPool;
-
-/// Another handle to the same pool, so that a transport can be given `&pool`.
-impl From<&BufferPool> for BufferPool {
-    fn from(pool: &BufferPool) -> Self {
-        pool.clone()
-    }
-}

@@ -17,6 +17,7 @@ use super::entry::{Entry, User};
 /// assert_eq!(*lease, "hello");
 /// # Ok::<(), bpool::keyed::KeyedError>(())
 /// ```
+#[must_use = "the value is in use only while a lease on it is kept"]
 pub struct Lease<V>(User<V>);
 
 impl<V> Lease<V> {

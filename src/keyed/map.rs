@@ -114,7 +114,7 @@ impl<K: Hash + Eq, V> Keyed<K, V> {
         lease.ok_or(KeyedError::Closed)
     }
 
-    /// As [`get_or_create`](Self::get_or_create), blocking the thread.
+    /// As [`get_or_create`](Self::get_or_create), blocking the thread. Not for use in a task.
     ///
     /// # Errors
     ///
@@ -186,7 +186,7 @@ impl<K, V> Keyed<K, V> {
     /// Shows `visit` each key that has a value, in no particular order and with no lock held.
     /// This does not count as using the value, so it suits reporting each pool's own counters.
     pub fn for_each(&self, mut visit: impl FnMut(&K, &V, KeyStats)) {
-        let now: Tick = self.now();
+        let now: Tick = self.shared.rules.expiry.now();
         for (key, entry) in self.shared.table.snapshot() {
             if let Some(value) = entry.value.get().filter(|_| !entry.has_expired(now)) {
                 visit(&key, value, entry.stats(now));

@@ -85,7 +85,7 @@ impl<V> Single<V> {
         Ok(user.get_or_create(create_alone).await?.expect("the entry is never abandoned"))
     }
 
-    /// As [`get_or_create`](Self::get_or_create), blocking the thread.
+    /// As [`get_or_create`](Self::get_or_create), blocking the thread. Not for use in a task.
     ///
     /// # Errors
     ///

@@ -16,10 +16,11 @@ use crate::wait::{Permit, Semaphore, block_on};
 ///
 /// Callers are served strictly in the order in which they began to wait. If the pool's bounds have
 /// room for the whole limit, an acquire never overlooks an idle buffer and a return never loses
-/// one, so a prefilled pool is a fixed set that never allocates.
+/// one, so a prefilled pool is a fixed set that never allocates. To that end, acquiring and dropping
+/// a guard may wait briefly for another thread that is in the middle of using the pool.
 ///
-/// Over a [`TieredPool`](crate::TieredPool) the calls take a size, and the limit can be
-/// [in bytes](Self::in_bytes).
+/// Over a [`TieredPool`](crate::TieredPool) the calls take a size, the limit can be
+/// [in bytes](Self::in_bytes), and a return can still find the budget full of other sizes.
 ///
 /// ```
 /// use bpool::{BufferPool, Limited};

@@ -48,19 +48,24 @@ pub trait Guard: sealed::Guard {
     fn detach(this: Self) -> Self::Detached;
 }
 
+/// Generic code outside the crate can reach these methods, but they are not part of the API.
 pub(super) mod sealed {
     pub trait Limitable {
         /// How many the pool is sure to have room for.
+        #[doc(hidden)]
         fn keeps(&self) -> usize;
     }
 
     pub trait Uniform<G> {
         /// With `exactly`, makes a new one only if none is idle.
+        #[doc(hidden)]
         fn take(&self, exactly: bool) -> G;
     }
 
     pub trait Guard: Sized {
+        #[doc(hidden)]
         fn give_back_exactly(this: Self);
+        #[doc(hidden)]
         fn discard(this: Self);
     }
 }

@@ -123,16 +123,17 @@ fn a_hook_that_panics_on_eviction_leaves_the_map_whole() {
 #[test]
 fn under_churn_every_value_is_destroyed_once() {
     let (builder, destroyed, _) = setup();
-    let keyed = builder.max_keys(4).build().unwrap();
+    // Each of the three other threads can be using two keys: its lease's, and one it is looking up.
+    let keyed = builder.max_keys(7).build().unwrap();
     let made = AtomicUsize::new(0);
     let create = || Ok::<_, ()>(made.fetch_add(1, SeqCst));
     thread::scope(|scope| {
         for _ in 0..4 {
             scope.spawn(|| {
                 for round in 0..2000 {
-                    let _lease = keyed.get_or_create_blocking(&(round % 7), create).unwrap();
+                    let _lease = keyed.get_or_create_blocking(&(round % 13), create).unwrap();
                     keyed.invalidate(&(round % 23));
-                    assert!(keyed.len() <= 4);
+                    assert!(keyed.len() <= 7);
                 }
             });
         }
@@ -151,4 +152,16 @@ fn bad_settings_are_refused_by_name() {
         assert_eq!(builder.build().unwrap_err().setting(), setting);
     }
     assert!(panics(|| Keyed::<u8, u8>::new(0)));
+}
+
+#[test]
+fn ages_are_reported_with_no_expiry_set() {
+    let (builder, _, time) = setup();
+    let keyed = builder.build().unwrap();
+    let lease = keyed.register(0, 0).unwrap();
+    time.pass(2 * HOUR);
+    drop(lease);
+    time.pass(HOUR);
+    let (_, stats) = keyed.list()[0];
+    assert_eq!((stats.age, stats.idle_for), (3 * HOUR, HOUR));
 }

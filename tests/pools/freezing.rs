@@ -151,6 +151,31 @@ fn parts_that_the_guard_split_off_bring_the_storage_back() {
 }
 
 #[test]
+fn a_buffer_that_grew_before_it_was_split_comes_back_too() {
+    let split: [fn(&mut Buffer) -> Bytes; 3] = [
+        |buffer| buffer.split().freeze(),
+        |buffer| buffer.split_to(10).freeze(),
+        |buffer| buffer.copy_to_bytes(10),
+    ];
+    for split in split {
+        let meter = Meter::start();
+        let pool = BufferPool::new(4);
+        let cycle = |len| {
+            let mut buffer = pool.get();
+            buffer.put_bytes(1, len);
+            buffer.advance(2);
+            let part = split(&mut buffer);
+            assert_eq!(part.len() + Buffer::freeze(buffer).len(), len - 2);
+        };
+        cycle(100);
+        assert_eq!(meter.allocations_in(|| (0..100).for_each(|_| cycle(100))), 0);
+
+        cycle(2 * MIB);
+        assert_eq!((pool.idle(), pool.stats().discarded.oversize), (0, 1));
+    }
+}
+
+#[test]
 fn trimming_frees_the_surplus_of_a_frozen_spike() {
     let pool = BufferPool::sized(1024, KIB);
     let _long_lived = frozen(&pool, 7);

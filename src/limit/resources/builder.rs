@@ -31,7 +31,8 @@ pub(super) enum HealthCheck<T> {
     Async(AsyncCheck<T>),
 }
 
-/// Builds [`Resources`]. Hooks run with no lock held, and may use the pool themselves.
+/// Builds [`Resources`]. Hooks run with no lock held, and may use the pool themselves. A factory
+/// or check runs under its caller's permit, so one that waits for another may wait for ever.
 ///
 /// ```
 /// use std::time::Duration;

@@ -9,6 +9,7 @@ use crate::wait::Permit;
 const HELD: &str = "the resource is taken only by a method that consumes its guard";
 
 /// A resource that returns to its [`Resources`](super::Resources) when dropped, on any thread.
+/// That may wait briefly for another thread that is in the middle of using the pool.
 ///
 /// It returns as it is, after a panic or a cancelled future too. Where that can leave it in the
 /// middle of an exchange, let the health check see so.

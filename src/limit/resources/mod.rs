@@ -85,7 +85,8 @@ impl<T, E> Resources<T, E> {
     ///
     /// # Errors
     ///
-    /// [`Exhausted`](AcquireError::Exhausted), or as `acquire`.
+    /// [`Exhausted`](AcquireError::Exhausted), also for the moment in which expired resources are
+    /// being removed; or as `acquire`.
     pub async fn try_acquire(&self) -> Result<Resource<T>, AcquireError<E>> {
         self.0.serve(self.permits().try_acquire(1).map_err(AcquireError::refused)?).await
     }

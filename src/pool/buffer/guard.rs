@@ -6,7 +6,7 @@ use std::str::{self, Utf8Error};
 use bytes::{Bytes, BytesMut};
 
 use super::policy::{self, BufferPolicy};
-use super::storage::Storage;
+use super::storage::{Storage, View};
 use crate::store::{Entry, Event, Loan};
 
 /// A growable buffer that returns to its pool when dropped, on any thread.
@@ -103,7 +103,7 @@ impl Buffer {
     #[inline]
     pub fn reserve(&mut self, additional: usize) {
         if additional > self.loan.spare() {
-            self.loan.expose().reserve(additional);
+            self.loan.grow().reserve(additional);
         }
     }
 
@@ -134,7 +134,7 @@ impl Buffer {
     #[inline]
     #[must_use = "use `clear` if the contents are not needed"]
     pub fn split(&mut self) -> BytesMut {
-        self.loan.narrow().split()
+        self.for_splitting().split()
     }
 
     /// As [`BytesMut::split_to`]. If the part outlives the guard, the storage is parked.
@@ -145,7 +145,25 @@ impl Buffer {
     #[inline]
     #[must_use = "use `advance` if the first part is not needed"]
     pub fn split_to(&mut self, at: usize) -> BytesMut {
-        self.loan.narrow().split_to(at)
+        self.for_splitting().split_to(at)
+    }
+
+    /// A buffer can be parked only if its size was known before it came to be shared.
+    #[inline]
+    fn for_splitting(&mut self) -> &mut BytesMut {
+        if self.loan.view == View::Grown {
+            self.remeasure();
+        }
+        self.loan.narrow()
+    }
+
+    #[cold]
+    #[inline(never)]
+    pub(super) fn remeasure(&mut self) {
+        let size: usize = self.loan.rebase();
+        self.loan.set_bytes(size);
+        // The policy has yet to accept this size.
+        self.loan.watched = true;
     }
 }
 
@@ -153,7 +171,7 @@ impl Buffer {
 #[cold]
 #[inline(never)]
 fn grow_and_extend(storage: &mut Storage, bytes: &[u8]) {
-    storage.expose().extend_from_slice(bytes);
+    storage.grow().extend_from_slice(bytes);
 }
 
 impl Deref for Buffer {

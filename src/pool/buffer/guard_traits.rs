@@ -46,7 +46,7 @@ unsafe impl BufMut for Buffer {
     #[inline]
     fn chunk_mut(&mut self) -> &mut UninitSlice {
         if self.len() == self.capacity() {
-            self.loan.expose();
+            self.loan.grow();
         }
         self.loan.buffer.chunk_mut()
     }

@@ -1,8 +1,7 @@
 //! Lending a buffer to a codec without losing track of its allocation.
 //!
 //! After `DerefMut` the size is unknown, so a buffer that is still shared on return is let go.
-//! These methods keep the size known, so that it is parked instead. They leave the size limits to
-//! be checked on return, which [`Buffer::freeze`] would skip: drop or detach such a buffer.
+//! These methods keep the size known, so that it is parked instead.
 
 use std::mem;
 
@@ -57,14 +56,5 @@ impl Buffer {
             *buffer = Bytes::from(whole).into();
         }
         self.remeasure();
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn remeasure(&mut self) {
-        let size: usize = self.loan.rebase();
-        self.loan.set_bytes(size);
-        // A whole view would be kept on return with no look at its size.
-        self.loan.view = View::Narrowed;
     }
 }

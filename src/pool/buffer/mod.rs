@@ -130,6 +130,13 @@ impl Default for BufferPool {
     }
 }
 
+/// Another handle to the same pool, so that what takes a pool can be given `&pool`.
+impl From<&BufferPool> for BufferPool {
+    fn from(pool: &BufferPool) -> Self {
+        pool.clone()
+    }
+}
+
 impl fmt::Debug for BufferPool {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.handle

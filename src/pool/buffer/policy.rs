@@ -154,7 +154,7 @@ fn inspect(mut entry: Entry<BufferPolicy>) -> Option<Entry<BufferPolicy>> {
 /// Splits the contents off as `Bytes`, and parks the rest. The buffer must not be empty.
 #[inline]
 pub(super) fn freeze(entry: Entry<BufferPolicy>) -> Bytes {
-    if (entry.view == View::Unknown) | entry.watched {
+    if !entry.is_measured() | entry.watched {
         return inspect_and_freeze(entry);
     }
     split_and_park(entry)
@@ -164,7 +164,7 @@ pub(super) fn freeze(entry: Entry<BufferPolicy>) -> Bytes {
 fn inspect_and_freeze(mut entry: Entry<BufferPolicy>) -> Bytes {
     let unused: usize = entry.spare();
     let mut size: usize = entry.bytes();
-    if entry.view == View::Unknown {
+    if !entry.is_measured() {
         size = match entry.measure_with_contents(size) {
             Ok(size) => size,
             Err(frozen) => {
@@ -197,5 +197,6 @@ fn shelve(entry: &mut Entry<BufferPolicy>, size: usize, unused: usize) -> Result
         entry.record(Event::Adopted);
     }
     entry.set_bytes(size);
+    entry.watched = entry.policy().watches;
     Ok(())
 }

@@ -16,7 +16,9 @@ pub(crate) enum View {
     Whole,
     /// It has been advanced or split. The allocation is the same, and so is the view's end.
     Narrowed,
-    /// It has grown, or code that could do anything has had it.
+    /// It has grown to a size that is not known, which has left it the sole owner.
+    Grown,
+    /// Code that could do anything has had it.
     Unknown,
 }
 
@@ -26,7 +28,7 @@ pub(crate) struct Storage {
     /// The low half of the address where the measured allocation ends.
     end: u32,
     pub(super) view: View,
-    /// Whether the policy wants to see every return, even of a whole view.
+    /// Whether the policy wants to see the next return, even if the size is known.
     pub(super) watched: bool,
     pub(super) shelf: u8,
 }
@@ -69,6 +71,18 @@ impl Storage {
             self.view = View::Narrowed;
         }
         &mut self.buffer
+    }
+
+    /// For a call that is sure to need more room than the view has.
+    #[inline]
+    pub(super) fn grow(&mut self) -> &mut BytesMut {
+        self.view = View::Grown;
+        &mut self.buffer
+    }
+
+    #[inline]
+    pub(super) fn is_measured(&self) -> bool {
+        matches!(self.view, View::Whole | View::Narrowed)
     }
 
     #[inline]
