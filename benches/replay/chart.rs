@@ -4,10 +4,10 @@ use std::fmt::{self, Write};
 
 use crate::load::{PHASES, Sample};
 
-const WIDTH: f64 = 760.0;
+const WIDTH: f64 = 790.0;
 const HEIGHT: f64 = 360.0;
 const LEFT: f64 = 70.0;
-const RIGHT: f64 = WIDTH - 170.0;
+const RIGHT: f64 = WIDTH - 190.0;
 const TOP: f64 = 56.0;
 const BOTTOM: f64 = HEIGHT - 36.0;
 const COLOURS: [&str; 4] = ["#c2571a", "#1a66c2", "#2a9187", "#666666"];

@@ -52,9 +52,10 @@ fn main() -> Result<(), Box<dyn Error>> {
     let long: Vec<Sample> = replay(Scale { requests_per_tick: 20_000, ..USUAL }, tiered(budget));
 
     println!(
-        "| | Hits: quiet | shift | quiet again | Most idle heap, MiB | Heap two trims after the spike, × quiet working set |"
+        "| | Hits: quiet | shift | quiet again | Most idle heap, MiB \
+         | Heap two trims into the shift | into the quiet |"
     );
-    println!("|---|---:|---:|---:|---:|---:|");
+    println!("|---|---:|---:|---:|---:|---:|---:|");
     report("`TieredPool`", &pooled, Some(quiet));
     report("The same, 80 threads", &crowded, None);
     report("The same, ten times the requests", &long, Some(quiet));
@@ -87,11 +88,16 @@ fn report(name: &str, run: &[Sample], quiet: Option<usize>) {
             (last.misses - first.misses) as f64 / (last.requests - first.requests) as f64;
         print!(" {:.1}% |", 100.0 * (1.0 - missed));
     }
-    let spike_end: usize = PHASES[..=SPIKE].iter().map(|phase| phase.ticks).sum();
-    let after_spike: usize = run[spike_end + 2 * TICKS_PER_TRIM - 1].heap_in_range;
-    let ratio: String =
-        quiet.map_or("-".to_owned(), |quiet| format!("{:.2}", after_spike as f64 / quiet as f64));
-    println!(" {:.1} | {ratio} |", mib(most_idle(run)));
+    print!(" {:.1} |", mib(most_idle(run)));
+    for phase in [SPIKE + 1, SPIKE + 2] {
+        let start: usize = PHASES[..phase].iter().map(|phase| phase.ticks).sum();
+        let heap: f64 = run[start + 2 * TICKS_PER_TRIM - 1].heap_in_range as f64;
+        match quiet {
+            Some(quiet) => print!(" {:.2}× |", heap / quiet as f64),
+            None => print!(" - |"),
+        }
+    }
+    println!();
 }
 
 fn steady_phases() -> impl Iterator<Item = usize> {
