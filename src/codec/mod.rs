@@ -22,8 +22,8 @@
 //! # }
 //! ```
 //!
-//! Any [`BufferPool`] works. One whose `max_capacity` is at least 16 KiB and twice the usual frame
-//! spares a warm connection from allocating.
+//! Any [`BufferPool`](crate::BufferPool) works. One whose `max_capacity` is at least 16 KiB and
+//! twice the usual frame spares a warm connection from allocating.
 //!
 //! A frame that a decoder splits off keeps its whole buffer from being reused until it is dropped.
 //! Copy a small frame that is to be kept for long.
