@@ -92,7 +92,7 @@ impl<P: Policy> Store<P> {
             in_shards.chain([self.depots[shelf].held.get()])
         };
         // A batch that moves while we count can be seen twice.
-        shelves.flat_map(on_shelf).sum::<Room>().min(self.limit())
+        shelves.flat_map(on_shelf).sum::<Room>().scaled_into(self.limit())
     }
 
     pub(crate) fn census(&self, shelves: Range<usize>) -> Census {

@@ -48,6 +48,14 @@ impl Room {
         self.zip(other, usize::min)
     }
 
+    /// As [`Self::min`], but slots that are cut off take their share of the bytes with them.
+    pub(super) fn scaled_into(self, limit: Self) -> Self {
+        if self.slots() <= limit.slots() {
+            return self.min(limit);
+        }
+        Self::new(limit.slots(), self.bytes() / self.slots() * limit.slots()).min(limit)
+    }
+
     pub(super) fn saturating_add(self, other: Self) -> Self {
         self.zip(other, usize::saturating_add)
     }
@@ -154,6 +162,15 @@ mod tests {
                 assert_eq!(fits, a.0 <= b.0 && a.1 <= b.1, "{a:?} in {b:?}");
             }
         }
+    }
+
+    #[test]
+    fn a_double_count_is_scaled_down_in_both_parts() {
+        assert_eq!(
+            Room::new(91, 91 * 64).scaled_into(Room::new(64, MAX_BYTES)),
+            Room::new(64, 4096)
+        );
+        assert_eq!(Room::new(3, 100).scaled_into(Room::new(64, 70)), Room::new(3, 70));
     }
 
     #[test]

@@ -129,8 +129,8 @@ macro_rules! contract {
                 let (send, receive) = Meter::ignoring(|| mpsc::sync_channel::<Vec<$guard>>(1));
                 let (send_back, receive_back) = Meter::ignoring(|| mpsc::sync_channel(1));
                 let consume = move || {
-                    for mut held in Meter::ignoring(|| receive.into_iter()) {
-                        meter.join();
+                    meter.join();
+                    while let Ok(mut held) = Meter::ignoring(|| receive.recv()) {
                         held.clear();
                         Meter::ignoring(|| send_back.send(held).unwrap());
                     }
