@@ -12,7 +12,7 @@ use crate::store::{Entry, Event, Loan};
 /// A growable buffer that returns to its pool when dropped, on any thread.
 ///
 /// It dereferences to [`BytesMut`]. Borrowing that mutably makes the pool measure the buffer
-/// again on return, which takes a few nanoseconds, and makes it give up on a buffer that is still
+/// again on return, which takes tens of nanoseconds, and makes it give up on a buffer that is still
 /// shared by then. The guard's own methods and traits have neither cost.
 ///
 /// ```
