@@ -18,12 +18,14 @@ pub const WORKLOADS: [&str; 3] = ["Two threads", "Two threads, 64 held", "Get he
 pub const OPERATIONS: usize = 2 * ROUNDS * ROUND;
 const ROUND: usize = 512;
 const ROUNDS: usize = 4;
+/// Twice the buffers in existence. A pool that is full has its threads recall room from each other.
+const MAX_IDLE: usize = 8 * ROUND;
 /// Enough for a shard to become biased.
 const WARM_UP_ROUNDS: usize = 18;
 
 pub fn run(pool: &str, workload: &str) {
     if pool == POOLS[0] {
-        let pool: BufferPool = BufferPool::sized(4 * ROUND, 4096);
+        let pool: BufferPool = BufferPool::sized(MAX_IDLE, 4096);
         let get = || {
             let mut buffer: Buffer = pool.get();
             buffer.extend_from_slice(black_box(&[1; 64]));
@@ -31,7 +33,7 @@ pub fn run(pool: &str, workload: &str) {
         };
         drive(workload, get, drop);
     } else {
-        let queue: ArrayQueue<BytesMut> = ArrayQueue::new(4 * ROUND);
+        let queue: ArrayQueue<BytesMut> = ArrayQueue::new(MAX_IDLE);
         let get = || {
             let mut buffer: BytesMut = queue.pop().unwrap_or_else(|| BytesMut::with_capacity(4096));
             buffer.clear();
