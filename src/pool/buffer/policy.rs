@@ -115,12 +115,11 @@ pub(crate) fn adopt(store: &Arc<Store<BufferPolicy>>, buffer: BytesMut) {
     inspect_and_keep(Entry::new(store, storage, 0, Event::Adopted));
 }
 
+/// The same as any return, but out of line, so that what is inlined at each drop stays short.
 #[cold]
 #[inline(never)]
 fn inspect_and_keep(entry: Entry<BufferPolicy>) {
-    if let Some(entry) = inspect(entry) {
-        entry.keep();
-    }
+    entry.prepare_and_keep();
 }
 
 /// The slow half of a return: measures the buffer, and settles all but one that can be kept.
