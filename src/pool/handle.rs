@@ -5,11 +5,11 @@ use std::time::Duration;
 
 use super::ConfigError;
 use super::trimmer::Timer;
-use crate::store::{Entry, Event, Policy, Room, Store};
+use crate::store::{Door, Entry, Event, Policy, Room, Store};
 use crate::sync::Arc;
 
 pub(crate) struct Handle<P: Policy> {
-    pub(crate) store: Arc<Store<P>>,
+    pub(crate) store: Door<P>,
     /// Entries hold the store too, so the handles are counted apart.
     _owner: Arc<Owner<P>>,
 }
@@ -47,14 +47,13 @@ impl<P: Policy> Handle<P> {
             .map(|(start, period)| start(&store, period))
             .transpose()?;
         let owner: Owner<P> = Owner { store: Arc::clone(&store), _timer: timer };
-        Ok(Self { store, _owner: Arc::new(owner) })
+        Ok(Self { store: Door::new(store), _owner: Arc::new(owner) })
     }
 
     /// `make` gives an item and its bytes. For a pool that the user has not seen yet.
     pub(crate) fn prefill(&self, count: usize, make: impl Fn() -> (P::Item, usize)) {
         for _ in 0..count {
-            let (item, bytes): (P::Item, usize) = make();
-            Entry::new(&self.store, item, bytes, Event::Adopted).keep();
+            Entry::new_with(&self.store, Event::Adopted, &make).keep();
         }
         self.store.record_prefill(count);
     }
@@ -80,7 +79,7 @@ impl<P: Policy> Handle<P> {
 
 impl<P: Policy> Clone for Handle<P> {
     fn clone(&self) -> Self {
-        Self { store: Arc::clone(&self.store), _owner: Arc::clone(&self._owner) }
+        Self { store: self.store.clone(), _owner: Arc::clone(&self._owner) }
     }
 }
 

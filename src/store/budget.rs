@@ -21,7 +21,7 @@ pub(super) struct Budget {
 impl Budget {
     pub(super) fn new(bounds: Bounds) -> Self {
         Self {
-            leased: CachePadded::new(SharedRoom::new()),
+            leased: CachePadded::new(SharedRoom::default()),
             limit: Room::new(bounds.max_idle, bounds.max_idle_bytes),
             bytes_per_slot: bounds.bytes_per_slot as u64,
             share_shift: (4 * bounds.shelves).ilog2(),

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::depot::Depot;
+use super::shard::Shard;
 use super::{Policy, Room, Store};
 use crate::sync::unmodelled::{AtomicU64, count};
 use crate::sync::{Ordering, thread_index};
@@ -69,27 +70,29 @@ impl Census {
 impl<P: Policy> Store<P> {
     #[inline(always)]
     pub(crate) fn record(&self, shelf: usize, event: Event) {
-        match self.item_shards(shelf).get(thread_index::peek()) {
-            Some(own) => count(&own.events[event as usize]),
-            None => _ = self.depots[shelf].events[event as usize].fetch_add(1, Ordering::Relaxed),
+        match thread_index::owned() {
+            Some(row) => count(&self.shard(row, shelf).events[event as usize]),
+            None => _ = self.depot(shelf).events[event as usize].fetch_add(1, Ordering::Relaxed),
         }
     }
 
     /// Says how many of the entries adopted on the first shelf were no returns.
     pub(crate) fn record_prefill(&self, count: usize) {
-        self.depots[0].prefilled.store(count as u64, Ordering::Relaxed);
+        self.depot(0).prefilled.store(count as u64, Ordering::Relaxed);
     }
 
     fn event_counters(&self, shelf: usize) -> impl Iterator<Item = &[AtomicU64; EVENTS]> {
-        self.shards(shelf).iter().map(|shard| &shard.events).chain([&*self.depots[shelf].events])
+        self.shelf(shelf)
+            .shards()
+            .iter()
+            .map(|shard| &shard.events)
+            .chain([&*self.depot(shelf).events])
     }
 
     /// What is idle on these shelves, parked entries included.
     pub(crate) fn idle(&self, shelves: Range<usize>) -> Room {
         let on_shelf = |shelf: usize| {
-            let in_shards = self.shards_in_reach(shelf);
-            let in_shards = in_shards.flat_map(|shard| [shard.held.get(), shard.parked.get()]);
-            in_shards.chain([self.depots[shelf].held.get()])
+            self.shards_in_reach(shelf).map(Shard::held).chain([self.depot(shelf).held()])
         };
         // A batch that moves while we count can be seen twice.
         shelves.flat_map(on_shelf).sum::<Room>().scaled_into(self.limit())
@@ -98,13 +101,13 @@ impl<P: Policy> Store<P> {
     pub(crate) fn census(&self, shelves: Range<usize>) -> Census {
         let mut census: Census = Census { idle: self.idle(shelves.clone()), ..Census::default() };
         for shelf in shelves {
-            let depot: &Depot<P> = &self.depots[shelf];
+            let depot: &Depot<P> = self.depot(shelf);
             census.prefilled += read(&depot.prefilled);
             census.trimmed += read(&depot.trimmed);
             census.evicted += read(&depot.evicted);
             census.cleared += read(&depot.cleared);
             for shard in self.shards_in_reach(shelf) {
-                census.hits += shard.lock.count();
+                census.hits += read(&shard.hits);
                 census.parked += shard.parked.get().slots();
             }
             for events in self.event_counters(shelf) {

@@ -1,26 +1,17 @@
-//! The part of a shelf that all threads share: batches on their way from one shard to another.
+//! The part of a shelf that all threads share: bundles on their way from one shard to another.
 
 use crossbeam_utils::CachePadded;
 
 use super::Policy;
+use super::bundle::Bundle;
 use super::census::EVENTS;
 use super::room::{Room, SharedRoom};
+use super::shape::FEWEST_SPILLED;
 use super::shard::{Inside, Mark};
-use super::stack::{Batch, Bundle};
-use crate::sync::{GatedQueue, MODEL, unmodelled};
-
-/// A shard that runs out of room with this many entries passes them all to the depot.
-pub(super) const SPILL_AT: usize = if MODEL { 1 } else { 64 };
-
-/// Queue slots over all of a store's shelves. Behind a full depot, batches simply grow.
-const MOST_BATCHES: usize = 1024;
+use crate::sync::{GatedQueue, unmodelled};
 
 pub(super) struct Depot<P: Policy> {
-    batches: GatedQueue<Bundle<P>>,
-    /// What the batches occupy.
-    pub(super) held: SharedRoom,
-    /// The fewest entries that have been here since the last mark.
-    pub(super) cold: Mark,
+    bundles: GatedQueue<Bundle<P>, Figures>,
     /// The fewest cold entries on the whole shelf at any mark that eviction has made since the
     /// last trim. The next trim frees no more than this.
     pub(super) trim_ceiling: unmodelled::AtomicUsize,
@@ -32,13 +23,18 @@ pub(super) struct Depot<P: Policy> {
     pub(super) events: CachePadded<[unmodelled::AtomicU64; EVENTS]>,
 }
 
+#[derive(Default)]
+struct Figures {
+    /// What the bundles occupy.
+    held: SharedRoom,
+    /// The fewest entries that have been here since the last mark.
+    cold: Mark,
+}
+
 impl<P: Policy> Depot<P> {
-    pub(super) fn new(max_idle: usize, shelves: usize) -> Self {
-        let capacity: usize = (max_idle / SPILL_AT).min(MOST_BATCHES / shelves).max(1);
+    pub(super) fn new(bundles: usize) -> Self {
         Self {
-            batches: GatedQueue::new(if MODEL { capacity.min(2) } else { capacity } as u16),
-            held: SharedRoom::new(),
-            cold: Mark::new(),
+            bundles: GatedQueue::new(bundles as u16),
             trim_ceiling: unmodelled::AtomicUsize::new(usize::MAX),
             prefilled: unmodelled::AtomicU64::new(0),
             cleared: unmodelled::AtomicU64::new(0),
@@ -48,26 +44,38 @@ impl<P: Policy> Depot<P> {
         }
     }
 
-    /// Takes the shard's stack, if it is long enough and a slot is ready for it.
+    #[inline]
+    pub(super) fn held(&self) -> Room {
+        self.bundles.beside_gates().held.get()
+    }
+
+    pub(super) fn cold(&self) -> &Mark {
+        &self.bundles.beside_gates().cold
+    }
+
+    /// Calls every entry cold.
+    pub(super) fn mark(&self) {
+        self.cold().set(self.held().slots());
+    }
+
+    /// Takes the shard's entries, if they are enough, and fill its rack, and a slot is ready for them.
     pub(super) fn accept_spill(&self, from: &mut Inside<'_, P>) {
-        if from.shard.held.get().slots() < SPILL_AT {
+        if from.shard.ready() < FEWEST_SPILLED.max(from.rack().slots()) {
             return;
         }
-        self.batches.push_with(|| {
-            let (batch, cold): (Batch<P>, usize) = from.unload();
-            self.held.add(batch.room);
-            if cold > 0 {
-                self.cold.set(self.cold.get() + cold);
-            }
-            batch.into()
+        self.bundles.push_with(|| {
+            let (bundle, cold): (Bundle<P>, usize) = from.pack();
+            self.bundles.beside_gates().held.add(bundle.room());
+            self.cold().raise(cold);
+            bundle
         });
     }
 
-    /// Removes a batch with its room, and says how many of its entries are cold.
-    pub(super) fn pop(&self) -> Option<(Batch<P>, usize)> {
-        let batch: Batch<P> = self.batches.pop()?.into();
-        let left: Room = self.held.sub(batch.room);
-        let cold: usize = self.cold.lower_to(left.slots()).min(batch.room.slots());
-        Some((batch, cold))
+    /// Removes a bundle with its room, and says how many of its entries are cold.
+    pub(super) fn pop(&self) -> Option<(Bundle<P>, usize)> {
+        let bundle: Bundle<P> = self.bundles.pop()?;
+        let left: Room = self.bundles.beside_gates().held.sub(bundle.room());
+        let cold: usize = self.cold().lower_to(left.slots()).min(bundle.room().slots());
+        Some((bundle, cold))
     }
 }

@@ -1,4 +1,4 @@
-//! Ways into a shard. Thread `n` owns row `n`, if there is one, and visits all the others.
+//! Ways into a shard. Thread `n` owns row `n`, if it owns its index, and visits all the others.
 
 use super::shard::{Inside, Lists, Shard};
 use super::{Policy, Store};
@@ -11,26 +11,13 @@ pub(super) enum IfInUse {
     Wait,
 }
 
-/// The fast way: this thread's own among a shelf's `shards`, if it has one and that is biased.
-///
-/// # Safety
-///
-/// `shards` must start at row 0, and the thread must not be inside any of them.
-#[inline(always)]
-pub(super) unsafe fn enter_biased<P: Policy>(shards: &[Shard<P>]) -> Option<Inside<'_, P>> {
-    let shard: &Shard<P> = shards.get(thread_index::peek())?;
-    // SAFETY: the shard is in our own row; see `Store::enter`. The caller is not inside it.
-    let lists: Entered<'_, Lists<P>> = unsafe { shard.lock.enter_biased() }?;
-    Some(Inside { shard, lists })
-}
-
 impl<P: Policy> Store<P> {
     #[inline(always)]
     pub(super) fn enter(&self, row: usize, shelf: usize) -> Result<Inside<'_, P>, Denied> {
         let shard: &Shard<P> = self.shard(row, shelf);
-        let lists: Entered<'_, Lists<P>> = if row == thread_index::peek() {
-            // SAFETY: rows are numbered below `thread_index::EXCLUSIVE`, so no other live thread
-            // has this index, and the bitmap orders one holder after another.
+        let lists: Entered<'_, Lists<P>> = if thread_index::owned() == Some(row) {
+            // SAFETY: no other live thread has this index, and the bitmap orders one holder after
+            // another.
             unsafe { shard.lock.enter_as_owner() }?
         } else {
             shard.lock.enter_as_visitor()?

@@ -1,14 +1,14 @@
 //! An item in its box, which is the same box whether it is idle or in use.
 
-use std::mem::{self, ManuallyDrop};
+use std::mem;
 use std::ops::{Deref, DerefMut};
 
 use super::stack::Link;
-use super::{Event, Policy, Room, Shard, Store};
+use super::{Event, Policy, Room, Store};
 use crate::sync::Arc;
 
 /// Aligned so that entries used by different threads never share a cache line.
-#[repr(align(64))]
+#[repr(C, align(64))]
 pub(super) struct Node<P: Policy> {
     /// `None` in an empty box.
     pub(super) item: Option<P::Item>,
@@ -23,6 +23,17 @@ impl<P: Policy> Node<P> {
     fn empty(store: &Arc<Store<P>>) -> Box<Self> {
         Box::new(Self { item: None, room: Room::NONE, next: Link::NONE, store: Arc::clone(store) })
     }
+
+    #[inline(always)]
+    pub(super) fn is_settled(&self) -> bool {
+        self.item.as_ref().is_none_or(|item| self.store.policy.is_settled(item))
+    }
+
+    /// Whether it is known to occupy exactly `usual`.
+    #[inline(always)]
+    pub(super) fn is_usual(&self, usual: Room) -> bool {
+        self.room == usual && self.is_settled()
+    }
 }
 
 impl<P: Policy> Drop for Node<P> {
@@ -33,8 +44,7 @@ impl<P: Policy> Drop for Node<P> {
     }
 }
 
-/// An item that is out of the store. Its node's `item` is always `Some`, and its link is to
-/// the item's shelf.
+/// An item that is out of the store. Its node's `item` is always `Some`.
 ///
 /// Dropping one destroys the item uncounted, so end it with one of its methods.
 pub(crate) struct Entry<P: Policy>(Box<Node<P>>);
@@ -43,48 +53,32 @@ impl<P: Policy> Entry<P> {
     /// Boxes an item that is new to `store`. `arrival` says where it came from.
     #[inline(always)]
     pub(crate) fn new(store: &Arc<Store<P>>, item: P::Item, bytes: usize, arrival: Event) -> Self {
-        store.record(P::shelf(&item), arrival);
+        Self::new_with(store, arrival, || (item, bytes))
+    }
+
+    /// As [`Self::new`], but the box comes first. Many allocators then put it on the same page as
+    /// the start of a buffer, which saves a TLB miss at each get.
+    #[inline(always)]
+    pub(crate) fn new_with(
+        store: &Arc<Store<P>>,
+        arrival: Event,
+        make: impl FnOnce() -> (P::Item, usize),
+    ) -> Self {
         let mut node: Box<Node<P>> = store.take_box().unwrap_or_else(|| Node::empty(store));
+        let (item, bytes): (P::Item, usize) = make();
+        store.record(P::shelf(&item), arrival);
         // The box is empty, and assigning would inline a destructor.
         mem::forget(node.item.replace(item));
         node.room = Room::new(1, bytes);
-        Self::checked(node)
-    }
-
-    #[inline]
-    pub(super) fn checked(node: Box<Node<P>>) -> Self {
-        assert!(node.item.is_some(), "only the box shelf has empty boxes");
-        let mut entry: Self = Self(node);
-        entry.find_shelf();
-        entry
-    }
-
-    /// # Safety
-    ///
-    /// `node` must hold an item, and `shards` be one whole shelf of its store's items.
-    #[inline(always)]
-    pub(super) unsafe fn from_node(mut node: Box<Node<P>>, shards: &[Shard<P>]) -> Self {
-        node.next = Link::to_shelf(shards);
         Self(node)
     }
 
-    /// Must follow any change to what [`Policy::shelf`] says of the item.
-    #[inline]
-    pub(crate) fn find_shelf(&mut self) {
-        let shards: &[Shard<P>] = self.0.store.item_shards(P::shelf(self));
-        assert!(!shards.is_empty(), "an item belongs on a shelf of items");
-        self.0.next = Link::to_shelf(shards);
-    }
-
-    /// The shards of the item's shelf.
-    ///
     /// # Safety
     ///
-    /// As for [`Node::store_unbound`].
+    /// `node` must hold an item.
     #[inline(always)]
-    pub(super) unsafe fn shelf_unbound<'a>(&self) -> &'a [Shard<P>] {
-        // SAFETY: an entry's link is to a whole shelf, which lives as long as the store.
-        unsafe { self.0.next.shelf(self.0.store.rows) }
+    pub(super) unsafe fn from_node(node: Box<Node<P>>) -> Self {
+        Self(node)
     }
 
     #[inline]
@@ -165,46 +159,5 @@ impl<P: Policy> DerefMut for Entry<P> {
     #[inline]
     fn deref_mut(&mut self) -> &mut P::Item {
         self.parts().0
-    }
-}
-
-/// An entry that goes back to its store when dropped. Every guard is one of these.
-pub(crate) struct Loan<P: Policy>(ManuallyDrop<Entry<P>>);
-
-impl<P: Policy> Loan<P> {
-    #[inline]
-    pub(crate) fn new(entry: Entry<P>) -> Self {
-        Self(ManuallyDrop::new(entry))
-    }
-
-    #[inline]
-    pub(crate) fn into_entry(self) -> Entry<P> {
-        let mut this: ManuallyDrop<Self> = ManuallyDrop::new(self);
-        // SAFETY: `this` is never dropped or used again.
-        unsafe { ManuallyDrop::take(&mut this.0) }
-    }
-}
-
-impl<P: Policy> Drop for Loan<P> {
-    #[inline(always)]
-    fn drop(&mut self) {
-        // SAFETY: the field is never used again.
-        P::recycle(unsafe { ManuallyDrop::take(&mut self.0) });
-    }
-}
-
-impl<P: Policy> Deref for Loan<P> {
-    type Target = Entry<P>;
-
-    #[inline]
-    fn deref(&self) -> &Entry<P> {
-        &self.0
-    }
-}
-
-impl<P: Policy> DerefMut for Loan<P> {
-    #[inline]
-    fn deref_mut(&mut self) -> &mut Entry<P> {
-        &mut self.0
     }
 }

@@ -67,7 +67,7 @@ impl<P: Policy> Store<P> {
             for shelf in self.shelves() {
                 if let Some(node) = self.remove_one_still_shared(row, shelf) {
                     self.item_budget.give_back(node.room);
-                    self.depots[shelf].evicted.fetch_add(1, Ordering::Relaxed);
+                    self.depot(shelf).evicted.fetch_add(1, Ordering::Relaxed);
                     return true;
                 }
             }
@@ -106,15 +106,15 @@ impl<P: Policy> Store<P> {
             wanted = wanted.saturating_sub(evicted.room.bytes() as u64);
         }
         for shelf in self.shelves() {
-            self.depots[shelf].trim_ceiling.fetch_min(self.cold(shelf).slots(), Ordering::Relaxed);
+            self.depot(shelf).trim_ceiling.fetch_min(self.cold(shelf).slots(), Ordering::Relaxed);
             self.mark(shelf);
         }
     }
 
     fn note_evicted(&self, shelf: usize, count: usize) {
-        self.depots[shelf].evicted.fetch_add(count as u64, Ordering::Relaxed);
+        self.depot(shelf).evicted.fetch_add(count as u64, Ordering::Relaxed);
         let lower = |ceiling: usize| Some(ceiling.saturating_sub(count));
-        self.depots[shelf]
+        self.depot(shelf)
             .trim_ceiling
             .fetch_update(Ordering::Relaxed, Ordering::Relaxed, lower)
             .ok();

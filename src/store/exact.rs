@@ -9,7 +9,8 @@ use std::array;
 use super::budget::Budget;
 use super::enter::IfInUse;
 use super::shard::Inside;
-use super::{Entry, Event, Loan, Node, Policy, Room, Store};
+use super::shelf::Shelf;
+use super::{Event, Loan, Node, Policy, Room, Store};
 use crate::sync::{MODEL, thread_index};
 
 const MOST_ROWS: usize = if MODEL { 2 } else { thread_index::EXCLUSIVE };
@@ -17,22 +18,20 @@ const MOST_ROWS: usize = if MODEL { 2 } else { thread_index::EXCLUSIVE };
 type AllShards<'a, P> = [Option<Inside<'a, P>>; MOST_ROWS];
 
 impl<P: Policy> Store<P> {
-    /// An idle entry, unless there really is none.
-    #[inline]
-    pub(crate) fn take_exactly(&self, shelf: usize) -> Option<Entry<P>> {
-        self.take(shelf).or_else(|| self.search_all(shelf).map(Entry::checked))
+    #[cold]
+    pub(super) fn search_exactly(&self, shelf: usize) -> Option<Loan<P>> {
+        let items: &Shelf<P> = &self.shelves[shelf];
+        // SAFETY: the node is from this shelf of items.
+        Some(unsafe { Loan::from_shelf(self.search_all(shelf)?, items) })
     }
 
-    #[cold]
     fn search_all(&self, shelf: usize) -> Option<Box<Node<P>>> {
         let mut all: AllShards<'_, P> = self.enter_all(shelf);
         if self.is_closed() {
             return None;
         }
         let first: &mut Inside<'_, P> = all[..self.reach()].iter_mut().flatten().next()?;
-        if let Some((batch, cold)) = self.depots[shelf].pop() {
-            first.load(batch, cold);
-        }
+        self.shelf(shelf).refill(first);
         all.iter_mut().flatten().find_map(|inside| {
             inside.pop().or_else(|| inside.unpark_any(usize::MAX).then(|| inside.pop())?)
         })
@@ -70,8 +69,6 @@ impl<P: Policy> Loan<P> {
     /// Returns the entry, which is discarded as surplus only if the store really is full.
     #[inline]
     pub(crate) fn return_exactly(self) {
-        if let Some(entry) = P::prepare(self.into_entry()) {
-            entry.admit(Store::find_room_exactly, |inside, node| inside.push(node));
-        }
+        self.end_with(|entry| entry.inspect_and_keep_with(Store::find_room_exactly));
     }
 }

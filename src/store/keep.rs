@@ -1,11 +1,13 @@
 //! Finding room for a returned entry: in the nearest shard, then the budget, then other shards.
 //!
 //! Once an entry is in a shard and the shard is left, another thread may take it, drop it and so
-//! free the store. Each function here therefore leaves its shard last of all.
+//! free the store. Each function here therefore leaves its shard last of all, and never by
+//! passing it to a call, which would promise that the store outlives that call.
 
 use super::budget::Budget;
-use super::enter::{IfInUse, enter_biased};
+use super::enter::IfInUse;
 use super::shard::{Inside, Shard};
+use super::shelf::Shortcut;
 use super::{Entry, Event, Node, Policy, Room, Store};
 use crate::sync::{Arc, MODEL, Ordering};
 
@@ -16,48 +18,81 @@ pub(super) fn lease_ahead(room: Room) -> Room {
 }
 
 impl<P: Policy> Entry<P> {
-    /// Makes the entry idle, or discards it if there is no room.
-    #[inline(always)]
-    pub(crate) fn keep(self) {
-        self.admit(Store::find_room, |inside, node| inside.push(node));
+    /// Any return that a pass does not get in. The commonest is of a buffer that grew long ago,
+    /// and that one makes no further call, so there are no registers to save.
+    #[inline(never)]
+    pub(crate) fn inspect_and_keep(self) {
+        if self.node().is_settled() {
+            // SAFETY: as in `keep_with`.
+            if let Some(mut inside) = unsafe { self.shortcut().enter_own() } {
+                if inside.can_stack_at_once(self.node().room) {
+                    return inside.push_on_stack(self.into_node());
+                }
+            }
+        }
+        self.inspect_and_keep_with(Store::find_room);
     }
 
-    #[inline(always)]
-    pub(crate) fn prepare_and_keep(self) {
-        if let Some(entry) = P::prepare(self) {
-            entry.keep();
+    #[inline(never)]
+    pub(super) fn inspect_and_keep_with(self, find_room: impl FindRoom<P>) {
+        let inspected: Option<Self> =
+            if self.node().is_settled() { Some(self) } else { P::inspect(self) };
+        if let Some(entry) = inspected {
+            entry.keep_with(find_room);
         }
     }
 
-    /// As [`Self::keep`], but the entry is not handed out until [`Policy::unpark`] agrees.
+    /// Makes a settled entry idle, or discards it if there is no room.
     #[inline(always)]
-    pub(crate) fn park(self) {
-        self.admit(Store::find_room, |inside, node| inside.park(node));
+    pub(crate) fn keep(self) {
+        self.keep_with(Store::find_room);
     }
 
     /// Places the entry in this thread's shard, or else in the one that `find_room` enters.
     #[inline(always)]
-    pub(super) fn admit(
-        self,
-        find_room: impl FnOnce(&Store<P>, usize, Room) -> Result<Inside<'_, P>, Event>,
-        place: impl FnOnce(&mut Inside<'_, P>, Box<Node<P>>),
-    ) {
-        // SAFETY: the node is still ours, or else in a shard that we have not left.
-        let shards: &[Shard<P>] = unsafe { self.shelf_unbound() };
-        // SAFETY: nothing that runs inside a shard returns an entry.
-        if let Some(mut inside) = unsafe { enter_biased(shards) } {
+    fn keep_with(self, find_room: impl FindRoom<P>) {
+        // SAFETY: the node keeps the store alive while it is ours, or in a shard that we have not
+        // left. Nothing that runs inside a shard returns an entry.
+        if let Some(mut inside) = unsafe { self.shortcut().enter_own() } {
             if inside.has_room_for(self.node().room) {
-                return place(&mut inside, self.into_node());
+                return inside.keep(self.into_node());
             }
         }
-        self.admit_slowly(find_room, place);
+        self.admit(find_room, |inside, node| inside.keep(node));
+    }
+
+    /// As [`Self::keep`], but the entry is not handed out until [`Policy::unpark`] agrees.
+    #[inline]
+    pub(crate) fn park(self) {
+        let shelf: Shortcut<P> = self.shortcut();
+        // SAFETY: that is the entry's own shelf.
+        unsafe { self.park_on(shelf) }
+    }
+
+    /// # Safety
+    ///
+    /// `shelf` must be in the entry's store.
+    #[inline(always)]
+    pub(super) unsafe fn park_on(self, shelf: Shortcut<P>) {
+        // SAFETY: as in `keep_with`.
+        if let Some(mut inside) = unsafe { shelf.enter_own() } {
+            if inside.has_room_for(self.node().room) && !inside.poll_is_due() {
+                return inside.park_without_polling(self.into_node());
+            }
+        }
+        self.admit(Store::find_room, |inside, node| inside.park(node));
+    }
+
+    #[inline(always)]
+    pub(super) fn shortcut(&self) -> Shortcut<P> {
+        self.node().store.shelves[P::shelf(self)].shortcut()
     }
 
     #[cold]
     #[inline(never)]
-    fn admit_slowly(
+    fn admit(
         self,
-        find_room: impl FnOnce(&Store<P>, usize, Room) -> Result<Inside<'_, P>, Event>,
+        find_room: impl FindRoom<P>,
         place: impl FnOnce(&mut Inside<'_, P>, Box<Node<P>>),
     ) {
         // SAFETY: the node is still ours, or else in a shard that we have not left.
@@ -67,6 +102,17 @@ impl<P: Policy> Entry<P> {
             Err(reason) => self.discard(reason),
         }
     }
+}
+
+/// Enters a shard on this shelf that has this much room to spare.
+pub(super) trait FindRoom<P: Policy>:
+    FnOnce(&Store<P>, usize, Room) -> Result<Inside<'_, P>, Event>
+{
+}
+
+impl<P: Policy, F: FnOnce(&Store<P>, usize, Room) -> Result<Inside<'_, P>, Event>> FindRoom<P>
+    for F
+{
 }
 
 impl<P: Policy> Node<P> {
@@ -89,12 +135,12 @@ impl<P: Policy> Store<P> {
         // SAFETY: the node is still ours, or else in a shard that we have not left.
         let store: &Self = unsafe { empty.store_unbound() };
         // SAFETY: nothing that runs inside a shard empties a box.
-        if let Some(mut inside) = unsafe { enter_biased(&store.box_shards) } {
-            if inside.has_room_for(empty.room) {
-                return inside.push(empty);
-            }
-        }
-        Self::keep_box_slowly(empty);
+        let refused: Result<(), Box<Node<P>>> = match unsafe { store.boxes.shortcut().enter_own() }
+        {
+            Some(mut inside) => inside.rack_within_limit(empty),
+            None => Err(empty),
+        };
+        refused.unwrap_or_else(Self::keep_box_slowly);
     }
 
     #[cold]
@@ -103,7 +149,7 @@ impl<P: Policy> Store<P> {
         // SAFETY: the node is still ours, or else in a shard that we have not left.
         let store: &Self = unsafe { empty.store_unbound() };
         if let Ok(mut inside) = store.find_unused_room(store.box_shelf(), empty.room) {
-            inside.push(empty);
+            inside.keep(empty);
         }
     }
 
@@ -152,7 +198,7 @@ impl<P: Policy> Store<P> {
         room: Room,
     ) -> bool {
         let budget: &Budget = self.budget(own_shelf);
-        self.depots[own_shelf].accept_spill(inside);
+        self.depot(own_shelf).accept_spill(inside);
         if inside.lease(budget, room) {
             return true;
         }
@@ -179,11 +225,36 @@ impl<P: Policy> Store<P> {
 }
 
 impl<P: Policy> Inside<'_, P> {
+    /// Whether an entry that occupies `room` belongs on the stack, fits, and has no rack to clear.
+    #[inline(always)]
+    fn can_stack_at_once(&self, room: Room) -> bool {
+        let shard: &Shard<P> = self.shard;
+        shard.rack.is_empty()
+            && room != shard.rack.unit
+            && room.fits_in(shard.leased.get() - shard.stacked.get() - shard.parked.get())
+    }
+
+    /// The shard must have room for `node`.
+    #[inline(always)]
+    fn keep(&mut self, node: Box<Node<P>>) {
+        if !self.suits_rack(&node) {
+            self.push(node);
+        } else if let Err(node) = self.rack_within_limit(node) {
+            self.rack_one(node);
+            self.raise_limit();
+        }
+    }
+
     /// Leases what the shard lacks for `room`, and some more.
     pub(super) fn lease(&mut self, budget: &Budget, room: Room) -> bool {
         let spare: Room = self.spare();
+        // A lease that ends with the rack has the rack spill whole, and its entries unread.
+        let ahead: Room = match self.rack().slots().checked_sub(self.shard.ready() + 1) {
+            Some(empty_slots) if !MODEL => room.map(|part| part.saturating_mul(empty_slots)),
+            _ => lease_ahead(room),
+        };
         let granted: Option<Room> =
-            budget.lease(room.saturating_sub(spare), lease_ahead(room).saturating_sub(spare));
+            budget.lease(room.saturating_sub(spare), ahead.saturating_sub(spare));
         granted.map(|granted| self.extend_lease(granted)).is_some()
     }
 }

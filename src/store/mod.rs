@@ -1,7 +1,7 @@
 //! Keeps idle entries within exact bounds. It knows nothing of bytes or hooks: a [`Policy`] does.
 //!
 //! Entries that can stand in for one another lie on one *shelf*. A shelf has a *shard* for each
-//! *row*, which is a thread's own stack, and a *depot* through which shards pass whole batches.
+//! *row*, which is a thread's own, and a *depot* through which shards pass whole bundles.
 //! All shelves draw [`Room`] from one budget, except for a last one that keeps empty boxes.
 //!
 //! Three rules hold throughout:
@@ -12,47 +12,73 @@
 //!   is to have seen every addition.
 
 mod budget;
+mod bundle;
 mod census;
 mod depot;
+mod door;
 mod enter;
 mod entry;
 mod evict;
 #[cfg(feature = "limit")]
 mod exact;
 mod keep;
+mod loan;
 mod parked;
+mod rack;
 mod room;
+mod shape;
 mod shard;
 mod shed;
+mod shelf;
 mod stack;
 mod take;
+mod tray;
 
 use std::ops::Range;
-use std::sync::OnceLock;
-use std::thread;
 
-use crate::sync::{Arc, AtomicBool, AtomicUsize, MODEL, fence, thread_index};
+use crate::sync::{Arc, AtomicBool, AtomicUsize, fence, thread_index};
 use budget::Budget;
 pub(crate) use census::{Census, Event};
 use depot::Depot;
+pub(crate) use door::Door;
+pub(crate) use entry::Entry;
 use entry::Node;
-pub(crate) use entry::{Entry, Loan};
 use evict::Pressure;
+pub(crate) use loan::Loan;
 pub(crate) use room::{MAX_BYTES, MAX_SLOTS, Room};
+use shape::{Shape, spare_boxes};
 use shard::Shard;
+use shelf::Shelf;
 
 /// What a kind of pool tells the store about its items.
 pub(crate) trait Policy: Sized {
     type Item;
 
-    /// Readies a returned entry to be kept, or else parks or discards it.
-    fn prepare(entry: Entry<Self>) -> Option<Entry<Self>>;
-
-    /// Ends a loan. This is inlined wherever a guard is dropped.
+    /// The first step of every return. It is inlined wherever a guard is dropped.
     #[inline(always)]
-    fn recycle(entry: Entry<Self>) {
-        entry.prepare_and_keep();
+    fn reset(entry: Entry<Self>) -> Option<Entry<Self>> {
+        Some(entry)
     }
+
+    /// Whether the item is known to be of the size that it is charged at, and fit to keep. It is
+    /// taken to stay so until [`Loan::change`] is called.
+    #[inline(always)]
+    fn is_settled(&self, _item: &Self::Item) -> bool {
+        true
+    }
+
+    /// Makes a returned entry that is not settled fit to keep, or else parks or discards it.
+    #[inline(always)]
+    fn inspect(entry: Entry<Self>) -> Option<Entry<Self>> {
+        Some(entry)
+    }
+
+    /// Readies an idle item for its next user, whose cache it has to enter anyway.
+    #[inline(always)]
+    fn renew(_item: &mut Self::Item) {}
+
+    /// The size of most items on `shelf`. `None` if there is no such size, or none is settled.
+    fn usual_bytes(&self, shelf: usize) -> Option<usize>;
 
     /// The shelf on which `item` belongs.
     #[inline]
@@ -93,13 +119,10 @@ impl Bounds {
 }
 
 pub(crate) struct Store<P: Policy> {
-    /// The first shelf's shards, one load nearer than the others because most stores have no more.
-    first_shards: Box<[Shard<P>]>,
-    later_shards: Box<[Box<[Shard<P>]>]>,
-    box_shards: Box<[Shard<P>]>,
-    /// One for each shelf, the empty boxes' included.
-    depots: Box<[Depot<P>]>,
-    /// A power of two, no greater than the number of exclusive thread indices.
+    shelves: Box<[Shelf<P>]>,
+    /// Numbered after the last shelf of items.
+    boxes: Shelf<P>,
+    /// A power of two.
     rows: usize,
     /// No row from this one on has been used, so searches stop here.
     reach: AtomicUsize,
@@ -120,16 +143,13 @@ impl<P: Policy> Store<P> {
     /// Idle entries hold the store alive, so it is freed only after [`Self::close`].
     pub(crate) fn new(policy: P, bounds: Bounds) -> Arc<Self> {
         fence::prepare();
-        let rows: usize = rows_for(bounds.shelves);
+        let shape: Shape = Shape::for_items(bounds);
         let boxes: usize = spare_boxes(bounds.max_idle, Self::BOX_BYTES);
-        let slots_by_shelf = (0..bounds.shelves).map(|_| bounds.max_idle).chain([boxes]);
-        let shards = || (0..rows).map(|_| Shard::new()).collect();
+        let shelf = |shelf: usize| Shelf::new(shape, policy.usual_bytes(shelf));
         Arc::new(Self {
-            first_shards: shards(),
-            later_shards: (1..bounds.shelves).map(|_| shards()).collect(),
-            box_shards: shards(),
-            depots: slots_by_shelf.map(|slots| Depot::new(slots, bounds.shelves)).collect(),
-            rows,
+            shelves: (0..bounds.shelves).map(shelf).collect(),
+            boxes: Shelf::new(Shape::FOR_BOXES, Some(0)),
+            rows: thread_index::count(),
             reach: AtomicUsize::new(0),
             costly_shelves: bounds.first_costly_shelf..bounds.shelves,
             closed: AtomicBool::new(false),
@@ -158,7 +178,7 @@ impl<P: Policy> Store<P> {
 
     #[inline]
     fn box_shelf(&self) -> usize {
-        self.depots.len() - 1
+        self.shelves.len()
     }
 
     fn budget(&self, shelf: usize) -> &Budget {
@@ -169,43 +189,18 @@ impl<P: Policy> Store<P> {
         if shelf == self.box_shelf() { shelf..shelf + 1 } else { self.shelves() }
     }
 
-    /// A shelf's shards, by row.
     #[inline]
-    fn shards(&self, shelf: usize) -> &[Shard<P>] {
-        if shelf == self.box_shelf() { &self.box_shards } else { self.item_shards(shelf) }
+    fn shelf(&self, shelf: usize) -> &Shelf<P> {
+        self.shelves.get(shelf).unwrap_or(&self.boxes)
     }
 
-    /// As [`Self::shards`], but none for the box shelf.
-    #[inline(always)]
-    fn item_shards(&self, shelf: usize) -> &[Shard<P>] {
-        match shelf {
-            0 => &self.first_shards,
-            _ => self.later_shards.get(shelf - 1).map_or(&[], |shards| shards),
-        }
+    #[inline]
+    fn depot(&self, shelf: usize) -> &Depot<P> {
+        &self.shelf(shelf).depot
     }
 
     #[inline]
     fn shard(&self, row: usize, shelf: usize) -> &Shard<P> {
-        &self.shards(shelf)[row]
+        &self.shelf(shelf).shards()[row]
     }
-}
-
-/// More rows than cores, because a thread that is preempted inside a shard takes it out of use.
-/// Several shelves spread the threads out already, and make each row dearer.
-fn rows_for(shelves: usize) -> usize {
-    // Asking reads files on Linux.
-    static CORES: OnceLock<usize> = OnceLock::new();
-    if MODEL {
-        return 2;
-    }
-    let cores: usize = *CORES.get_or_init(|| thread::available_parallelism().map_or(1, Into::into));
-    let fewest: usize = if shelves == 1 { 32 } else { 16 };
-    (2 * cores).next_power_of_two().clamp(fewest, thread_index::EXCLUSIVE)
-}
-
-/// How many empty boxes to keep, so that `detach` followed by `put` allocates nothing.
-fn spare_boxes(max_idle: usize, box_bytes: usize) -> usize {
-    const FEWEST_BYTES: usize = 1024;
-    const MOST_BYTES: usize = 64 * 1024;
-    max_idle.clamp(FEWEST_BYTES / box_bytes, MOST_BYTES / box_bytes)
 }

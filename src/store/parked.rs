@@ -10,7 +10,7 @@ use std::mem;
 
 use super::shard::Inside;
 use super::stack::{Queue, Stack};
-use super::{Node, Policy};
+use super::{Node, Policy, Room};
 use crate::sync::MODEL;
 
 /// The polls that a miss pays for. With no more than this parked, every miss polls them all.
@@ -18,14 +18,20 @@ pub(super) const POLLS_PER_MISS: usize = if MODEL { 2 } else { 64 };
 
 /// Arrivals that together pay for one poll. Were ready entries left until a miss, they would all
 /// be used in turn, and trimming would never see them as surplus.
-const ARRIVALS_PER_POLL: u8 = if MODEL { 1 } else { 8 };
+const ARRIVALS_PER_POLL: u16 = if MODEL { 1 } else { 8 };
+
+/// While polls find nothing, arrivals save up twice as many each time, up to this.
+const MOST_POLLS_SAVED: u16 = if MODEL { 1 } else { 8 };
 
 pub(super) struct Parked<P: Policy> {
     recent: Queue<P>,
     lingering: Stack<P>,
     recent_debt: Debt,
     lingering_debt: Debt,
-    arrivals: u8,
+    /// Since they last polled.
+    arrivals: u16,
+    /// How many there will be when they next do.
+    due_at: u16,
 }
 
 impl<P: Policy> Default for Parked<P> {
@@ -36,32 +42,45 @@ impl<P: Policy> Default for Parked<P> {
             recent_debt: Debt(0),
             lingering_debt: Debt(0),
             arrivals: 0,
+            due_at: ARRIVALS_PER_POLL,
         }
     }
 }
 
 /// Failed polls that have not been paid for.
-struct Debt(usize);
+struct Debt(u32);
 
 impl Debt {
     /// Says whether that settles it.
     fn pay(&mut self, polls: usize) -> bool {
-        self.0 = self.0.saturating_sub(polls);
+        self.0 = self.0.saturating_sub(polls.try_into().unwrap_or(u32::MAX));
         self.0 == 0
     }
 }
 
 impl<P: Policy> Inside<'_, P> {
     /// The shard must have room for `node`.
-    #[inline(always)]
     pub(super) fn park(&mut self, node: Box<Node<P>>) {
-        self.parked().arrivals += 1;
-        if self.parked().arrivals == ARRIVALS_PER_POLL {
+        if self.poll_is_due() {
             self.poll_for_arrivals();
         }
-        self.cut_lease(node.room);
-        self.shard.parked.set(self.shard.parked.get() + node.room);
+        self.park_without_polling(node);
+    }
+
+    #[inline(always)]
+    pub(super) fn poll_is_due(&mut self) -> bool {
+        self.parked().arrivals >= self.parked().due_at
+    }
+
+    /// The shard must have room for `node`.
+    #[inline(always)]
+    pub(super) fn park_without_polling(&mut self, node: Box<Node<P>>) {
+        let before: Room = self.shard.parked.get();
+        // With nothing ahead of it, an arrival has nothing to pay for.
+        self.parked().arrivals += u16::from(before != Room::NONE);
+        self.shard.parked.set(before + node.room);
         self.parked().recent.push(node);
+        self.rack().forget_limit();
     }
 
     /// Hands out the entry that was parked last, if its readers are done.
@@ -69,12 +88,11 @@ impl<P: Policy> Inside<'_, P> {
     pub(super) fn pop_newest_parked(&mut self) -> Option<Box<Node<P>>> {
         let node: Box<Node<P>> = pop_if_ready(self.parked().recent.back())?;
         self.count_out(&node);
-        self.extend_lease(node.room);
-        self.lists.count();
+        self.count_hit();
         Some(node)
     }
 
-    /// Moves entries whose readers are done to the idle stack, if `polls` pay for finding any.
+    /// Moves entries whose readers are done to the idle ones, if `polls` pay for finding any.
     pub(super) fn unpark_any(&mut self, polls: usize) -> bool {
         self.unpark_front() || self.search_recent(polls) || self.search_lingering(polls)
     }
@@ -84,10 +102,12 @@ impl<P: Policy> Inside<'_, P> {
         let parked: &mut Parked<P> = self.parked();
         let node: Box<Node<P>> = parked.lingering.pop().or_else(|| parked.recent.front().pop())?;
         self.count_out(&node);
+        self.cut_lease(node.room);
         Some(node)
     }
 
-    /// Moves entries from the front to the idle stack, up to the first whose readers are not done.
+    /// Moves entries from the front to the idle ones, up to the first whose readers are not done.
+    #[inline(never)]
     fn unpark_front(&mut self) -> bool {
         let mut any: bool = false;
         while let Some(node) = pop_if_ready(self.parked().recent.front()) {
@@ -97,13 +117,12 @@ impl<P: Policy> Inside<'_, P> {
         any
     }
 
-    #[inline(never)]
     fn poll_for_arrivals(&mut self) {
-        self.parked().arrivals = 0;
-        if !self.unpark_front() {
-            self.search_recent(1);
-        }
-        self.search_lingering(1);
+        let polls: u16 = mem::take(&mut self.parked().arrivals) / ARRIVALS_PER_POLL;
+        let any_recent: bool = self.unpark_front() || self.search_recent(polls.into());
+        let any: bool = self.search_lingering(polls.into()) || any_recent;
+        let next_polls: u16 = if any { 1 } else { (2 * polls).min(MOST_POLLS_SAVED) };
+        self.parked().due_at = next_polls * ARRIVALS_PER_POLL;
     }
 
     /// Stops after the first run of ready entries.
@@ -112,7 +131,7 @@ impl<P: Policy> Inside<'_, P> {
             return false;
         }
         let mut passed: Stack<P> = Stack::default();
-        let mut failures: usize = 0;
+        let mut failures: u32 = 0;
         while !self.unpark_front() {
             let Some(node) = self.parked().recent.front().pop() else {
                 *self.parked().recent.back() = passed;
@@ -146,17 +165,18 @@ impl<P: Policy> Inside<'_, P> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn make_idle(&mut self, node: Box<Node<P>>) {
         if self.count_out(&node) {
-            self.shard.cold.set(self.shard.cold.get() + 1);
+            self.shard.cold.raise(1);
+            self.push_on_stack(node);
+        } else {
+            self.push(node);
         }
-        self.extend_lease(node.room);
-        self.push(node);
     }
 
     /// Takes `node` out of the parked figures, and says whether it counts as cold.
-    #[inline]
+    #[inline(always)]
     fn count_out(&mut self, node: &Node<P>) -> bool {
         self.shard.parked.set(self.shard.parked.get() - node.room);
         let cold: usize = self.shard.cold_parked.get();
@@ -169,7 +189,7 @@ impl<P: Policy> Inside<'_, P> {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn pop_if_ready<P: Policy>(stack: &mut Stack<P>) -> Option<Box<Node<P>>> {
     let node: &mut Node<P> = stack.top_mut()?;
     if P::unpark(node.item.as_mut()?, node.room.bytes()) { stack.pop() } else { None }

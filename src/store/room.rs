@@ -1,7 +1,7 @@
 //! A number of slots and a number of bytes, packed so that one instruction moves both.
 
 use std::iter::Sum;
-use std::ops::{Add, AddAssign, Sub};
+use std::ops::{Add, AddAssign, Mul, Sub};
 
 use crate::sync::{AtomicU64, Ordering};
 
@@ -16,8 +16,7 @@ const SLOT_SHIFT: u32 = 41;
 const BYTE_MASK: u64 = (1 << SLOT_SHIFT) - 1;
 const BORROWS: u64 = 1 << 40 | 1 << 63;
 
-/// Ordered by slots, then by bytes.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Room(u64);
 
 impl Room {
@@ -42,6 +41,12 @@ impl Room {
     #[inline]
     pub(crate) fn fits_in(self, other: Self) -> bool {
         other.0.wrapping_sub(self.0) & BORROWS == 0
+    }
+
+    /// How many times `unit`, which is one slot, fits in this.
+    #[inline]
+    pub(super) fn count_of(self, unit: Self) -> usize {
+        self.bytes().checked_div(unit.bytes()).map_or(self.slots(), |count| count.min(self.slots()))
     }
 
     pub(super) fn min(self, other: Self) -> Self {
@@ -90,6 +95,15 @@ impl AddAssign for Room {
     }
 }
 
+impl Mul<usize> for Room {
+    type Output = Self;
+
+    #[inline]
+    fn mul(self, count: usize) -> Self {
+        Self(self.0 * count as u64)
+    }
+}
+
 impl Sub for Room {
     type Output = Self;
 
@@ -110,11 +124,13 @@ impl Sum for Room {
 /// A [`Room`] that any thread can read. It publishes no other memory, so all access is relaxed.
 pub(super) struct SharedRoom(AtomicU64);
 
-impl SharedRoom {
-    pub(super) fn new() -> Self {
+impl Default for SharedRoom {
+    fn default() -> Self {
         Self(AtomicU64::new(0))
     }
+}
 
+impl SharedRoom {
     #[inline]
     pub(super) fn get(&self) -> Room {
         Room(self.0.load(Ordering::Relaxed))

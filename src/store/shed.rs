@@ -43,10 +43,10 @@ impl<P: Policy> Store<P> {
     pub(super) fn sweep(&self, if_in_use: IfInUse) {
         // Dropped only at the end, so that a destructor's panic cannot cut the sweep short.
         let mut removed: Batch<P> = Batch::default();
-        for shelf in 0..self.depots.len() {
+        for shelf in 0..=self.box_shelf() {
             let mut swept: Batch<P> = Batch::default();
             self.sweep_from(0, shelf, if_in_use, &mut swept);
-            self.depots[shelf].cleared.fetch_add(swept.room.slots() as u64, Ordering::Relaxed);
+            self.depot(shelf).cleared.fetch_add(swept.room.slots() as u64, Ordering::Relaxed);
             removed.append(swept);
         }
     }
@@ -55,9 +55,9 @@ impl<P: Policy> Store<P> {
     /// end, or a thief could carry entries from ahead of the sweep to behind it.
     fn sweep_from(&self, row: usize, shelf: usize, if_in_use: IfInUse, removed: &mut Batch<P>) {
         if row == self.rows {
-            while let Some((batch, _)) = self.depots[shelf].pop() {
-                self.budget(shelf).give_back(batch.room);
-                removed.append(batch);
+            while let Some((bundle, _)) = self.depot(shelf).pop() {
+                self.budget(shelf).give_back(bundle.room());
+                removed.append(bundle.into());
             }
             return;
         }
@@ -76,7 +76,7 @@ impl<P: Policy> Store<P> {
     }
 
     fn trim_shelf(&self, shelf: usize) -> Batch<P> {
-        let depot: &Depot<P> = &self.depots[shelf];
+        let depot: &Depot<P> = self.depot(shelf);
         let quota: usize = depot.trim_ceiling.swap(usize::MAX, Ordering::Relaxed);
         let freed: Batch<P> = self.shed_cold(shelf, quota, IfInUse::Wait);
         depot.trimmed.fetch_add(freed.room.slots() as u64, Ordering::Relaxed);
@@ -85,27 +85,19 @@ impl<P: Policy> Store<P> {
     }
 
     pub(super) fn mark(&self, shelf: usize) {
-        for shard in self.shards_in_reach(shelf) {
-            shard.cold.set(shard.held.get().slots());
-            shard.cold_parked.set(shard.parked.get().slots());
-        }
-        self.depots[shelf].cold.set(self.depots[shelf].held.get().slots());
+        self.shards_in_reach(shelf).for_each(Shard::mark);
+        self.depot(shelf).mark();
     }
 
     /// The cold entries on a shelf, with their bytes estimated from the average.
     pub(super) fn cold(&self, shelf: usize) -> Room {
-        let part = |count: usize, of: Room| match count.min(of.slots()) {
+        let cold_part = |(held, cold): (Room, usize)| match cold.min(held.slots()) {
             0 => Room::NONE,
-            count => Room::new(count, of.bytes() / of.slots() * count),
+            count => Room::new(count, held.bytes() / held.slots() * count),
         };
-        let in_shard = |shard: &Shard<P>| {
-            [
-                part(shard.cold.get(), shard.held.get()),
-                part(shard.cold_parked.get(), shard.parked.get()),
-            ]
-        };
-        let in_depot: Room = part(self.depots[shelf].cold.get(), self.depots[shelf].held.get());
-        self.shards_in_reach(shelf).flat_map(in_shard).chain([in_depot]).sum()
+        let depot: &Depot<P> = self.depot(shelf);
+        let in_shards = self.shards_in_reach(shelf).flat_map(Shard::parts);
+        in_shards.chain([(depot.held(), depot.cold().get())]).map(cold_part).sum()
     }
 
     /// Removes up to `quota` cold entries, and gives their room back.
@@ -114,7 +106,7 @@ impl<P: Policy> Store<P> {
         for row in 0..self.reach() {
             let shard: &Shard<P> = self.shard(row, shelf);
             let quota: usize = quota - removed.room.slots();
-            if quota == 0 || shard.cold.get() + shard.cold_parked.get() == 0 {
+            if quota == 0 || !shard.has_cold() {
                 continue;
             }
             let batch: Option<Batch<P>> =
@@ -126,9 +118,9 @@ impl<P: Policy> Store<P> {
     }
 
     fn shed_from_depot(&self, shelf: usize, quota: usize) -> Batch<P> {
-        let depot: &Depot<P> = &self.depots[shelf];
+        let depot: &Depot<P> = self.depot(shelf);
         let mut removed: Batch<P> = Batch::default();
-        let cold: usize = depot.cold.get();
+        let cold: usize = depot.cold().get();
         let quota: usize = quota.min(cold);
         if quota == 0 {
             return removed;
@@ -139,19 +131,20 @@ impl<P: Policy> Store<P> {
         };
         let mut left: usize = cold;
         while removed.room.slots() < quota {
-            let Some((mut batch, _)) = depot.pop() else { break };
+            let Some((bundle, _)) = depot.pop() else { break };
+            let mut batch: Batch<P> = bundle.into();
             let cold_in_batch: usize = left.min(batch.room.slots());
             let shed: Batch<P> = batch.split_bottom(quota - removed.room.slots());
             left -= cold_in_batch;
             inside.load(batch, cold_in_batch - shed.room.slots());
             removed.append(shed);
         }
-        depot.cold.lower_to(left);
+        depot.cold().lower_to(left);
         removed
     }
 
     pub(super) fn shards_in_reach(&self, shelf: usize) -> impl Iterator<Item = &Shard<P>> {
-        self.shards(shelf)[..self.reach()].iter()
+        self.shelf(shelf).shards()[..self.reach()].iter()
     }
 }
 

@@ -3,12 +3,12 @@
 use std::any::Any;
 use std::panic::{self, AssertUnwindSafe, UnwindSafe};
 use std::ptr::NonNull;
-use std::{iter, mem, thread};
+use std::{mem, thread};
 
-use super::{Node, Policy, Room, Shard};
+use super::{Node, Policy, Room};
 
 /// Owns the node that it points to, as a `Box` would. Unlike a box, it need not be emptied when
-/// the node is taken, which saves two stores in every get.
+/// the node is taken, which saves two stores.
 pub(super) struct Link<P: Policy>(Option<NonNull<Node<P>>>);
 
 // SAFETY: a link is an owning pointer, so this is the rule for `Box<Node<P>>`, spelt out.
@@ -20,22 +20,6 @@ impl<P: Policy> UnwindSafe for Link<P> {}
 
 impl<P: Policy> Link<P> {
     pub(super) const NONE: Self = Self(None);
-
-    /// A node that is out of any stack has no use for its link. An entry's remembers its shelf,
-    /// so that a return need not look that up.
-    #[inline(always)]
-    pub(super) fn to_shelf(shards: &[Shard<P>]) -> Self {
-        Self(Some(NonNull::from(shards).cast()))
-    }
-
-    /// # Safety
-    ///
-    /// This must be from [`Self::to_shelf`], with `rows` shards that live for `'a`.
-    #[inline(always)]
-    pub(super) unsafe fn shelf<'a>(&self, rows: usize) -> &'a [Shard<P>] {
-        // SAFETY: the caller vouches that this rebuilds the same slice.
-        unsafe { NonNull::slice_from_raw_parts(self.0.unwrap_unchecked().cast(), rows).as_ref() }
-    }
 }
 
 /// Only the links that can be reached from `top` own anything.
@@ -138,36 +122,6 @@ impl<P: Policy> Batch<P> {
 impl<P: Policy> Default for Batch<P> {
     fn default() -> Self {
         Self { stack: Stack::default(), room: Room::NONE }
-    }
-}
-
-/// A batch packed for another core. Each link in a list is a cache miss there, and one list would
-/// take them one at a time. Several are followed at once.
-pub(super) struct Bundle<P: Policy> {
-    strands: [Stack<P>; STRANDS],
-    room: Room,
-}
-
-const STRANDS: usize = 8;
-
-impl<P: Policy> From<Batch<P>> for Bundle<P> {
-    fn from(mut batch: Batch<P>) -> Self {
-        let mut strands: [Stack<P>; STRANDS] = Default::default();
-        for (position, node) in iter::from_fn(|| batch.stack.pop()).enumerate() {
-            strands[position % STRANDS].push(node);
-        }
-        Self { strands, room: batch.room }
-    }
-}
-
-impl<P: Policy> From<Bundle<P>> for Batch<P> {
-    fn from(mut bundle: Bundle<P>) -> Self {
-        let mut stack: Stack<P> = Stack::default();
-        (0..bundle.room.slots())
-            .rev()
-            .filter_map(|position| bundle.strands[position % STRANDS].pop())
-            .for_each(|node| stack.push(node));
-        Self { stack, room: bundle.room }
     }
 }
 

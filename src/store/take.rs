@@ -2,12 +2,10 @@
 
 use std::iter;
 
-use super::enter::enter_biased;
 use super::keep::lease_ahead;
-use super::parked::POLLS_PER_MISS;
 use super::shard::{Inside, Shard};
-use super::stack::Batch;
-use super::{Entry, Node, Policy, Room, Store};
+use super::shelf::Shelf;
+use super::{Loan, Node, Policy, Room, Store};
 use crate::sync::{MODEL, spin_loop};
 
 /// Looks at a home shard that somebody else is in, before allocating. It is where this thread's
@@ -15,61 +13,36 @@ use crate::sync::{MODEL, spin_loop};
 const HOME_RETRIES: usize = if MODEL { 0 } else { 64 };
 
 impl<P: Policy> Store<P> {
-    /// An idle entry, for a caller that can make one instead.
     #[inline(always)]
-    pub(crate) fn take(&self, shelf: usize) -> Option<Entry<P>> {
-        self.take_item(shelf, POLLS_PER_MISS)
-    }
-
-    /// An idle entry, polling every parked one if need be.
-    #[inline(always)]
-    pub(crate) fn take_thoroughly(&self, shelf: usize) -> Option<Entry<P>> {
-        self.take_item(shelf, usize::MAX)
+    pub(super) fn take_from_anywhere(&self, shelf: usize, polls: usize) -> Option<Loan<P>> {
+        let items: &Shelf<P> = &self.shelves[shelf];
+        // SAFETY: the node is from this shelf of items.
+        Some(unsafe { Loan::from_shelf(self.find(items, shelf, polls)?, items) })
     }
 
     #[inline(always)]
     pub(super) fn take_box(&self) -> Option<Box<Node<P>>> {
-        take_if_biased(&self.box_shards).or_else(|| self.take_box_slowly())
-    }
-
-    #[inline(always)]
-    fn take_item(&self, shelf: usize, polls: usize) -> Option<Entry<P>> {
-        let shards: &[Shard<P>] = self.item_shards(shelf);
-        match take_if_biased(shards) {
-            // SAFETY: these are a whole shelf of items, and every node in them holds one.
-            Some(node) => Some(unsafe { Entry::from_node(node, shards) }),
-            None => self.take_item_slowly(shelf, polls),
-        }
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn take_item_slowly(&self, shelf: usize, polls: usize) -> Option<Entry<P>> {
-        let shards: &[Shard<P>] = self.item_shards(shelf);
-        // First what a thread that freezes its buffers nearly always needs.
-        // SAFETY: as in `take_if_biased`.
-        let node: Box<Node<P>> = unsafe { enter_biased(shards) }
-            .and_then(|mut own| own.pop_newest_parked())
-            .or_else(|| self.search(shards, shelf, polls))?;
-        // SAFETY: as in `take_item`. Had the shelf no shards, `search` would have panicked.
-        Some(unsafe { Entry::from_node(node, shards) })
+        // SAFETY: nothing that runs inside a shard takes a box.
+        unsafe { self.boxes.shortcut().enter_own() }
+            .and_then(|mut own| own.pop_racked())
+            .or_else(|| self.take_box_slowly())
     }
 
     #[cold]
     #[inline(never)]
     fn take_box_slowly(&self) -> Option<Box<Node<P>>> {
-        self.search(&self.box_shards, self.box_shelf(), 0)
+        self.find(&self.boxes, self.box_shelf(), 0)
     }
 
     /// A plain miss enters no shard: it reads what they have published.
     #[inline(always)]
-    fn search(&self, shards: &[Shard<P>], shelf: usize, polls: usize) -> Option<Box<Node<P>>> {
+    fn find(&self, place: &Shelf<P>, shelf: usize, polls: usize) -> Option<Box<Node<P>>> {
         let home: usize = self.home_row();
-        if shards[home].has_any() {
+        if place.shards()[home].has_any() {
             return self.search_from_home(home, shelf, polls);
         }
-        let is_empty: bool = self.depots[shelf].held.get() == Room::NONE
-            && !shards.iter().take(self.reach()).any(Shard::has_any);
+        let is_empty: bool = place.depot.held() == Room::NONE
+            && !place.shards().iter().take(self.reach()).any(Shard::has_any);
         if is_empty { None } else { self.search_everywhere(shelf, polls) }
     }
 
@@ -99,13 +72,10 @@ impl<P: Policy> Store<P> {
                 return Some(node);
             }
         }
-        if inside.shard.held.get() != Room::NONE || inside.unpark_any(polls) {
+        if inside.shard.ready() > 0 || inside.unpark_any(polls) {
             return inside.pop();
         }
-        let found: Option<(Batch<P>, usize)> =
-            self.depots[shelf].pop().or_else(|| self.steal(row, shelf, polls));
-        if let Some((batch, cold)) = found {
-            inside.load(batch, cold);
+        if self.shelf(shelf).refill(&mut inside) || self.steal(&mut inside, row, shelf, polls) {
             let node: Box<Node<P>> = inside.pop()?;
             // A thread that only takes would otherwise pile up room.
             self.budget(shelf).give_back(inside.release_spare(node.room + lease_ahead(node.room)));
@@ -124,15 +94,16 @@ impl<P: Policy> Store<P> {
             .find_map(|row| self.enter(row, shelf).ok()?.pop_warm())
     }
 
-    /// Takes another shard's whole stack, which needs no walk through its cold cache lines.
-    fn steal(&self, thief: usize, shelf: usize, polls: usize) -> Option<(Batch<P>, usize)> {
-        self.rows_after(thief)
-            .filter(|&row| row != thief && self.shard(row, shelf).has_any())
+    /// Takes all that another shard has, so that its stack needs no walk through cold cache lines.
+    fn steal(&self, thief: &mut Inside<'_, P>, own_row: usize, shelf: usize, polls: usize) -> bool {
+        self.rows_after(own_row)
+            .filter(|&row| row != own_row && self.shard(row, shelf).has_any())
             .find_map(|row| {
                 let mut victim: Inside<'_, P> = self.enter(row, shelf).ok()?;
-                let has_idle: bool = victim.shard.held.get() != Room::NONE;
-                (has_idle || victim.unpark_any(polls)).then(|| victim.unload())
+                (victim.shard.ready() > 0 || victim.unpark_any(polls)).then(|| victim.unload())
             })
+            .map(|(batch, cold)| thief.load(batch, cold))
+            .is_some()
     }
 
     fn retry_home(&self, shelf: usize) -> Option<Box<Node<P>>> {
@@ -143,10 +114,4 @@ impl<P: Policy> Store<P> {
         };
         iter::repeat_with(attempt).take(HOME_RETRIES).flatten().next()?.pop()
     }
-}
-
-#[inline(always)]
-fn take_if_biased<P: Policy>(shards: &[Shard<P>]) -> Option<Box<Node<P>>> {
-    // SAFETY: both callers pass a whole shelf, and nothing that runs inside a shard takes an entry.
-    unsafe { enter_biased(shards) }?.pop_warm()
 }

@@ -2,10 +2,11 @@
 //! `SeqCst` fences would, and the heavy side pays for both.
 //!
 //! - `prepare` does any slow set-up, once for the process.
+//! - `exists` says whether this build has a `heavy` at all.
 //! - `available` says whether `heavy` is expected to work.
 //! - `heavy` returns false if it did not, in which case nothing was ordered.
 
-pub(crate) use system::{available, heavy, light, prepare};
+pub(crate) use system::{available, exists, heavy, light, prepare};
 
 /// Loom has no such fence, and its `SeqCst` fence would order every thread that uses a pool after
 /// every other, hiding races in the user's code. So there is none unless a model brings its own.
@@ -30,6 +31,10 @@ pub(crate) mod system {
     }
 
     pub(crate) fn prepare() {}
+
+    pub(crate) fn exists() -> bool {
+        stand_in().is_some()
+    }
 
     pub(crate) fn available() -> bool {
         stand_in().is_some_and(|fence| fence.available())
@@ -70,6 +75,11 @@ mod system {
         });
     }
 
+    #[inline(always)]
+    pub(crate) fn exists() -> bool {
+        true
+    }
+
     pub(crate) fn available() -> bool {
         AVAILABLE.load(Ordering::Relaxed)
     }
@@ -102,6 +112,11 @@ mod system {
 )))]
 mod system {
     pub(crate) fn prepare() {}
+
+    #[inline(always)]
+    pub(crate) fn exists() -> bool {
+        false
+    }
 
     pub(crate) fn available() -> bool {
         false

@@ -9,7 +9,7 @@ use std::marker::PhantomData;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::ptr;
 
-use super::{AtomicU64, AtomicUsize, MODEL, Ordering, UnsafeCell, fence, unmodelled};
+use super::{AtomicUsize, MODEL, Ordering, UnsafeCell, fence, unmodelled};
 
 // Any other `state` is the ticket of a visitor that has revoked the bias but is not yet sure that
 // the owner has noticed. The owner may come and go the ordinary way meanwhile.
@@ -17,8 +17,8 @@ const FREE: usize = 0;
 const HELD: usize = 1;
 const BIASED: usize = 2;
 
-const RAISED: u64 = 1;
-const COUNTED: u64 = 2;
+const DOWN: usize = 0;
+const RAISED: usize = 1;
 
 /// Entries with no visitor that earn a bias. Spreads a 15 µs heavy fence to 2 ns an entry.
 const BIAS_AFTER: u32 = if MODEL { 1 } else { 8192 };
@@ -26,11 +26,8 @@ const BIAS_AFTER: u32 = if MODEL { 1 } else { 8192 };
 #[repr(C)]
 pub(crate) struct ShardLock<T> {
     state: AtomicUsize,
-    /// Written only by the owner, and odd while raised. The other bits count [`Entered::count`]
-    /// calls on the biased way, so that counting there takes no store of its own.
-    busy: AtomicU64,
-    /// The calls to [`Entered::count`] on the other ways. Written only while `state` is `HELD`.
-    count: unmodelled::AtomicU64,
+    /// Written only by the owner. A whole word, since storing a byte slows a cycle by a fifth on Zen.
+    busy: AtomicUsize,
     /// The owner's entries since the last visitor. Written only while `state` is `HELD`.
     streak: unmodelled::AtomicU32,
     value: UnsafeCell<T>,
@@ -56,16 +53,24 @@ impl<T> ShardLock<T> {
     pub(crate) fn new(value: T) -> Self {
         Self {
             state: AtomicUsize::new(FREE),
-            busy: AtomicU64::new(0),
-            count: unmodelled::AtomicU64::new(0),
+            busy: AtomicUsize::new(DOWN),
             streak: unmodelled::AtomicU32::new(0),
             value: UnsafeCell::new(value),
         }
     }
 
-    /// How often [`Entered::count`] has been called.
-    pub(crate) fn count(&self) -> u64 {
-        self.busy.load(Ordering::Relaxed) / COUNTED + self.count.load(Ordering::Relaxed)
+    /// Tries only the fastest way in that this system has for an owner.
+    ///
+    /// # Safety
+    ///
+    /// As for [`Self::enter_biased`].
+    #[inline(always)]
+    pub(crate) unsafe fn enter_quickly(&self) -> Option<Entered<'_, T>> {
+        if fence::exists() {
+            // SAFETY: the caller vouches for this.
+            return unsafe { self.enter_biased() };
+        }
+        self.hold(FREE).ok().map(|()| self.entered(Way::Owner))
     }
 
     /// Enters if the lock is biased.
@@ -75,16 +80,15 @@ impl<T> ShardLock<T> {
     /// As for [`Self::enter_as_owner`], and the calling thread must not be inside already.
     #[inline(always)]
     pub(crate) unsafe fn enter_biased(&self) -> Option<Entered<'_, T>> {
-        let lowered: u64 = self.busy.load(Ordering::Relaxed);
-        self.busy.store(lowered + RAISED, Ordering::Relaxed);
+        self.busy.store(RAISED, Ordering::Relaxed);
         // Pairs with the heavy fence in `revoke_bias`.
         fence::light();
         // Acquire: keeps our use of the value after this check, which the light fence does not.
         if self.state.load(Ordering::Acquire) == BIASED {
-            return Some(self.entered(Way::Biased { lowered }));
+            return Some(self.entered(Way::Biased));
         }
         // Release: a visitor that reads this must also see our earlier stays.
-        self.busy.store(lowered, Ordering::Release);
+        self.busy.store(DOWN, Ordering::Release);
         None
     }
 
@@ -96,7 +100,7 @@ impl<T> ShardLock<T> {
     /// another thread, the old owner's last exit must happen before the new one's first entry.
     #[inline]
     pub(crate) unsafe fn enter_as_owner(&self) -> Result<Entered<'_, T>, Denied> {
-        if self.busy.load(Ordering::Relaxed) & RAISED != 0 {
+        if self.busy.load(Ordering::Relaxed) == RAISED {
             return Err(Denied::InUse);
         }
         if self.state.load(Ordering::Relaxed) == BIASED {
@@ -121,7 +125,7 @@ impl<T> ShardLock<T> {
         let entered: Entered<'_, T> = self.entered(Way::Visitor);
         // The owner may still be inside from before a revocation, ours or an earlier visitor's.
         // Acquire: pairs with each lowering of `busy`.
-        if self.busy.load(Ordering::Acquire) & RAISED != 0 {
+        if self.busy.load(Ordering::Acquire) == RAISED {
             return Err(Denied::InUse);
         }
         Ok(entered)
@@ -169,7 +173,7 @@ impl<T> ShardLock<T> {
     fn state_after(&self, way: Way) -> usize {
         let streak: u32 = match way {
             Way::Owner => self.streak.load(Ordering::Relaxed) + 1,
-            Way::Visitor | Way::Biased { .. } => 0,
+            Way::Visitor | Way::Biased => 0,
         };
         self.streak.store(streak % BIAS_AFTER, Ordering::Relaxed);
         if streak == BIAS_AFTER && fence::available() { BIASED } else { FREE }
@@ -178,10 +182,7 @@ impl<T> ShardLock<T> {
 
 #[derive(Clone, Copy)]
 enum Way {
-    /// With the value that `busy` gets on leaving.
-    Biased {
-        lowered: u64,
-    },
+    Biased,
     Owner,
     Visitor,
 }
@@ -199,15 +200,6 @@ impl<T> Entered<'_, T> {
         // SAFETY: only one `Entered` of a lock is handed out at a time, and we borrow it mutably.
         self.lock.value.with_mut(|value| unsafe { &mut *value })
     }
-
-    /// Adds one to [`ShardLock::count`].
-    #[inline(always)]
-    pub(crate) fn count(&mut self) {
-        match &mut self.way {
-            Way::Biased { lowered } => *lowered = lowered.wrapping_add(COUNTED),
-            Way::Owner | Way::Visitor => unmodelled::count(&self.lock.count),
-        }
-    }
 }
 
 impl<T> Drop for Entered<'_, T> {
@@ -217,7 +209,7 @@ impl<T> Drop for Entered<'_, T> {
     fn drop(&mut self) {
         match self.way {
             // Release: pairs with `enter_as_visitor`.
-            Way::Biased { lowered } => self.lock.busy.store(lowered, Ordering::Release),
+            Way::Biased => self.lock.busy.store(DOWN, Ordering::Release),
             // Release: pairs with `hold`.
             way => self.lock.state.store(self.lock.state_after(way), Ordering::Release),
         }

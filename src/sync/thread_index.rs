@@ -1,10 +1,13 @@
-//! A small number for each thread. Below [`EXCLUSIVE`], no two live threads have the same one.
+//! A small number for each thread. It is either below [`count`], and no other live thread has the
+//! same one, or else not below [`EXCLUSIVE`].
 
 use std::cell::Cell;
+use std::sync::OnceLock;
+use std::thread;
 
-use super::{AtomicU64, Global, Ordering, global, per_thread, unmodelled};
+use super::{AtomicU64, Global, MODEL, Ordering, global, per_thread, unmodelled};
 
-/// How many threads can hold an index of their own. The rest share the next as many.
+/// The most that [`count`] can be. Threads with no index of their own share the next as many.
 pub(crate) const EXCLUSIVE: usize = 2 * WORD_BITS;
 
 const WORD_BITS: usize = u64::BITS as usize;
@@ -18,9 +21,27 @@ global! { static TAKEN: Bitmap = [AtomicU64::new(0), AtomicU64::new(0)]; }
 per_thread! { static INDEX: Cell<usize> = Cell::new(UNCLAIMED); }
 per_thread! { static CLAIM: Cell<Option<Claim>> = Cell::new(None); }
 
+/// How many threads can hold an index of their own: a power of two. It is above the number of
+/// cores, because threads sleep and are preempted. The first call reads files on Linux.
+pub(crate) fn count() -> usize {
+    const FEWEST: usize = 16;
+    static CORES: OnceLock<usize> = OnceLock::new();
+    if MODEL {
+        return 2;
+    }
+    let cores: usize = *CORES.get_or_init(|| thread::available_parallelism().map_or(1, Into::into));
+    (2 * cores).next_power_of_two().clamp(FEWEST, EXCLUSIVE)
+}
+
+/// This thread's index, if it has called [`get`] and has one of its own.
+#[inline(always)]
+pub(crate) fn owned() -> Option<usize> {
+    Some(peek()).filter(|&index| index < EXCLUSIVE)
+}
+
 /// This thread's index, or a number above every index if it has not called [`get`] yet.
 #[inline]
-pub(crate) fn peek() -> usize {
+fn peek() -> usize {
     INDEX.try_with(Cell::get).unwrap_or(UNCLAIMED)
 }
 
@@ -49,18 +70,20 @@ fn set(index: usize) {
 
 fn shared_index() -> usize {
     static TURN: unmodelled::AtomicUsize = unmodelled::AtomicUsize::new(0);
-    let turn: usize = if super::MODEL { 0 } else { TURN.fetch_add(1, Ordering::Relaxed) };
+    let turn: usize = if MODEL { 0 } else { TURN.fetch_add(1, Ordering::Relaxed) };
     EXCLUSIVE + turn % EXCLUSIVE
 }
 
 fn claim_lowest(slot: &Cell<Option<Claim>>) -> Option<usize> {
     let taken: Global<Bitmap> = Global::clone(&TAKEN);
     let index: usize = taken.iter().enumerate().find_map(|(position, word)| {
-        let set_lowest_clear = |bits: u64| Some(bits | bits.checked_add(1)?);
+        let lowest_clear = |bits: u64| position * WORD_BITS + bits.trailing_ones() as usize;
+        let set_lowest_clear =
+            |bits: u64| Some(bits | bits.checked_add(1)?).filter(|_| lowest_clear(bits) < count());
         // Acquire: pairs with `Claim::drop`, so that we succeed the index's last holder.
         let before: u64 =
             word.fetch_update(Ordering::Acquire, Ordering::Relaxed, set_lowest_clear).ok()?;
-        Some(position * WORD_BITS + before.trailing_ones() as usize)
+        Some(lowest_clear(before))
     })?;
     slot.set(Some(Claim { taken, index }));
     Some(index)
@@ -75,7 +98,7 @@ struct Claim {
 impl Drop for Claim {
     fn drop(&mut self) {
         // A failed model drops this outside loom, where a second panic would abort the tests.
-        if super::MODEL && std::thread::panicking() {
+        if MODEL && thread::panicking() {
             return;
         }
         // Destructors that run after this one may still use a pool.

@@ -10,6 +10,7 @@ use bytes::BytesMut;
 use crate::pool::buffer::policy::{self, BufferPolicy, Sizing};
 use crate::pool::config::{allocatable, or_panic};
 use crate::pool::handle::{Handle, common_methods};
+use crate::store::{Entry, Loan};
 use crate::{Buffer, Stats};
 pub use builder::TieredPoolBuilder;
 use classes::Classes;
@@ -65,12 +66,10 @@ impl TieredPool {
     #[must_use]
     #[track_caller]
     pub fn get(&self, size: usize) -> Buffer {
-        if let Some(class) = self.classes.serving(size) {
-            if let Some(entry) = self.handle.store.take(class.into()) {
-                return Buffer::new(entry);
-            }
-        }
-        self.allocate(size)
+        let Some(class) = self.classes.serving(size) else { return self.allocate(size) };
+        Buffer::new(
+            self.handle.store.on_shelf(class.into()).take_or(move || self.allocate_in(class)),
+        )
     }
 
     /// An idle buffer for `size`, never a new one. It can overlook one that another thread is
@@ -78,7 +77,7 @@ impl TieredPool {
     #[inline]
     #[must_use]
     pub fn try_get(&self, size: usize) -> Option<Buffer> {
-        self.handle.store.take_thoroughly(self.classes.serving(size)?.into()).map(Buffer::new)
+        self.handle.store.on_shelf(self.classes.serving(size)?.into()).take().map(Buffer::new)
     }
 
     /// `count` buffers, as from [`get`](Self::get). Each is taken when the iterator reaches it.
@@ -121,7 +120,7 @@ impl TieredPool {
     pub(crate) fn get_exactly(&self, size: usize) -> Buffer {
         let class: Option<u8> = self.classes.serving(size);
         class
-            .and_then(|class| self.handle.store.take_exactly(class.into()))
+            .and_then(|class| self.handle.store.on_shelf(class.into()).take_exactly())
             .map_or_else(|| self.allocate(size), Buffer::new)
     }
 
@@ -136,10 +135,15 @@ impl TieredPool {
     #[track_caller]
     pub(crate) fn allocate(&self, size: usize) -> Buffer {
         or_panic(allocatable("size", size));
-        Buffer::new(match self.classes.serving(size) {
-            Some(class) => policy::allocate(&self.handle.store, class),
+        Buffer::new(Loan::new(match self.classes.serving(size) {
+            Some(class) => self.allocate_in(class),
             None => policy::allocate_oversize(&self.handle.store, self.classes.last(), size),
-        })
+        }))
+    }
+
+    #[inline(never)]
+    fn allocate_in(&self, class: u8) -> Entry<BufferPolicy> {
+        policy::allocate(&self.handle.store, class)
     }
 }
 

@@ -174,12 +174,12 @@ macro_rules! contract {
 
             #[test]
             fn clear_frees_what_is_idle_and_leaves_all_the_room() {
-                let bound = bound(0);
                 let meter = Meter::start();
                 let pool = $new(200);
+                let empty = meter.live();
                 drop(hold!(pool, 200));
                 pool.clear();
-                assert!(meter.live() <= bound);
+                assert_eq!(meter.live(), empty);
                 drop(hold!(pool, 300));
                 assert_eq!(pool.idle(), 200);
             }

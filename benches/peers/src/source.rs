@@ -48,7 +48,7 @@ pub fn payload() -> &'static Payload {
 /// Gets and writes one buffer, in a way that the optimiser cannot remove.
 ///
 /// Only the address escapes. Passing the guard to `black_box` would force it onto the stack,
-/// which costs more the wider the guard is, and bpool's is the narrowest.
+/// which costs more the wider the guard is.
 #[inline(always)]
 pub fn produce<S: Source>(source: &'static S) -> S::Buffer {
     let mut buffer: S::Buffer = source.fill(payload());

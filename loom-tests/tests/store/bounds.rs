@@ -2,12 +2,12 @@
 
 use std::rc::Rc;
 
-use crate::rig::{Entry, Rig, explore_store, give};
+use crate::rig::{Loan, Rig, explore_store, give};
 use crate::store::Bounds;
 use crate::support::unexplored;
 
 /// Returns the entries on two threads. Says whether ours was kept, and how many were.
-fn return_both(rig: &Rc<Rig>, [ours, theirs]: [Entry; 2]) -> (bool, usize) {
+fn return_both(rig: &Rc<Rig>, [ours, theirs]: [Loan; 2]) -> (bool, usize) {
     let id = ours.token.id;
     let other = rig.spawn(|_| give(theirs));
     give(ours);

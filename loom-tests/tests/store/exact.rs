@@ -1,17 +1,11 @@
 //! The calls behind `Limited`, which may wait but never fail because a thread was in the way.
 
-use crate::rig::{Entry, Rig, explore_store};
-use crate::store::{Event, Loan};
+use crate::rig::{Loan, Rig, explore_store, touched};
+use crate::store::Event;
 use crate::support::unexplored;
 
-fn take_exactly(rig: &Rig) -> Entry {
-    let mut entry = rig.store.take_exactly(0).expect("overlooked an idle entry");
-    entry.token.touch();
-    entry
-}
-
-fn return_exactly(entry: Entry) {
-    Loan::new(entry).return_exactly();
+fn take_exactly(rig: &Rig) -> Loan {
+    touched(rig.store.first_shelf().take_exactly().expect("overlooked an idle entry"))
 }
 
 /// A thief hides the whole stack for a moment, though it wants only one entry.
@@ -33,7 +27,7 @@ fn an_exact_return_finds_room_in_a_shard_that_is_in_use() {
     explore_store(1, [false, true], || {
         let rig = Rig::new(1);
         let entry = unexplored(|| rig.entry_with_room());
-        let other = rig.spawn(|_| return_exactly(entry));
+        let other = rig.spawn(|_| entry.return_exactly());
         let taken = rig.take();
         other.join().unwrap();
         let hit = taken.is_some();
@@ -64,8 +58,8 @@ fn two_returns_both_find_room_that_one_shard_has_leased() {
             rig.fill(2);
             [rig.take().unwrap(), rig.take().unwrap()]
         });
-        let other = rig.spawn(|_| return_exactly(theirs));
-        return_exactly(ours);
+        let other = rig.spawn(|_| theirs.return_exactly());
+        ours.return_exactly();
         other.join().unwrap();
         rig.audit([])
     });
@@ -80,7 +74,7 @@ fn an_exact_return_against_close() {
             rig.entry()
         });
         let closer = rig.spawn(|rig| rig.store.close());
-        return_exactly(entry);
+        entry.return_exactly();
         closer.join().unwrap();
         rig.audit([]);
         rig.store.census(rig.store.shelves()).count(Event::Closed)

@@ -12,11 +12,11 @@ use loom::sync::atomic::{AtomicBool, Ordering};
 use loom::thread::{self, JoinHandle};
 
 use crate::membarrier::Membarrier;
-use crate::store::{self, Bounds, Event, Policy, Room, Store};
+use crate::store::{self, Bounds, Door, Event, Policy, Room, Store};
 use crate::support::{Ledger, Token, assert_outcomes, outcomes_of, unexplored};
-use crate::sync::{Arc, thread_index};
+use crate::sync::thread_index;
 
-pub type Entry = store::Entry<Tokens>;
+pub type Loan = store::Loan<Tokens>;
 
 thread_local!(static SPAWNED_THREAD_STARTS: Cell<bool> = const { Cell::new(false) });
 
@@ -64,8 +64,8 @@ pub struct Tokens;
 impl Policy for Tokens {
     type Item = Item;
 
-    fn prepare(entry: Entry) -> Option<Entry> {
-        Some(entry)
+    fn usual_bytes(&self, _shelf: usize) -> Option<usize> {
+        Some(1)
     }
 
     fn shelf(item: &Item) -> usize {
@@ -78,14 +78,23 @@ impl Policy for Tokens {
     }
 }
 
-/// Writes to the entry and returns it.
-pub fn give(mut entry: Entry) {
-    entry.token.touch();
-    entry.keep();
+/// Writes to the entry and returns it, by its pass if it has one.
+pub fn give(entry: Loan) {
+    drop(touched(entry));
+}
+
+pub fn touched(mut entry: Loan) -> Loan {
+    entry.contents().0.token.touch();
+    entry
+}
+
+/// Destroys the entry uncounted.
+fn destroy(entry: Loan) {
+    drop(entry.into_entry());
 }
 
 pub struct Rig {
-    pub store: Arc<Store<Tokens>>,
+    pub store: Door<Tokens>,
     pub ledger: Ledger,
     bytes_by_id: RefCell<Vec<usize>>,
 }
@@ -98,7 +107,7 @@ impl Rig {
 
     pub fn with_bounds(bounds: Bounds) -> Rc<Self> {
         assert_eq!(thread_index::get(), 0);
-        let store = Store::new(Tokens, bounds);
+        let store = Door::new(Store::new(Tokens, bounds));
         Rc::new(Self { store, ledger: Ledger::default(), bytes_by_id: RefCell::default() })
     }
 
@@ -108,19 +117,19 @@ impl Rig {
         unexplored(|| {
             rig.spawn(|rig| rig.fill(4)).join().unwrap();
             // The two in the depot.
-            (0..2).for_each(|_| rig.take().unwrap().discard(Event::Released));
+            (0..2).for_each(|_| rig.take().unwrap().into_entry().discard(Event::Released));
         });
         rig
     }
 
-    pub fn entry(&self) -> Entry {
+    pub fn entry(&self) -> Loan {
         self.entry_for(0, 1)
     }
 
-    pub fn entry_for(&self, shelf: usize, bytes: usize) -> Entry {
+    pub fn entry_for(&self, shelf: usize, bytes: usize) -> Loan {
         self.bytes_by_id.borrow_mut().push(bytes);
         let item = Item { token: self.ledger.token(), shelf, being_read: None };
-        Entry::new(&self.store, item, bytes, Event::Miss)
+        Loan::new(store::Entry::new(&self.store, item, bytes, Event::Miss))
     }
 
     /// Returns `count` new entries. In a store this small, all but the last spill to the depot
@@ -130,17 +139,16 @@ impl Rig {
     }
 
     /// Leaves this thread's shard with room for the entry, so that it can return the fast way.
-    pub fn entry_with_room(&self) -> Entry {
+    pub fn entry_with_room(&self) -> Loan {
         self.fill(1);
         self.take().unwrap()
     }
 
-    pub fn take(&self) -> Option<Entry> {
-        let mut entry = self.store.take(0)?;
+    pub fn take(&self) -> Option<Loan> {
+        let entry = self.store.first_shelf().take()?;
         assert_eq!(entry.shelf, 0);
         assert!(entry.being_read.is_none(), "handed out while it has a reader");
-        entry.token.touch();
-        Some(entry)
+        Some(touched(entry))
     }
 
     /// Takes an entry and returns it. Says whether there was one.
@@ -157,11 +165,11 @@ impl Rig {
     }
 
     /// Checks a quiet store, with the entries that are still `out`, and returns how many were idle.
-    pub fn audit(&self, out: impl IntoIterator<Item = Entry>) -> usize {
+    pub fn audit(&self, out: impl IntoIterator<Item = Loan>) -> usize {
         let out = Vec::from_iter(out);
         unexplored(|| {
             assert_eq!(self.store.census(self.store.shelves()).in_use(), out.len() as u64);
-            drop(out);
+            out.into_iter().for_each(destroy);
             let idle = self.alive();
             assert!(idle.fits_in(self.store.limit()), "over the bounds");
             assert_eq!(self.store.idle(self.store.shelves()), idle, "miscounted or leaked");
@@ -185,7 +193,7 @@ impl Rig {
 
     fn assert_all_can_be_taken(&self) {
         for shelf in self.store.shelves() {
-            iter::from_fn(|| self.store.take_thoroughly(shelf)).for_each(drop);
+            iter::from_fn(|| self.store.on_shelf(shelf).take()).for_each(destroy);
         }
         assert_eq!(self.ledger.alive(), 0, "stranded");
     }
@@ -194,7 +202,7 @@ impl Rig {
     fn assert_room_is_whole(&self) {
         let limit = self.store.limit();
         let sizes = [limit.bytes(), 1].into_iter().chain(iter::repeat_n(0, limit.slots()));
-        sizes.for_each(|bytes| self.entry_for(0, bytes).keep());
+        sizes.for_each(|bytes| drop(self.entry_for(0, bytes)));
         assert_eq!(self.alive(), limit, "room was lost or made up");
     }
 }

@@ -10,7 +10,7 @@ use crate::sync::{ShardLock, thread_index};
 
 #[test]
 fn live_threads_have_different_indices() {
-    explore(3, [(0, 1), (1, 0), (0, 0), (0, 2)], || {
+    explore(3, [(0, 1), (1, 0), (0, 0), (0, thread_index::EXCLUSIVE)], || {
         let other = thread::spawn(thread_index::get);
         let before_join = thread_index::get();
         let third = thread::spawn(thread_index::get).join().unwrap();

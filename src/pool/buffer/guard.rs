@@ -34,8 +34,14 @@ pub struct Buffer {
 
 impl Buffer {
     #[inline]
-    pub(crate) fn new(entry: Entry<BufferPolicy>) -> Self {
-        Self { loan: Loan::new(entry) }
+    pub(crate) fn new(loan: Loan<BufferPolicy>) -> Self {
+        Self { loan }
+    }
+
+    /// For calls that stay within the view and do not move it.
+    #[inline]
+    pub(super) fn in_place(&mut self) -> &mut Storage {
+        self.loan.contents().0
     }
 
     /// As dropping it, but never takes a busy pool for a full one. May wait briefly.
@@ -69,6 +75,14 @@ impl Buffer {
     #[inline]
     #[must_use]
     pub fn freeze(this: Self) -> Bytes {
+        if this.is_empty() || !this.loan.is_plain() {
+            return Self::inspect_and_freeze(this);
+        }
+        this.loan.park_after(Storage::share)
+    }
+
+    #[inline(never)]
+    fn inspect_and_freeze(this: Self) -> Bytes {
         if this.is_empty() {
             Bytes::new()
         } else if this.loan.watched && this.loan.policy().wipe {
@@ -90,8 +104,8 @@ impl Buffer {
     /// As [`BytesMut::extend_from_slice`].
     #[inline]
     pub fn extend_from_slice(&mut self, bytes: &[u8]) {
-        if !self.loan.append_if_it_fits(bytes) {
-            grow_and_extend(&mut self.loan, bytes);
+        if !self.in_place().append_if_it_fits(bytes) {
+            grow_and_extend(self.loan.change(), bytes);
         }
     }
 
@@ -103,7 +117,7 @@ impl Buffer {
     #[inline]
     pub fn reserve(&mut self, additional: usize) {
         if additional > self.loan.spare() {
-            self.loan.grow().reserve(additional);
+            self.loan.change().grow().reserve(additional);
         }
     }
 
@@ -115,19 +129,19 @@ impl Buffer {
     #[inline]
     pub fn resize(&mut self, new_len: usize, value: u8) {
         self.reserve(new_len.saturating_sub(self.len()));
-        self.loan.buffer.resize(new_len, value);
+        self.in_place().buffer.resize(new_len, value);
     }
 
     /// As [`BytesMut::truncate`].
     #[inline]
     pub fn truncate(&mut self, len: usize) {
-        self.loan.buffer.truncate(len);
+        self.in_place().buffer.truncate(len);
     }
 
     /// As [`BytesMut::clear`].
     #[inline]
     pub fn clear(&mut self) {
-        self.loan.buffer.clear();
+        self.in_place().buffer.clear();
     }
 
     /// As [`BytesMut::split`]. If the part outlives the guard, the storage is parked.
@@ -154,16 +168,17 @@ impl Buffer {
         if self.loan.view == View::Grown {
             self.remeasure();
         }
-        self.loan.narrow()
+        self.loan.change().narrow()
     }
 
     #[cold]
     #[inline(never)]
     pub(super) fn remeasure(&mut self) {
-        let size: usize = self.loan.rebase();
-        self.loan.set_bytes(size);
+        let entry: &mut Entry<BufferPolicy> = self.loan.change();
+        let size: usize = entry.rebase();
+        entry.set_bytes(size);
         // The policy has yet to accept this size.
-        self.loan.watched = true;
+        entry.watched = true;
     }
 }
 
@@ -186,6 +201,6 @@ impl Deref for Buffer {
 impl DerefMut for Buffer {
     #[inline]
     fn deref_mut(&mut self) -> &mut BytesMut {
-        self.loan.expose()
+        self.loan.change().expose()
     }
 }

@@ -21,7 +21,7 @@ impl Buf for Buffer {
 
     #[inline]
     fn advance(&mut self, count: usize) {
-        self.loan.narrow().advance(count);
+        self.loan.change().narrow().advance(count);
     }
 
     fn copy_to_bytes(&mut self, len: usize) -> Bytes {
@@ -40,15 +40,15 @@ unsafe impl BufMut for Buffer {
     #[inline]
     unsafe fn advance_mut(&mut self, count: usize) {
         // SAFETY: the caller has initialised these bytes.
-        unsafe { self.loan.buffer.advance_mut(count) }
+        unsafe { self.in_place().buffer.advance_mut(count) }
     }
 
     #[inline]
     fn chunk_mut(&mut self) -> &mut UninitSlice {
         if self.len() == self.capacity() {
-            self.loan.grow();
+            self.loan.change().grow();
         }
-        self.loan.buffer.chunk_mut()
+        self.in_place().buffer.chunk_mut()
     }
 
     #[inline]
@@ -69,7 +69,7 @@ unsafe impl BufMut for Buffer {
     #[inline]
     fn put_bytes(&mut self, value: u8, count: usize) {
         self.reserve(count);
-        self.loan.buffer.put_bytes(value, count);
+        self.in_place().buffer.put_bytes(value, count);
     }
 }
 
@@ -116,7 +116,7 @@ impl AsRef<[u8]> for Buffer {
 impl AsMut<[u8]> for Buffer {
     #[inline]
     fn as_mut(&mut self) -> &mut [u8] {
-        &mut self.loan.buffer
+        &mut self.in_place().buffer
     }
 }
 

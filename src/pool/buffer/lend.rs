@@ -16,10 +16,10 @@ impl Buffer {
     pub(crate) fn lend<R>(&mut self, work: impl FnOnce(&mut BytesMut) -> R) -> R {
         let (view, size): (View, usize) = (self.loan.view, self.size());
         // Exposed meanwhile, in case `work` panics.
-        let result: R = work(self.loan.expose());
+        let result: R = work(self.loan.change().expose());
         let capacity: usize = self.capacity();
         if self.loan.ends_as_measured() && capacity <= size {
-            self.loan.view = if capacity == size { view } else { View::Narrowed };
+            self.loan.change().view = if capacity == size { view } else { View::Narrowed };
         } else {
             self.remeasure();
         }
@@ -47,7 +47,7 @@ impl Buffer {
     /// pool's maximum.
     #[cold]
     pub(crate) fn grow_to(&mut self, size: usize) {
-        let buffer: &mut BytesMut = self.loan.expose();
+        let buffer: &mut BytesMut = self.loan.change().expose();
         if buffer.is_empty() {
             *buffer = BytesMut::with_capacity(size);
         } else {

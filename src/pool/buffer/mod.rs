@@ -15,6 +15,7 @@ use bytes::BytesMut;
 
 use super::config::or_panic;
 use super::handle::{Handle, common_methods};
+use crate::store::Entry;
 pub use builder::BufferPoolBuilder;
 pub use guard::Buffer;
 use policy::BufferPolicy;
@@ -71,17 +72,14 @@ impl BufferPool {
     #[inline(always)]
     #[must_use]
     pub fn get(&self) -> Buffer {
-        match self.handle.store.take(0) {
-            Some(entry) => Buffer::new(entry),
-            None => self.allocate(),
-        }
+        Buffer::new(self.handle.store.first_shelf().take_or(|| self.allocate()))
     }
 
     /// An idle buffer, never a new one. It can overlook one that another thread is moving.
     #[inline(always)]
     #[must_use]
     pub fn try_get(&self) -> Option<Buffer> {
-        self.handle.store.take_thoroughly(0).map(Buffer::new)
+        self.handle.store.first_shelf().take().map(Buffer::new)
     }
 
     /// `count` buffers, as from [`get`](Self::get). Each is taken when the iterator reaches it.
@@ -113,13 +111,12 @@ impl BufferPool {
     #[cfg(feature = "limit")]
     #[inline]
     pub(crate) fn get_exactly(&self) -> Buffer {
-        self.handle.store.take_exactly(0).map_or_else(|| self.allocate(), Buffer::new)
+        Buffer::new(self.handle.store.first_shelf().take_exactly_or(|| self.allocate()))
     }
 
-    #[cold]
     #[inline(never)]
-    fn allocate(&self) -> Buffer {
-        Buffer::new(policy::allocate(&self.handle.store, 0))
+    fn allocate(&self) -> Entry<BufferPolicy> {
+        policy::allocate(&self.handle.store, 0)
     }
 }
 

@@ -58,18 +58,23 @@ pub(crate) struct BufferPolicy {
 impl Policy for BufferPolicy {
     type Item = Storage;
 
-    #[inline]
-    fn prepare(mut entry: Entry<Self>) -> Option<Entry<Self>> {
-        if !entry.is_plain() {
-            return inspect(entry);
-        }
-        entry.buffer.clear();
-        Some(entry)
+    #[inline(always)]
+    fn is_settled(&self, storage: &Storage) -> bool {
+        storage.is_plain()
     }
 
     #[inline(always)]
-    fn recycle(entry: Entry<Self>) {
-        if entry.is_plain() { entry.prepare_and_keep() } else { inspect_and_keep(entry) }
+    fn inspect(entry: Entry<Self>) -> Option<Entry<Self>> {
+        measure(entry)
+    }
+
+    #[inline(always)]
+    fn renew(storage: &mut Storage) {
+        storage.buffer.clear();
+    }
+
+    fn usual_bytes(&self, shelf: usize) -> Option<usize> {
+        (!self.watches).then(|| self.sizing.capacity(shelf as u8))
     }
 
     #[inline]
@@ -77,7 +82,7 @@ impl Policy for BufferPolicy {
         storage.shelf.into()
     }
 
-    #[inline]
+    #[inline(always)]
     fn unpark(storage: &mut Storage, size: usize) -> bool {
         storage.unpark(size)
     }
@@ -93,8 +98,7 @@ pub(super) fn fresh(policy: &BufferPolicy, shelf: u8) -> (Storage, usize) {
 
 #[inline]
 pub(crate) fn allocate(store: &Arc<Store<BufferPolicy>>, shelf: u8) -> Entry<BufferPolicy> {
-    let (storage, size): (Storage, usize) = fresh(store.policy(), shelf);
-    Entry::new(store, storage, size, Event::Miss)
+    Entry::new_with(store, Event::Miss, || fresh(store.policy(), shelf))
 }
 
 /// A buffer above the maximum, counted on `shelf` and inspected on return.
@@ -112,19 +116,12 @@ pub(crate) fn allocate_oversize(
 pub(crate) fn adopt(store: &Arc<Store<BufferPolicy>>, buffer: BytesMut) {
     let mut storage: Storage = Storage::fresh(buffer, 0, store.policy().watches);
     storage.expose();
-    inspect_and_keep(Entry::new(store, storage, 0, Event::Adopted));
-}
-
-/// The same as any return, but out of line, so that what is inlined at each drop stays short.
-#[cold]
-#[inline(never)]
-fn inspect_and_keep(entry: Entry<BufferPolicy>) {
-    entry.prepare_and_keep();
+    Entry::new(store, storage, 0, Event::Adopted).inspect_and_keep();
 }
 
 /// The slow half of a return: measures the buffer, and settles all but one that can be kept.
 #[inline]
-fn inspect(mut entry: Entry<BufferPolicy>) -> Option<Entry<BufferPolicy>> {
+fn measure(mut entry: Entry<BufferPolicy>) -> Option<Entry<BufferPolicy>> {
     let unused: usize = entry.spare();
     let size: Option<usize> = if entry.view == View::Whole {
         entry.buffer.clear();
@@ -152,15 +149,10 @@ fn inspect(mut entry: Entry<BufferPolicy>) -> Option<Entry<BufferPolicy>> {
 
 /// Splits the contents off as `Bytes`, and parks the rest. The buffer must not be empty.
 #[inline]
-pub(super) fn freeze(entry: Entry<BufferPolicy>) -> Bytes {
-    if !entry.is_measured() | entry.watched {
-        return inspect_and_freeze(entry);
+pub(super) fn freeze(mut entry: Entry<BufferPolicy>) -> Bytes {
+    if entry.is_measured() && !entry.watched {
+        return split_and_park(entry);
     }
-    split_and_park(entry)
-}
-
-#[inline(never)]
-fn inspect_and_freeze(mut entry: Entry<BufferPolicy>) -> Bytes {
     let unused: usize = entry.spare();
     let mut size: usize = entry.bytes();
     if !entry.is_measured() {
@@ -179,7 +171,7 @@ fn inspect_and_freeze(mut entry: Entry<BufferPolicy>) -> Bytes {
 }
 
 fn split_and_park(mut entry: Entry<BufferPolicy>) -> Bytes {
-    let frozen: Bytes = entry.narrow().split().freeze();
+    let frozen: Bytes = entry.share();
     entry.park();
     frozen
 }
@@ -192,7 +184,6 @@ fn shelve(entry: &mut Entry<BufferPolicy>, size: usize, unused: usize) -> Result
     if shelf != entry.shelf {
         entry.record(Event::Released);
         entry.shelf = shelf;
-        entry.find_shelf();
         entry.record(Event::Adopted);
     }
     entry.set_bytes(size);

@@ -4,7 +4,7 @@ use std::fmt;
 use std::ops::{Deref, DerefMut};
 
 use super::policy::Hooks;
-use crate::store::{Entry, Event, Loan};
+use crate::store::{Event, Loan};
 
 /// A value that returns to its [`Pool`](crate::Pool) when dropped.
 ///
@@ -23,8 +23,8 @@ pub struct Pooled<T> {
 
 impl<T> Pooled<T> {
     #[inline]
-    pub(super) fn new(entry: Entry<Hooks<T>>) -> Self {
-        Self { loan: Loan::new(entry) }
+    pub(super) fn new(loan: Loan<Hooks<T>>) -> Self {
+        Self { loan }
     }
 
     /// As dropping it, but never takes a busy pool for a full one. May wait briefly.
@@ -58,7 +58,7 @@ impl<T> Deref for Pooled<T> {
 impl<T> DerefMut for Pooled<T> {
     #[inline]
     fn deref_mut(&mut self) -> &mut T {
-        &mut self.loan
+        self.loan.contents().0
     }
 }
 

@@ -9,7 +9,7 @@ use std::fmt;
 
 use super::config::or_panic;
 use super::handle::{Handle, common_methods};
-use crate::store::{Entry, Event};
+use crate::store::{Entry, Event, Loan};
 pub use builder::PoolBuilder;
 pub use guard::Pooled;
 use policy::Hooks;
@@ -69,14 +69,14 @@ impl<T> Pool<T> {
     #[inline(always)]
     #[must_use]
     pub fn get(&self) -> Pooled<T> {
-        self.try_get().unwrap_or_else(|| self.create())
+        Pooled::new(self.handle.store.first_shelf().take_or(|| self.create()))
     }
 
     /// An idle value, never a new one. It can overlook one that another thread is moving.
     #[inline(always)]
     #[must_use]
     pub fn try_get(&self) -> Option<Pooled<T>> {
-        self.handle.store.take(0).map(Pooled::new)
+        self.handle.store.first_shelf().take().map(Pooled::new)
     }
 
     /// `count` values, as from [`get`](Self::get). Each is taken when the iterator reaches it.
@@ -95,13 +95,13 @@ impl<T> Pool<T> {
     #[cfg(feature = "limit")]
     #[inline]
     pub(crate) fn get_exactly(&self) -> Pooled<T> {
-        self.try_get_exactly().unwrap_or_else(|| self.create())
+        Pooled::new(self.handle.store.first_shelf().take_exactly_or(|| self.create()))
     }
 
     #[cfg(feature = "limit")]
     #[inline]
     pub(crate) fn try_get_exactly(&self) -> Option<Pooled<T>> {
-        self.handle.store.take_exactly(0).map(Pooled::new)
+        self.handle.store.first_shelf().take_exactly().map(Pooled::new)
     }
 
     /// Hands out a value that the caller made because none was idle.
@@ -110,14 +110,12 @@ impl<T> Pool<T> {
         self.wrap(value, Event::Miss)
     }
 
-    #[cold]
-    #[inline(never)]
-    fn create(&self) -> Pooled<T> {
-        self.wrap((self.handle.store.policy().create)(), Event::Miss)
+    fn create(&self) -> Entry<Hooks<T>> {
+        Entry::new(&self.handle.store, (self.handle.store.policy().create)(), 0, Event::Miss)
     }
 
     fn wrap(&self, value: T, arrival: Event) -> Pooled<T> {
-        Pooled::new(Entry::new(&self.handle.store, value, 0, arrival))
+        Pooled::new(Loan::new(Entry::new(&self.handle.store, value, 0, arrival)))
     }
 }
 

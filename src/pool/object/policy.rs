@@ -24,7 +24,7 @@ impl<T> Policy for Hooks<T> {
     type Item = T;
 
     #[inline]
-    fn prepare(entry: Entry<Self>) -> Option<Entry<Self>> {
+    fn reset(entry: Entry<Self>) -> Option<Entry<Self>> {
         let mut unfit: UnfitUnlessTaken<T> = UnfitUnlessTaken(Some(entry));
         let (value, hooks): (&mut T, &Self) = unfit.0.as_mut()?.parts();
         if hooks.keep.as_ref().is_some_and(|keep| !keep(value)) {
@@ -34,6 +34,10 @@ impl<T> Policy for Hooks<T> {
             reset(value);
         }
         unfit.0.take()
+    }
+
+    fn usual_bytes(&self, _shelf: usize) -> Option<usize> {
+        Some(0)
     }
 
     fn destroy(&self, value: T) {

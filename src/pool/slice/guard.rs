@@ -27,8 +27,8 @@ pub struct Slice {
 
 impl Slice {
     #[inline]
-    pub(super) fn new(entry: Entry<SlicePolicy>) -> Self {
-        Self { loan: Loan::new(entry) }
+    pub(super) fn new(loan: Loan<SlicePolicy>) -> Self {
+        Self { loan }
     }
 
     /// As dropping it, but never takes a busy pool for a full one. May wait briefly.
@@ -81,7 +81,7 @@ impl Slice {
     /// Shortens the payload to `len` bytes, if it is longer. The next user gets the full width.
     #[inline]
     pub fn truncate(&mut self, len: usize) {
-        self.loan.payload_end = self.loan.payload_start + len.min(self.len());
+        self.loan.contents().0.payload_end = self.loan.payload_start + len.min(self.len());
     }
 
     /// The header room.
@@ -95,7 +95,7 @@ impl Slice {
     #[inline]
     #[must_use]
     pub fn header_mut(&mut self) -> &mut [u8] {
-        let (frame, policy): (&mut Frame, &SlicePolicy) = self.loan.parts();
+        let (frame, policy): (&mut Frame, &SlicePolicy) = self.loan.contents();
         &mut frame.block[policy.header_start..frame.payload_start]
     }
 
@@ -111,7 +111,7 @@ impl Slice {
     #[must_use]
     pub fn with_header_mut(&mut self) -> &mut [u8] {
         let range: Range<usize> = self.header_and_payload();
-        &mut self.loan.block[range]
+        &mut self.loan.contents().0.block[range]
     }
 
     #[inline]
@@ -132,7 +132,7 @@ impl Deref for Slice {
 impl DerefMut for Slice {
     #[inline]
     fn deref_mut(&mut self) -> &mut [u8] {
-        let frame: &mut Frame = &mut self.loan;
+        let frame: &mut Frame = self.loan.contents().0;
         &mut frame.block[frame.payload_start..frame.payload_end]
     }
 }

@@ -11,7 +11,7 @@ use std::fmt;
 
 use super::config::or_panic;
 use super::handle::{Handle, common_methods};
-use crate::store::{Entry, Event};
+use crate::store::{Entry, Event, Loan};
 use block::Block;
 pub use builder::SlicePoolBuilder;
 pub use guard::Slice;
@@ -55,21 +55,21 @@ impl SlicePool {
     #[inline(always)]
     #[must_use]
     pub fn get(&self) -> Slice {
-        self.handle.store.take(0).map_or_else(|| self.allocate(), zeroed)
+        self.handle.store.first_shelf().take().map_or_else(|| self.allocate(), zeroed)
     }
 
     /// As [`get`](Self::get), but not zeroed: it may hold an earlier user's bytes.
     #[inline(always)]
     #[must_use]
     pub fn get_dirty(&self) -> Slice {
-        self.handle.store.take(0).map_or_else(|| self.allocate(), Slice::new)
+        Slice::new(self.handle.store.first_shelf().take_or(|| self.make()))
     }
 
     /// An idle slice, zeroed, never a new one. It can overlook one that another thread is moving.
     #[inline(always)]
     #[must_use]
     pub fn try_get(&self) -> Option<Slice> {
-        self.handle.store.take(0).map(zeroed)
+        self.handle.store.first_shelf().take().map(zeroed)
     }
 
     /// `count` slices, as from [`get`](Self::get). Each is taken when the iterator reaches it.
@@ -113,20 +113,23 @@ impl SlicePool {
     #[cfg(feature = "limit")]
     #[inline]
     pub(crate) fn get_exactly(&self) -> Slice {
-        self.handle.store.take_exactly(0).map_or_else(|| self.allocate(), zeroed)
+        self.handle.store.first_shelf().take_exactly().map_or_else(|| self.allocate(), zeroed)
     }
 
     #[cold]
     #[inline(never)]
     fn allocate(&self) -> Slice {
-        let (frame, size): (Frame, usize) = self.handle.store.policy().fresh();
-        Slice::new(Entry::new(&self.handle.store, frame, size, Event::Miss))
+        Slice::new(Loan::new(self.make()))
+    }
+
+    fn make(&self) -> Entry<SlicePolicy> {
+        Entry::new_with(&self.handle.store, Event::Miss, || self.handle.store.policy().fresh())
     }
 }
 
 #[inline]
-fn zeroed(entry: Entry<SlicePolicy>) -> Slice {
-    let mut slice: Slice = Slice::new(entry);
+fn zeroed(loan: Loan<SlicePolicy>) -> Slice {
+    let mut slice: Slice = Slice::new(loan);
     slice.with_header_mut().fill(0);
     slice
 }

@@ -45,11 +45,24 @@ impl SlicePolicy {
 impl Policy for SlicePolicy {
     type Item = Frame;
 
+    #[inline(always)]
+    fn is_settled(&self, _frame: &Frame) -> bool {
+        !self.wipe
+    }
+
     #[inline]
-    fn prepare(mut entry: Entry<Self>) -> Option<Entry<Self>> {
+    fn inspect(mut entry: Entry<Self>) -> Option<Entry<Self>> {
         let (frame, policy): (&mut Frame, &Self) = entry.parts();
-        frame.payload_end = frame.block.len();
         policy.wipe_if_asked(&mut frame.block);
         Some(entry)
+    }
+
+    #[inline(always)]
+    fn renew(frame: &mut Frame) {
+        frame.payload_end = frame.block.len();
+    }
+
+    fn usual_bytes(&self, _shelf: usize) -> Option<usize> {
+        (!self.wipe).then_some(self.layout.size())
     }
 }
