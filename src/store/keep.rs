@@ -23,7 +23,8 @@ impl<P: Policy> Entry<P> {
     #[inline(never)]
     pub(crate) fn inspect_and_keep(self) {
         if self.node().is_settled() {
-            // SAFETY: as in `keep_with`.
+            // SAFETY: the node keeps the store alive while it is ours, or in a shard that we have
+            // not left. Nothing that runs inside a shard returns an entry.
             if let Some(mut inside) = unsafe { self.shortcut().enter_own() } {
                 if inside.can_stack_at_once(self.node().room) {
                     return inside.push_on_stack(self.into_node());
@@ -51,10 +52,10 @@ impl<P: Policy> Entry<P> {
     /// Places the entry in this thread's shard, or else in the one that `find_room` enters.
     #[inline(always)]
     fn keep_with(self, find_room: impl FindRoom<P>) {
-        // SAFETY: the node keeps the store alive while it is ours, or in a shard that we have not
-        // left. Nothing that runs inside a shard returns an entry.
-        if let Some(mut inside) = unsafe { self.shortcut().enter_own() } {
-            if inside.has_room_for(self.node().room) {
+        // SAFETY: the node is still ours, or else in a shard that we have not left.
+        let store: &Store<P> = unsafe { self.node().store_unbound() };
+        if let Some(mut inside) = store.enter_own_row(P::shelf(&self)) {
+            if inside.has_room_for(self.node().room) && !store.is_closed() {
                 return inside.keep(self.into_node());
             }
         }
@@ -74,7 +75,7 @@ impl<P: Policy> Entry<P> {
     /// `shelf` must be in the entry's store.
     #[inline(always)]
     pub(super) unsafe fn park_on(self, shelf: Shortcut<P>) {
-        // SAFETY: as in `keep_with`.
+        // SAFETY: as in `inspect_and_keep`.
         if let Some(mut inside) = unsafe { shelf.enter_own() } {
             if inside.has_room_for(self.node().room) && !inside.poll_is_due() {
                 return inside.park_without_polling(self.into_node());
