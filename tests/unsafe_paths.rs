@@ -70,6 +70,23 @@ fn buffers_grow_split_park_and_change_class() {
 }
 
 #[test]
+fn bundles_of_mixed_sizes_cross_threads() {
+    let pool = BufferPool::builder().max_idle(256).capacity(8).build().unwrap();
+    let mut held: Vec<_> = pool.get_batch(200).collect();
+    held.iter_mut().step_by(90).for_each(|buffer| buffer.reserve(16));
+    for _ in 0..2 {
+        thread::spawn(move || drop(held)).join().unwrap();
+        held = std::iter::from_fn(|| pool.try_get()).collect();
+        assert_eq!(held.len(), 200);
+    }
+    thread::spawn(move || drop(held)).join().unwrap();
+    pool.trim();
+    drop(pool.get());
+    pool.trim();
+    assert_eq!(pool.idle(), 1);
+}
+
+#[test]
 fn slices_of_every_layout_come_and_go() {
     for (width, header, align) in [(0, 0, 1), (0, 0, 64), (5, 3, 1), (5, 3, 64)] {
         let pool = SlicePool::builder().width(width).header(header).align(align).build().unwrap();

@@ -21,9 +21,8 @@ fn a_warm_cycle_allocates_nothing() {
 fn an_empty_pool_is_small() {
     let meter = Meter::start();
     let _pool = BufferPool::sized(1024, 4 * KIB);
-    // The shards grow with the cores, from 16 of those on.
-    let scale =
-        std::thread::available_parallelism().unwrap().get().div_ceil(16).next_power_of_two();
+    // The shards grow with the cores, from 8 of those on.
+    let scale = std::thread::available_parallelism().unwrap().get().div_ceil(8).next_power_of_two();
     assert!(meter.live() < 32 * KIB * scale, "{}", meter.live());
 }
 
@@ -145,27 +144,6 @@ fn new_keeps_up_to_a_mebibyte_and_sized_only_its_size() {
         assert_eq!(pool.idle(), 0);
         pool.put(BytesMut::with_capacity(largest));
         assert_eq!(pool.idle_bytes(), largest);
-    }
-}
-
-#[test]
-fn every_way_to_grow_is_noticed() {
-    let grow: [fn(&mut Buffer); 7] = [
-        |buffer| buffer.extend_from_slice(&[1; 101]),
-        |buffer| buffer.put_bytes(1, 101),
-        |buffer| buffer.put(&[1; 101][..]),
-        |buffer| buffer.resize(101, 1),
-        |buffer| buffer.reserve(101),
-        |buffer| std::fmt::Write::write_fmt(buffer, format_args!("{:101}", 1)).unwrap(),
-        |buffer| {
-            buffer.put_bytes(1, 100);
-            assert!(buffer.chunk_mut().len() > 0);
-        },
-    ];
-    let pool = BufferPool::sized(4, 100);
-    for grow in grow {
-        grow(&mut pool.get());
-        assert_eq!(pool.idle(), 0);
     }
 }
 

@@ -12,3 +12,4 @@ mod hooks;
 mod settings;
 mod slices;
 mod tiers;
+mod warm;

@@ -50,7 +50,7 @@ pub static TABLES: &[Table] = &[
     Table {
         title: "bpool's other pools",
         note: "The first row is a `BufferPool` of 4 KiB buffers. `SlicePool::get` zeroes all 4 KiB. \
-               The last two hold `Vec<u8>`, which under `resetting` grows only to 64 B.",
+               The last two hold `Vec<u8>`. Under `new` and `resetting`, buffers grow only to 64 B.",
         workloads: workloads::PLAIN,
         invites: |contender| matches!(contender.role, Role::Subject | Role::Variant),
     },

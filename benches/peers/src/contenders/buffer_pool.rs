@@ -15,6 +15,11 @@ pub fn measure_deref(job: &Job) -> f64 {
     drive::plain(ThroughDeref(sized(job.workload)), job)
 }
 
+/// Buffers start empty, so every one has grown from its pool's usual size.
+pub fn measure_grown(job: &Job) -> f64 {
+    drive::plain(Direct(BufferPool::new(job.workload.slots)), job)
+}
+
 /// `capacity` is also the least it may learn, so this shows the cost of sampling alone.
 pub fn measure_adaptive(job: &Job) -> f64 {
     let pool: BufferPool = BufferPool::builder()

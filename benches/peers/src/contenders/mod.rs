@@ -84,6 +84,7 @@ fn unfrozen(workload: &Workload) -> bool {
 #[rustfmt::skip]
 pub static ALL: &[Contender] = &[
     Contender::new(BPOOL, "bpool", Subject, buffer_pool::measure),
+    Contender::new("bpool-grown", "BufferPool::new", Variant, buffer_pool::measure_grown),
     Contender::new("bpool-deref", "Through DerefMut", Variant, buffer_pool::measure_deref),
     Contender::new("bpool-adaptive", "Adaptive BufferPool", Variant, buffer_pool::measure_adaptive),
     Contender::new(TIERED, "TieredPool", Variant, buffer_pool::measure_tiered),
