@@ -77,8 +77,8 @@ impl<P: Policy> Entry<P> {
     pub(super) unsafe fn park_on(self, shelf: Shortcut<P>) {
         // SAFETY: as in `inspect_and_keep`.
         if let Some(mut inside) = unsafe { shelf.enter_own() } {
-            if inside.has_room_for(self.node().room) && !inside.poll_is_due() {
-                return inside.park_without_polling(self.into_node());
+            if inside.has_room_for(self.node().room) && inside.count_arrival() {
+                return inside.park_counted(self.into_node());
             }
         }
         self.admit(Store::find_room, |inside, node| inside.park(node));

@@ -45,6 +45,12 @@ impl<P: Policy> Loan<P> {
         self
     }
 
+    /// If so, the item is settled.
+    #[inline(always)]
+    pub(crate) fn has_pass(&self) -> bool {
+        self.pass.is_some()
+    }
+
     /// For any change to the entry, which is then inspected on return.
     #[inline]
     pub(crate) fn change(&mut self) -> &mut Entry<P> {

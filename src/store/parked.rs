@@ -61,24 +61,32 @@ impl Debt {
 impl<P: Policy> Inside<'_, P> {
     /// The shard must have room for `node`.
     pub(super) fn park(&mut self, node: Box<Node<P>>) {
-        if self.poll_is_due() {
+        if !self.count_arrival() {
             self.poll_for_arrivals();
+            self.count_arrival();
         }
-        self.park_without_polling(node);
+        self.park_counted(node);
     }
 
+    /// Counts an entry that is about to be parked, unless a poll must come first.
     #[inline(always)]
-    pub(super) fn poll_is_due(&mut self) -> bool {
-        self.parked().arrivals >= self.parked().due_at
+    pub(super) fn count_arrival(&mut self) -> bool {
+        // With nothing ahead of it, an arrival has nothing to pay for.
+        if self.shard.parked.get() == Room::NONE {
+            return true;
+        }
+        let parked: &mut Parked<P> = self.parked();
+        let is_early: bool = parked.arrivals < parked.due_at;
+        if is_early {
+            parked.arrivals += 1;
+        }
+        is_early
     }
 
     /// The shard must have room for `node`.
     #[inline(always)]
-    pub(super) fn park_without_polling(&mut self, node: Box<Node<P>>) {
-        let before: Room = self.shard.parked.get();
-        // With nothing ahead of it, an arrival has nothing to pay for.
-        self.parked().arrivals += u16::from(before != Room::NONE);
-        self.shard.parked.set(before + node.room);
+    pub(super) fn park_counted(&mut self, node: Box<Node<P>>) {
+        self.shard.parked.set(self.shard.parked.get() + node.room);
         self.parked().recent.push(node);
         self.rack().forget_limit();
     }

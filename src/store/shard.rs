@@ -157,7 +157,8 @@ impl<P: Policy> Inside<'_, P> {
 
     #[inline(always)]
     pub(super) fn pop_stacked_warm(&mut self) -> Option<Box<Node<P>>> {
-        let is_warm: bool = self.shard.cold.get() < self.shard.stacked.get().slots();
+        let is_warm: bool = !self.lists.value().idle.is_empty()
+            && self.shard.cold.get() < self.shard.stacked.get().slots();
         if is_warm { self.pop_stacked() } else { None }
     }
 

@@ -72,13 +72,13 @@ impl Buffer {
     /// The storage is *parked*: it counts against the pool's bounds, and is reused once the last
     /// clone or slice is gone. The pool shares it meanwhile, so [`Bytes::try_into_mut`] fails and
     /// conversion into a `Vec` copies.
-    #[inline]
+    #[inline(always)]
     #[must_use]
     pub fn freeze(this: Self) -> Bytes {
-        if this.is_empty() || !this.loan.is_plain() {
+        if this.is_empty() || !this.loan.has_pass() {
             return Self::inspect_and_freeze(this);
         }
-        this.loan.park_after(Storage::share)
+        this.loan.park_after(Storage::share_whole)
     }
 
     #[inline(never)]

@@ -12,7 +12,7 @@ use bytes::{Buf, BufMut, Bytes, BytesMut};
 /// What has been done to a buffer since it was last measured.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum View {
-    /// It is the sole view of the whole allocation.
+    /// It is the sole view of the whole allocation, or if parked, will be once it is reclaimed.
     Whole,
     /// It has been advanced or split. The allocation is the same, and until it is parked, so is
     /// the view's end.
@@ -123,22 +123,23 @@ impl Storage {
     }
 
     /// Splits the contents off, and leaves a view by which to take the allocation back.
-    #[inline(always)]
+    #[inline]
     pub(super) fn share(&mut self) -> Bytes {
-        let contents: BytesMut = match mem::replace(&mut self.view, View::Narrowed) {
-            // A view at the front is reclaimed with no rewinding, which makes a cycle a sixth faster.
-            // It cannot show that the allocation is larger than was thought, so the size must be sure.
-            View::Whole => self.buffer.split_off(0),
-            _ => self.buffer.split(),
-        };
-        contents.freeze()
+        if self.view == View::Whole { self.share_whole() } else { self.buffer.split().freeze() }
+    }
+
+    /// A view at the front is reclaimed with no rewinding. It cannot show that the allocation is
+    /// larger than was thought, so this is only for a size that is sure.
+    #[inline(always)]
+    pub(super) fn share_whole(&mut self) -> Bytes {
+        self.buffer.split_off(0).freeze()
     }
 
     /// Takes back the `size` bytes of a parked buffer, if its other views are gone.
     #[inline(always)]
     pub(super) fn unpark(&mut self, size: usize) -> bool {
         let sole_owner: bool = self.buffer.try_reclaim(size);
-        if sole_owner {
+        if sole_owner && self.view != View::Whole {
             let as_measured: bool = self.buffer.capacity() == size && self.ends_as_measured();
             self.view = if as_measured { View::Whole } else { View::Unknown };
         }
