@@ -71,16 +71,12 @@ impl<P: Policy> Loan<P> {
         unsafe { ManuallyDrop::take(&mut this.entry) }
     }
 
-    /// Parks the entry once `share` has had the item, whose shelf it must not change.
+    /// As [`Entry::park`].
     #[inline(always)]
-    pub(crate) fn park_after<R>(self, share: impl FnOnce(&mut P::Item) -> R) -> R {
-        let pass: Option<Pass<P>> = self.pass;
-        let mut entry: Entry<P> = self.into_entry();
-        let shared: R = share(&mut entry);
-        let shelf: Shortcut<P> = pass.unwrap_or_else(|| entry.shortcut());
+    pub(crate) fn park(self) {
+        let shelf: Shortcut<P> = self.pass.unwrap_or_else(|| self.entry.shortcut());
         // SAFETY: either is to a shelf in the entry's store.
-        unsafe { entry.park_on(shelf) };
-        shared
+        unsafe { self.into_entry().park_on(shelf) };
     }
 
     /// As dropping it, with another way to keep what its pass does not get in.

@@ -74,11 +74,14 @@ impl Buffer {
     /// conversion into a `Vec` copies.
     #[inline(always)]
     #[must_use]
-    pub fn freeze(this: Self) -> Bytes {
+    pub fn freeze(mut this: Self) -> Bytes {
         if this.is_empty() || !this.loan.has_pass() {
             return Self::inspect_and_freeze(this);
         }
-        this.loan.park_after(Storage::share_whole)
+        // This keeps the pass, so the loan must now be parked and not dropped.
+        let frozen: Bytes = this.in_place().share_whole();
+        this.loan.park();
+        frozen
     }
 
     #[inline(never)]
