@@ -17,7 +17,7 @@ pub(crate) struct Door<P: Policy> {
 
 impl<P: Policy> Door<P> {
     pub(crate) fn new(store: Arc<Store<P>>) -> Self {
-        Self { first_shelf: store.shelves[0].shortcut(), store }
+        Self { first_shelf: store.shortcuts[0], store }
     }
 
     #[inline(always)]
@@ -27,7 +27,7 @@ impl<P: Policy> Door<P> {
 
     #[inline(always)]
     pub(crate) fn on_shelf(&self, shelf: usize) -> Source<'_, P> {
-        Source { door: self, shelf, shortcut: self.store.shelves[shelf].shortcut() }
+        Source { door: self, shelf, shortcut: self.store.shortcuts[shelf] }
     }
 }
 

@@ -86,7 +86,7 @@ impl<P: Policy> Entry<P> {
 
     #[inline(always)]
     pub(super) fn shortcut(&self) -> Shortcut<P> {
-        self.node().store.shelves[P::shelf(self)].shortcut()
+        self.node().store.shortcuts[P::shelf(self)]
     }
 
     #[cold]

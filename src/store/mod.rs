@@ -48,7 +48,7 @@ pub(crate) use loan::Loan;
 pub(crate) use room::{MAX_BYTES, MAX_SLOTS, Room};
 use shape::{Shape, spare_boxes};
 use shard::Shard;
-use shelf::Shelf;
+use shelf::{Shelf, Shortcut};
 
 /// What a kind of pool tells the store about its items.
 pub(crate) trait Policy: Sized {
@@ -120,6 +120,8 @@ impl Bounds {
 
 pub(crate) struct Store<P: Policy> {
     shelves: Box<[Shelf<P>]>,
+    /// To each of those, since finding a shelf itself takes a multiplication.
+    shortcuts: Box<[Shortcut<P>]>,
     /// Numbered after the last shelf of items.
     boxes: Shelf<P>,
     /// A power of two.
@@ -146,8 +148,10 @@ impl<P: Policy> Store<P> {
         let shape: Shape = Shape::for_items(bounds);
         let boxes: usize = spare_boxes(bounds.max_idle, Self::BOX_BYTES);
         let shelf = |shelf: usize| Shelf::new(shape, policy.usual_bytes(shelf));
+        let shelves: Box<[Shelf<P>]> = (0..bounds.shelves).map(shelf).collect();
         Arc::new(Self {
-            shelves: (0..bounds.shelves).map(shelf).collect(),
+            shortcuts: shelves.iter().map(Shelf::shortcut).collect(),
+            shelves,
             boxes: Shelf::new(Shape::FOR_BOXES, Some(0)),
             rows: thread_index::count(),
             reach: AtomicUsize::new(0),
