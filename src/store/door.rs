@@ -4,7 +4,7 @@ use std::ops::Deref;
 
 use super::parked::POLLS_PER_MISS;
 use super::shard::Inside;
-use super::shelf::{Pass, Shortcut};
+use super::shortcut::{Pass, Shortcut};
 use super::{Entry, Loan, Node, Policy, Store};
 use crate::sync::Arc;
 
@@ -88,7 +88,7 @@ impl<P: Policy> Source<'_, P> {
         let mut own: Inside<'_, P> = unsafe { self.shortcut.enter_own() }?;
         if let Some(node) = own.pop_racked() {
             // SAFETY: the node is from this shelf of items.
-            return Some(unsafe { Loan::with_pass(node, Some(self.shortcut)) });
+            return Some(unsafe { Loan::with_pass(node, Some(Pass::to_rack(self.shortcut))) });
         }
         if let Some(node) = own.pop_stacked_warm() {
             // SAFETY: as above.
@@ -121,7 +121,7 @@ unsafe fn take_own_parked<P: Policy>(shelf: Shortcut<P>) -> Option<Loan<P>> {
 /// `node` must be from `shelf`, and that a shelf of items.
 #[inline(always)]
 unsafe fn lend<P: Policy>(own: &Inside<'_, P>, node: Box<Node<P>>, shelf: Shortcut<P>) -> Loan<P> {
-    let pass: Option<Pass<P>> = own.suits_rack(&node).then_some(shelf);
+    let pass: Option<Pass<P>> = Pass::for_node(&node, shelf, own.shard.rack.unit);
     // SAFETY: the caller vouches for the shelf.
     unsafe { Loan::with_pass(node, pass) }
 }

@@ -28,12 +28,6 @@ impl<P: Policy> Node<P> {
     pub(super) fn is_settled(&self) -> bool {
         self.item.as_ref().is_none_or(|item| self.store.policy.is_settled(item))
     }
-
-    /// Whether it is known to occupy exactly `usual`.
-    #[inline(always)]
-    pub(super) fn is_usual(&self, usual: Room) -> bool {
-        self.room == usual && self.is_settled()
-    }
 }
 
 impl<P: Policy> Drop for Node<P> {

@@ -69,6 +69,6 @@ impl<P: Policy> Loan<P> {
     /// Returns the entry, which is discarded as surplus only if the store really is full.
     #[inline]
     pub(crate) fn return_exactly(self) {
-        self.end_with(|entry| entry.inspect_and_keep_with(Store::find_room_exactly));
+        self.end_with(Store::find_room_exactly);
     }
 }

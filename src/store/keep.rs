@@ -7,7 +7,7 @@
 use super::budget::Budget;
 use super::enter::IfInUse;
 use super::shard::{Inside, Shard};
-use super::shelf::Shortcut;
+use super::shortcut::Shortcut;
 use super::{Entry, Event, Node, Policy, Room, Store};
 use crate::sync::{Arc, MODEL, Ordering};
 
@@ -18,19 +18,9 @@ pub(super) fn lease_ahead(room: Room) -> Room {
 }
 
 impl<P: Policy> Entry<P> {
-    /// Any return that a pass does not get in. The commonest is of a buffer that grew long ago,
-    /// and that one makes no further call, so there are no registers to save.
-    #[inline(never)]
+    /// Makes the entry idle, unless the policy objects or there is no room.
+    #[inline]
     pub(crate) fn inspect_and_keep(self) {
-        if self.node().is_settled() {
-            // SAFETY: the node keeps the store alive while it is ours, or in a shard that we have
-            // not left. Nothing that runs inside a shard returns an entry.
-            if let Some(mut inside) = unsafe { self.shortcut().enter_own() } {
-                if inside.can_stack_at_once(self.node().room) {
-                    return inside.push_on_stack(self.into_node());
-                }
-            }
-        }
         self.inspect_and_keep_with(Store::find_room);
     }
 
@@ -75,7 +65,8 @@ impl<P: Policy> Entry<P> {
     /// `shelf` must be in the entry's store.
     #[inline(always)]
     pub(super) unsafe fn park_on(self, shelf: Shortcut<P>) {
-        // SAFETY: as in `inspect_and_keep`.
+        // SAFETY: the node keeps the store alive while it is ours, or in a shard that we have not
+        // left. Nothing that runs inside a shard parks an entry.
         if let Some(mut inside) = unsafe { shelf.enter_own() } {
             if inside.has_room_for(self.node().room) && inside.count_arrival() {
                 return inside.park_counted(self.into_node());
@@ -226,12 +217,11 @@ impl<P: Policy> Store<P> {
 }
 
 impl<P: Policy> Inside<'_, P> {
-    /// Whether an entry that occupies `room` belongs on the stack, fits, and has no rack to clear.
+    /// Whether an entry that occupies `room` fits, with no rack to move out of its way.
     #[inline(always)]
-    fn can_stack_at_once(&self, room: Room) -> bool {
+    pub(super) fn can_stack_at_once(&self, room: Room) -> bool {
         let shard: &Shard<P> = self.shard;
         shard.rack.is_empty()
-            && room != shard.rack.unit
             && room.fits_in(shard.leased.get() - shard.stacked.get() - shard.parked.get())
     }
 

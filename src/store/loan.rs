@@ -3,8 +3,10 @@
 use std::mem::ManuallyDrop;
 use std::ops::Deref;
 
-use super::shelf::{Pass, Shelf, Shortcut};
-use super::{Entry, Node, Policy};
+use super::keep::FindRoom;
+use super::shelf::Shelf;
+use super::shortcut::{Pass, Shortcut};
+use super::{Entry, Node, Policy, Store};
 
 /// An entry that goes back to its store when dropped. Every guard is one of these: two words, which
 /// calls pass in registers.
@@ -74,44 +76,70 @@ impl<P: Policy> Loan<P> {
     /// As [`Entry::park`].
     #[inline(always)]
     pub(crate) fn park(self) {
-        let shelf: Shortcut<P> = self.pass.unwrap_or_else(|| self.entry.shortcut());
+        let shelf: Shortcut<P> = self.pass.map_or_else(|| self.entry.shortcut(), Pass::shelf);
         // SAFETY: either is to a shelf in the entry's store.
         unsafe { self.into_entry().park_on(shelf) };
     }
 
-    /// As dropping it, with another way to keep what its pass does not get in.
+    /// As dropping it, with another way to find room that this thread's shard does not have.
     #[cfg(feature = "limit")]
     #[inline(always)]
-    pub(super) fn end_with(self, keep: impl FnOnce(Entry<P>)) {
+    pub(super) fn end_with(self, find_room: impl FindRoom<P>) {
         let pass: Option<Pass<P>> = self.pass;
-        end(self.into_entry(), pass, keep);
+        // SAFETY: they are of one loan.
+        unsafe { end(self.into_entry(), pass, find_room) };
     }
 }
 
 impl<P: Policy> Drop for Loan<P> {
     #[inline(always)]
     fn drop(&mut self) {
-        // SAFETY: the field is never used again.
-        end(unsafe { ManuallyDrop::take(&mut self.entry) }, self.pass, Entry::inspect_and_keep);
+        // SAFETY: the entry and the pass are of one loan, and the field is never used again.
+        unsafe { end(ManuallyDrop::take(&mut self.entry), self.pass, Store::find_room) };
     }
 }
 
 /// This much of a return is inlined wherever a guard is dropped.
+///
+/// # Safety
+///
+/// `pass` must be to a shelf of items in the entry's store.
 #[inline(always)]
-fn end<P: Policy>(entry: Entry<P>, pass: Option<Pass<P>>, keep: impl FnOnce(Entry<P>)) {
-    if let Some(Err(entry)) = P::reset(entry).map(|entry| rack_by_pass(entry, pass)) {
-        keep(entry);
+unsafe fn end<P: Policy>(entry: Entry<P>, pass: Option<Pass<P>>, find_room: impl FindRoom<P>) {
+    let Some(mut entry) = P::reset(entry) else { return };
+    if let Some(pass) = pass.filter(|pass| pass.suits_rack()) {
+        // SAFETY: the entry keeps its store alive while it is ours, or in a shard that we have not
+        // left. Nothing that runs inside a shard ends a loan.
+        if let Some(mut inside) = unsafe { pass.shelf().enter_own() } {
+            let Err(node) = inside.rack_within_limit(entry.into_node()) else { return };
+            // SAFETY: this is the entry's node again.
+            entry = unsafe { Entry::from_node(node) };
+        }
     }
+    // SAFETY: the caller vouches for the pass.
+    unsafe { end_unracked(entry, pass, find_room) };
 }
 
-#[inline(always)]
-fn rack_by_pass<P: Policy>(entry: Entry<P>, pass: Option<Pass<P>>) -> Result<(), Entry<P>> {
-    let Some(pass) = pass else { return Err(entry) };
-    // SAFETY: the entry keeps its store alive while it is ours, or in a shard that we have not
-    // left. Nothing that runs inside a shard ends a loan.
-    let Some(mut inside) = (unsafe { pass.enter_own() }) else { return Err(entry) };
-    // SAFETY: this is the entry's node again.
-    inside.rack_within_limit(entry.into_node()).map_err(|node| unsafe { Entry::from_node(node) })
+/// Mostly for a buffer that grew long ago, which needs no further call and so no registers saved.
+///
+/// # Safety
+///
+/// As for [`end`].
+#[inline(never)]
+unsafe fn end_unracked<P: Policy>(
+    entry: Entry<P>,
+    pass: Option<Pass<P>>,
+    find_room: impl FindRoom<P>,
+) {
+    if let Some(pass) = pass.filter(|pass| !pass.suits_rack()) {
+        // SAFETY: as in `end`.
+        if let Some(mut inside) = unsafe { pass.shelf().enter_own() } {
+            if inside.can_stack_at_once(entry.node().room) {
+                return inside.push_on_stack(entry.into_node());
+            }
+        }
+    }
+    entry.inspect_and_keep_with(find_room);
 }
 
 impl<P: Policy> Deref for Loan<P> {

@@ -30,6 +30,7 @@ mod shape;
 mod shard;
 mod shed;
 mod shelf;
+mod shortcut;
 mod stack;
 mod take;
 mod tray;
@@ -48,7 +49,8 @@ pub(crate) use loan::Loan;
 pub(crate) use room::{MAX_BYTES, MAX_SLOTS, Room};
 use shape::{Shape, spare_boxes};
 use shard::Shard;
-use shelf::{Shelf, Shortcut};
+use shelf::Shelf;
+use shortcut::Shortcut;
 
 /// What a kind of pool tells the store about its items.
 pub(crate) trait Policy: Sized {

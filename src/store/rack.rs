@@ -123,7 +123,7 @@ pub(super) type Refused<P> = Box<Node<P>>;
 impl<P: Policy> Inside<'_, P> {
     #[inline(always)]
     pub(super) fn suits_rack(&self, node: &Node<P>) -> bool {
-        node.is_usual(self.shard.rack.unit)
+        node.room == self.shard.rack.unit && node.is_settled()
     }
 
     /// Hands out the rack's top entry, unless that one is cold.

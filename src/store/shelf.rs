@@ -1,17 +1,16 @@
 //! Entries that can stand in for one another: a shard for each row, and a depot between them.
 
-use std::ptr::NonNull;
-
 use super::depot::Depot;
 use super::shape::Shape;
-use super::shard::{Inside, Lists, Shard};
+use super::shard::{Inside, Shard};
+use super::shortcut::{Pass, Shortcut};
 use super::{Node, Policy, Room};
-use crate::sync::{Entered, thread_index};
+use crate::sync::thread_index;
 
 pub(super) struct Shelf<P: Policy> {
     /// One for each thread index that can be owned.
     shards: Box<[Shard<P>]>,
-    /// What an entry must occupy to be racked, or lent with a pass. None does, if this is no room at all.
+    /// What an entry must occupy to be racked. None does, if this is no room at all.
     usual: Room,
     pub(super) depot: Depot<P>,
 }
@@ -35,13 +34,14 @@ impl<P: Policy> Shelf<P> {
 
     #[inline(always)]
     pub(super) fn shortcut(&self) -> Shortcut<P> {
-        Shortcut(NonNull::from(self.shards()).cast())
+        // SAFETY: `new` made that many.
+        unsafe { Shortcut::new(self.shards()) }
     }
 
     /// The pass to lend one of this shelf's entries with, if it earns one.
     #[inline(always)]
     pub(super) fn pass_for(&self, node: &Node<P>) -> Option<Pass<P>> {
-        node.is_usual(self.usual).then_some(self.shortcut())
+        Pass::for_node(node, self.shortcut(), self.usual)
     }
 
     /// Moves a bundle from the depot into one of this shelf's shards, if there is one.
@@ -51,41 +51,3 @@ impl<P: Policy> Shelf<P> {
         true
     }
 }
-
-/// A shortcut that is lent with an entry, and says all that a return needs to know: the entry
-/// belongs on this shelf, occupies what is usual there, and needs no inspection. Reading that from
-/// the entry would be a cache miss on any other core.
-pub(super) type Pass<P> = Shortcut<P>;
-
-/// A shelf's shards as one word, from which a thread finds its own without a load.
-pub(super) struct Shortcut<P: Policy>(NonNull<Shard<P>>);
-
-// SAFETY: a shortcut is only ever kept beside an `Arc` of its store, or in the store, and that
-// gives the same access.
-unsafe impl<P: Policy> Send for Shortcut<P> {}
-// SAFETY: as above.
-unsafe impl<P: Policy> Sync for Shortcut<P> {}
-
-impl<P: Policy> Shortcut<P> {
-    /// Enters this thread's own shard, if it has one and the fast way in is open.
-    ///
-    /// # Safety
-    ///
-    /// The store must be alive until the shard is left, and the thread not be inside it already.
-    #[inline(always)]
-    pub(super) unsafe fn enter_own<'a>(self) -> Option<Inside<'a, P>> {
-        // SAFETY: there is a shard for every index that can be owned.
-        let shard: &Shard<P> = unsafe { self.0.add(thread_index::owned()?).as_ref() };
-        // SAFETY: the shard is in our own row; see `Store::enter`. The caller is not inside it.
-        let lists: Entered<'_, Lists<P>> = unsafe { shard.lock.enter_quickly() }?;
-        Some(Inside { shard, lists })
-    }
-}
-
-impl<P: Policy> Clone for Shortcut<P> {
-    fn clone(&self) -> Self {
-        *self
-    }
-}
-
-impl<P: Policy> Copy for Shortcut<P> {}
