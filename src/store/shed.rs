@@ -55,11 +55,7 @@ impl<P: Policy> Store<P> {
     /// end, or a thief could carry entries from ahead of the sweep to behind it.
     fn sweep_from(&self, row: usize, shelf: usize, if_in_use: IfInUse, removed: &mut Batch<P>) {
         if row == self.rows {
-            while let Some((bundle, _)) = self.depot(shelf).pop() {
-                self.budget(shelf).give_back(bundle.room());
-                removed.append(bundle.into());
-            }
-            return;
+            return self.sweep_depot(shelf, removed);
         }
         let Some(mut inside) = self.enter_or(if_in_use, row, shelf) else {
             self.unswept.store(true, Ordering::Relaxed);
@@ -73,6 +69,15 @@ impl<P: Policy> Store<P> {
         self.sweep_from(row + 1, shelf, if_in_use, removed);
         drop(inside);
         removed.append(batch);
+    }
+
+    /// A bundle is large, so it must stay out of the frames of the recursion above.
+    #[inline(never)]
+    fn sweep_depot(&self, shelf: usize, removed: &mut Batch<P>) {
+        while let Some((bundle, _)) = self.depot(shelf).pop() {
+            self.budget(shelf).give_back(bundle.room());
+            removed.append(bundle.into());
+        }
     }
 
     fn trim_shelf(&self, shelf: usize) -> Batch<P> {

@@ -183,3 +183,16 @@ fn detach_keeps_the_contents_and_discard_frees_them() {
     assert!(pool.try_get().is_none());
     assert!(meter.live() < OVERHEAD);
 }
+
+/// Emptying a pool recurses through its shards. An overflow aborts the tests.
+#[test]
+fn the_last_handle_needs_little_stack() {
+    let pool = BufferPool::sized(1024, 64);
+    drop(pool.get_batch(1024).collect::<Vec<_>>());
+    let close = move || {
+        pool.close();
+        pool.idle()
+    };
+    let closer = std::thread::Builder::new().stack_size(64 * KIB).spawn(close).unwrap();
+    assert_eq!(closer.join().unwrap(), 0);
+}
