@@ -58,7 +58,7 @@ impl<P: Policy> Depot<P> {
         self.cold().set(self.held().slots());
     }
 
-    /// Takes the shard's entries, if they are enough, and fill its rack, and a slot is ready for them.
+    /// Takes the shard's entries, if there are at least a rack's worth and a slot is ready.
     pub(super) fn accept_spill(&self, from: &mut Inside<'_, P>) {
         if from.shard.ready() < FEWEST_SPILLED.max(from.rack().slots()) {
             return;

@@ -10,7 +10,7 @@ use crate::sync::Arc;
 
 /// A reference to a store.
 pub(crate) struct Door<P: Policy> {
-    /// Two loads nearer than by way of the store. Most stores have no other shelf.
+    /// Nearer than by way of the store. Most stores have no other shelf.
     first_shelf: Shortcut<P>,
     store: Arc<Store<P>>,
 }

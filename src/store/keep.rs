@@ -33,7 +33,7 @@ impl<P: Policy> Entry<P> {
         }
     }
 
-    /// Makes a settled entry idle, or discards it if there is no room.
+    /// Makes the entry idle uninspected, or discards it if there is no room.
     #[inline(always)]
     pub(crate) fn keep(self) {
         self.keep_with(Store::find_room);

@@ -120,24 +120,35 @@ unsafe fn end<P: Policy>(entry: Entry<P>, pass: Option<Pass<P>>, find_room: impl
     unsafe { end_unracked(entry, pass, find_room) };
 }
 
-/// Mostly for a buffer that grew long ago, which needs no further call and so no registers saved.
+/// What else a pass can do. None of it needs a call, so there are few registers to save.
 ///
 /// # Safety
 ///
 /// As for [`end`].
 #[inline(never)]
 unsafe fn end_unracked<P: Policy>(
-    entry: Entry<P>,
+    mut entry: Entry<P>,
     pass: Option<Pass<P>>,
     find_room: impl FindRoom<P>,
 ) {
-    if let Some(pass) = pass.filter(|pass| !pass.suits_rack()) {
-        // SAFETY: as in `end`.
-        if let Some(mut inside) = unsafe { pass.shelf().enter_own() } {
-            if inside.can_stack_at_once(entry.node().room) {
-                return inside.push_on_stack(entry.into_node());
+    match pass {
+        Some(pass) if pass.suits_rack() => {
+            // SAFETY: as in `end`.
+            if let Some(mut inside) = unsafe { pass.shelf().enter_own_unbiased() } {
+                let Err(node) = inside.rack_within_limit(entry.into_node()) else { return };
+                // SAFETY: this is the entry's node again.
+                entry = unsafe { Entry::from_node(node) };
             }
         }
+        Some(pass) => {
+            // SAFETY: as in `end`.
+            if let Some(mut inside) = unsafe { pass.shelf().enter_own() } {
+                if inside.can_stack_at_once(entry.node().room) {
+                    return inside.push_on_stack(entry.into_node());
+                }
+            }
+        }
+        None => {}
     }
     entry.inspect_and_keep_with(find_room);
 }

@@ -12,8 +12,8 @@ use super::stack::{Batch, Stack};
 use super::{Node, Policy};
 use crate::sync::{AtomicUsize, Entered, Ordering, ShardLock, unmodelled};
 
-/// The figures are written from inside the lock and read from anywhere, so that a search enters
-/// only a shard that has something to give, and a count disturbs nobody.
+/// The figures are read from anywhere, so that a search enters only a shard that has something to
+/// give, and a count disturbs nobody. All but marks and events are written from inside the lock.
 #[repr(C, align(128))]
 pub(super) struct Shard<P: Policy> {
     pub(super) rack: RackFigures,
@@ -29,7 +29,7 @@ pub(super) struct Shard<P: Policy> {
     /// How many of the parked entries were there at the last mark.
     pub(super) cold_parked: Mark,
     pub(super) lock: ShardLock<Lists<P>>,
-    /// Unlike the rest, written from outside the lock, and only by the row's owner.
+    /// Written only by the row's owner.
     pub(super) events: [unmodelled::AtomicU64; EVENTS],
 }
 

@@ -2,14 +2,14 @@
 
 use std::ptr::NonNull;
 
-use super::shard::{Inside, Lists, Shard};
+use super::shard::{Inside, Shard};
 use super::{Node, Policy, Room};
-use crate::sync::{Entered, thread_index};
+use crate::sync::{fence, thread_index};
 
 /// Points to a shelf's shards.
 pub(super) struct Shortcut<P: Policy>(NonNull<Shard<P>>);
 
-// SAFETY: a shortcut is only ever kept beside an `Arc` of its store, which gives the same access.
+// SAFETY: a shortcut is kept only in its store or beside an `Arc` of it, which gives the same access.
 unsafe impl<P: Policy> Send for Shortcut<P> {}
 // SAFETY: as above.
 unsafe impl<P: Policy> Sync for Shortcut<P> {}
@@ -30,11 +30,36 @@ impl<P: Policy> Shortcut<P> {
     /// The store must be alive until the shard is left, and the thread not be inside it already.
     #[inline(always)]
     pub(super) unsafe fn enter_own<'a>(self) -> Option<Inside<'a, P>> {
-        // SAFETY: there is a shard for every index that can be owned.
-        let shard: &Shard<P> = unsafe { self.0.add(thread_index::owned()?).as_ref() };
+        // SAFETY: the caller keeps the store alive.
+        let shard: &Shard<P> = unsafe { self.own_shard() }?;
         // SAFETY: the shard is in our own row; see `Store::enter`. The caller is not inside it.
-        let lists: Entered<'_, Lists<P>> = unsafe { shard.lock.enter_quickly() }?;
-        Some(Inside { shard, lists })
+        Some(Inside { shard, lists: unsafe { shard.lock.enter_quickly() }? })
+    }
+
+    /// As [`Self::enter_own`], for the while after a visit that the shard is not biased.
+    ///
+    /// # Safety
+    ///
+    /// The same.
+    #[inline(always)]
+    pub(super) unsafe fn enter_own_unbiased<'a>(self) -> Option<Inside<'a, P>> {
+        // Once a fence has failed, a shard may have kept its lease although the store is closed.
+        if !fence::available() {
+            return None;
+        }
+        // SAFETY: the caller keeps the store alive.
+        let shard: &Shard<P> = unsafe { self.own_shard() }?;
+        // SAFETY: as in `enter_own`.
+        Some(Inside { shard, lists: unsafe { shard.lock.enter_unbiased() }? })
+    }
+
+    /// # Safety
+    ///
+    /// The store must be alive for as long as the shard is used.
+    #[inline(always)]
+    unsafe fn own_shard<'a>(self) -> Option<&'a Shard<P>> {
+        // SAFETY: there is a shard for every index that can be owned.
+        Some(unsafe { self.0.add(thread_index::owned()?).as_ref() })
     }
 }
 

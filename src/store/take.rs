@@ -22,7 +22,7 @@ impl<P: Policy> Store<P> {
 
     #[inline(always)]
     pub(super) fn take_box(&self) -> Option<Box<Node<P>>> {
-        // SAFETY: nothing that runs inside a shard takes a box.
+        // SAFETY: the store is borrowed, and nothing that runs inside a shard takes a box.
         unsafe { self.boxes.shortcut().enter_own() }
             .and_then(|mut own| own.pop_racked())
             .or_else(|| self.take_box_slowly())

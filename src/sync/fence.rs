@@ -80,6 +80,7 @@ mod system {
         true
     }
 
+    #[inline]
     pub(crate) fn available() -> bool {
         AVAILABLE.load(Ordering::Relaxed)
     }
@@ -118,6 +119,7 @@ mod system {
         false
     }
 
+    #[inline]
     pub(crate) fn available() -> bool {
         false
     }

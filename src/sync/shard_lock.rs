@@ -66,10 +66,17 @@ impl<T> ShardLock<T> {
     /// As for [`Self::enter_biased`].
     #[inline(always)]
     pub(crate) unsafe fn enter_quickly(&self) -> Option<Entered<'_, T>> {
-        if fence::exists() {
-            // SAFETY: the caller vouches for this.
-            return unsafe { self.enter_biased() };
-        }
+        // SAFETY: the caller vouches for this.
+        unsafe { if fence::exists() { self.enter_biased() } else { self.enter_unbiased() } }
+    }
+
+    /// Enters if the lock is free, and neither biased nor being revoked.
+    ///
+    /// # Safety
+    ///
+    /// As for [`Self::enter_biased`].
+    #[inline(always)]
+    pub(crate) unsafe fn enter_unbiased(&self) -> Option<Entered<'_, T>> {
         self.hold(FREE).ok().map(|()| self.entered(Way::Owner))
     }
 

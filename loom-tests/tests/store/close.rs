@@ -106,3 +106,18 @@ fn an_owner_empties_the_shard_that_close_could_not_fence() {
         left_behind
     });
 }
+
+/// The get leaves the shard free, with a lease that the return could use.
+#[test]
+fn an_owner_that_gets_first_still_empties_that_shard() {
+    explore(1, [true], || {
+        let fence = Membarrier::install();
+        let rig = Rig::new(1);
+        unexplored(|| give(rig.entry_with_room()));
+        fence.refuse();
+        rig.spawn(|rig| rig.store.close()).join().unwrap();
+        let was_left_behind = rig.cycle();
+        rig.audit([]);
+        was_left_behind
+    });
+}

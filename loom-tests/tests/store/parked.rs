@@ -29,7 +29,7 @@ fn a_parked_entry_is_reused_only_after_its_reader() {
             reader.finish();
             rig.take()
         });
-        entry.park_after(|_| ());
+        entry.park();
         let taken = [rig.take(), other.join().unwrap()];
         let hits = (taken[0].is_some(), taken[1].is_some());
         rig.audit(taken.into_iter().flatten());
@@ -43,7 +43,7 @@ fn a_full_store_lets_go_of_a_parked_entry_while_a_get_polls_it() {
         let rig = Rig::new(1);
         let [mut parked, entry] = unexplored(|| [rig.entry(), rig.entry()]);
         let reader = Reader::of(&mut parked);
-        unexplored(|| parked.park_after(|_| ()));
+        unexplored(|| parked.park());
         let other = rig.spawn(Rig::take);
         give(entry);
         let taken = other.join().unwrap();
@@ -63,7 +63,7 @@ fn a_full_store_lets_go_of_a_parked_entry_as_its_reader_ends() {
         let rig = Rig::new(1);
         let [mut parked, entry] = unexplored(|| [rig.entry(), rig.entry()]);
         let reader = Reader::of(&mut parked);
-        unexplored(|| parked.park_after(|_| ()));
+        unexplored(|| parked.park());
         let other = rig.spawn(|_| give(entry));
         reader.finish();
         let taken = rig.take();
@@ -82,7 +82,7 @@ fn close_against_parking() {
         let _reader = Reader::of(&mut entry);
         let kept_before = rig.store.census(rig.store.shelves()).kept();
         let closer = rig.spawn(|rig| rig.store.close());
-        entry.park_after(|_| ());
+        entry.park();
         closer.join().unwrap();
         rig.audit([]);
         rig.store.census(rig.store.shelves()).kept() - kept_before

@@ -40,7 +40,7 @@ impl Storage {
         Self { end: end_of(&buffer), buffer, view: View::Whole, watched, shelf }
     }
 
-    /// Whether a return need only clear it. Written so as to compile to one comparison.
+    /// Whether a return can keep it as it is. Written so as to compile to one comparison.
     #[inline]
     pub(super) fn is_plain(&self) -> bool {
         u16::from_ne_bytes([self.view as u8, self.watched.into()]) == 0
@@ -129,7 +129,7 @@ impl Storage {
     }
 
     /// A view at the front is reclaimed with no rewinding. It cannot show that the allocation is
-    /// larger than was thought, so this is only for a size that is sure.
+    /// larger than was thought, so this is only for one that is taken to be whole.
     #[inline(always)]
     pub(super) fn share_whole(&mut self) -> Bytes {
         self.buffer.split_off(0).freeze()
