@@ -25,11 +25,6 @@ impl<P: Policy> Store<P> {
         Ok(Inside { shard, lists })
     }
 
-    #[inline(always)]
-    pub(super) fn enter_own_row(&self, shelf: usize) -> Option<Inside<'_, P>> {
-        self.enter(thread_index::owned()?, shelf).ok()
-    }
-
     /// Even waiting gives up on a shard whose bias cannot be revoked.
     pub(super) fn enter_or(
         &self,

@@ -44,7 +44,7 @@ impl<P: Policy> Entry<P> {
     fn keep_with(self, find_room: impl FindRoom<P>) {
         // SAFETY: the node is still ours, or else in a shard that we have not left.
         let store: &Store<P> = unsafe { self.node().store_unbound() };
-        if let Some(mut inside) = store.enter_own_row(P::shelf(&self)) {
+        if let Ok(mut inside) = store.enter(store.home_row(), P::shelf(&self)) {
             if inside.has_room_for(self.node().room) && !store.is_closed() {
                 return inside.keep(self.into_node());
             }
