@@ -12,7 +12,7 @@ Usage: benches/peers/run [OPTIONS]
 
   -w, --workload NAMES   only these, separated by commas; 'cliff*' matches a prefix
   -c, --contender NAMES  likewise
-      --quick            3 short rounds instead of 11
+      --quick            3 short rounds instead of 21
       --rounds N         this many rounds
       --allocator NAME   run the pools under glibc (the default), mimalloc or jemalloc
       --chart PATH       draw the chart here; a run with no options draws docs/peers.svg
@@ -73,7 +73,7 @@ impl Options {
         }
         Ok(Self {
             cells,
-            rounds: rounds.unwrap_or(if quick { 3 } else { 11 }),
+            rounds: rounds.unwrap_or(if quick { 3 } else { 21 }),
             window: Duration::from_millis(if quick { 8 } else { 30 }),
             allocator,
             chart,
