@@ -14,31 +14,62 @@ const RING: usize = 256;
 /// the faster the consumer the more they bounce.
 const GROUP: usize = 32;
 
-/// Times the producer, which the bounded ring holds to the consumer's pace.
+/// The most that can be on their way at once.
+pub const IN_FLIGHT: usize = RING + GROUP;
+
+/// Makes what crosses. A closure would do, but is not reliably inlined, and the stores of a call
+/// slow the producer by a sixth.
+pub trait Maker {
+    type Item: Send;
+
+    fn make(&mut self) -> Self::Item;
+}
+
+impl<S: Source> Maker for &'static S {
+    type Item = S::Buffer;
+
+    #[inline(always)]
+    fn make(&mut self) -> S::Buffer {
+        produce(*self)
+    }
+}
+
 pub fn measure<S: Source>(source: &'static S, job: &Job) -> f64 {
-    let (producer, consumer): (Producer<S::Buffer>, Consumer<S::Buffer>) = RingBuffer::new(RING);
-    let producer: Mutex<Option<Producer<S::Buffer>>> = Mutex::new(Some(producer));
+    time(job, || source.enter_thread(), || source)
+}
+
+/// Times the producer, which the bounded ring holds to the consumer's pace.
+///
+/// Both threads call `enter_thread`. The producer then calls `prepare` for its maker.
+pub fn time<M: Maker>(
+    job: &Job,
+    enter_thread: impl Fn() + Sync,
+    prepare: impl Fn() -> M + Sync,
+) -> f64 {
+    let (producer, consumer): (Producer<M::Item>, Consumer<M::Item>) = RingBuffer::new(RING);
+    let producer: Mutex<Option<Producer<M::Item>>> = Mutex::new(Some(producer));
 
     thread::scope(|scope| {
         scope.spawn(|| {
             threads::place(1, job.workload);
-            source.enter_thread();
+            enter_thread();
             drain(consumer);
         });
         clock::time(job, 1, GROUP, || {
-            source.enter_thread();
-            let mut producer: Producer<S::Buffer> =
+            enter_thread();
+            let mut maker: M = prepare();
+            let mut producer: Producer<M::Item> =
                 producer.lock().unwrap().take().expect("there is one lane");
-            move || send(source, &mut producer)
+            move || send(&mut maker, &mut producer)
         })
     })
 }
 
-fn send<S: Source>(source: &'static S, producer: &mut Producer<S::Buffer>) {
+fn send<M: Maker>(maker: &mut M, producer: &mut Producer<M::Item>) {
     let mut waits: u32 = 0;
     loop {
         if let Ok(chunk) = producer.write_chunk_uninit(GROUP) {
-            chunk.fill_from_iter(iter::repeat_with(|| produce(source)));
+            chunk.fill_from_iter(iter::repeat_with(|| maker.make()));
             return;
         }
         wait(&mut waits);
