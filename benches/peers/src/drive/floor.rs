@@ -4,7 +4,7 @@ use std::hint::black_box;
 
 use bytes::BytesMut;
 
-use super::handoff::{self, IN_FLIGHT, Maker};
+use super::handoff::{self, Maker, RING};
 use super::{HELD, Job, clock, tail};
 use crate::source::payload;
 use crate::workloads::{Shape, Workload};
@@ -44,7 +44,7 @@ fn rewrite(buffer: &mut BytesMut) {
 
 /// Rewrites buffers in turn and sends only word of each, so nothing has to come back.
 struct Rotation {
-    buffers: [BytesMut; IN_FLIGHT],
+    buffers: [BytesMut; RING],
     turn: usize,
 }
 
@@ -59,7 +59,7 @@ impl Maker for Rotation {
 
     #[inline(always)]
     fn make(&mut self) -> Notice {
-        self.turn = if self.turn + 1 < IN_FLIGHT { self.turn + 1 } else { 0 };
+        self.turn = (self.turn + 1) % RING;
         let buffer: &mut BytesMut = &mut self.buffers[self.turn];
         rewrite(buffer);
         Notice { address: buffer.as_ptr().addr(), len: buffer.len() }

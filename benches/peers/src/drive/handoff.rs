@@ -8,14 +8,12 @@ use rtrb::{Consumer, Producer, RingBuffer};
 use super::{Job, clock, threads};
 use crate::source::{Source, produce};
 
-const RING: usize = 256;
+/// Also the most that are out at once: a slot is taken before its get, and freed after its drop.
+pub const RING: usize = 256;
 
 /// Buffers cross in groups. One at a time, the ring's own indices bounce between the cores, and
 /// the faster the consumer the more they bounce.
 const GROUP: usize = 32;
-
-/// The most that can be on their way at once.
-pub const IN_FLIGHT: usize = RING + GROUP;
 
 /// Makes what crosses. A closure would do, but is not reliably inlined, and the stores of a call
 /// slow the producer by a sixth.
