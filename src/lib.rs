@@ -41,9 +41,3 @@ pub use pool::{
     PoolBuilder, Pooled, Reset, Slice, SlicePool, SlicePoolBuilder, Stats,
 };
 pub use tiered::{TieredPool, TieredPoolBuilder};
-
-/// Runs the examples in the manual.
-#[cfg(doctest)]
-#[doc = include_str!("../docs/memory.md")]
-#[doc = include_str!("../docs/http.md")]
-mod manual {}

@@ -1,4 +1,4 @@
-//! Renders JSON and HTML into pooled buffers on several threads, and compares that with no pool.
+//! Renders JSON into pooled buffers on several threads, and compares that with no pool.
 //!
 //! ```text
 //! cargo run --release --example quickstart
@@ -26,19 +26,7 @@ fn main() -> Result<(), Failure> {
     let pool: BufferPool =
         BufferPool::builder().max_idle(64).capacity(CAPACITY).max_capacity(MAX_CAPACITY).build()?;
 
-    let short: Pages = Pages::new(2)?;
-    for body in
-        [pool.render(|out| short.json(out))?, pool.render(|out| short.html("order.html", out))?]
-    {
-        println!("{}\n", std::str::from_utf8(&body)?);
-    }
-
-    match pool.render(|out| short.html("broken.html", out)) {
-        Ok(_) => return Err("the broken template rendered".into()),
-        Err(error) => println!("A render that fails halfway gives no bytes, only: {error}"),
-    }
-
-    let huge: Bytes = pool.render(|out| Pages::new(50_000)?.html("order.html", out))?;
+    let huge: Bytes = pool.render(|out| Pages::new(50_000)?.json(out))?;
     println!("After a page of {} bytes, the pool holds {} bytes.\n", huge.len(), pool.idle_bytes());
 
     let pages: Pages = Pages::new(150)?;
@@ -46,9 +34,6 @@ fn main() -> Result<(), Failure> {
     println!("Per render on {threads} threads, the median of {ROUNDS} rounds:");
     compare("JSON", threads, &|| pool.render(|out| pages.json(out)), &|| {
         unpooled(|out| pages.json(out))
-    })?;
-    compare("HTML", threads, &|| pool.render(|out| pages.html("order.html", out)), &|| {
-        unpooled(|out| pages.html("order.html", out))
     })?;
     println!("\n{}", pool.stats());
     Ok(())
@@ -113,8 +98,6 @@ fn measure(threads: usize, render: Render<'_>) -> Result<Vec<Cost>, Failure> {
 }
 
 #[test]
-fn runs_and_escapes_the_customers_name() -> Result<(), Failure> {
-    let page: Bytes = BufferPool::new(1).render(|out| Pages::new(1)?.html("order.html", out))?;
-    assert!(page.starts_with(b"<h1>Order for &lt;Nuts &amp; Bolts&gt;</h1>"));
+fn runs() -> Result<(), Failure> {
     main()
 }

@@ -1,8 +1,5 @@
 //! Each example, from its arguments to its traffic on a loopback port.
 
-#[allow(dead_code)]
-#[path = "../../examples/http_server.rs"]
-mod http_server;
 #[cfg(feature = "codec")]
 #[allow(dead_code)]
 #[path = "../../examples/tcp_echo.rs"]
@@ -11,56 +8,17 @@ mod tcp_echo;
 #[path = "../../examples/udp_relay.rs"]
 mod udp_relay;
 
-use std::net::SocketAddr;
-
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::{TcpStream, UdpSocket};
+use tokio::net::UdpSocket;
+#[cfg(feature = "codec")]
+use tokio::{
+    io::{AsyncReadExt, AsyncWriteExt},
+    net::TcpStream,
+};
 
 use crate::script::pattern;
 
 fn arguments(line: &str) -> Vec<String> {
     line.split_whitespace().map(String::from).collect()
-}
-
-/// The head and the body of the response.
-async fn get(server: SocketAddr, path: &str) -> (String, String) {
-    let mut socket = TcpStream::connect(server).await.unwrap();
-    let request = format!("GET {path} HTTP/1.1\r\nhost: localhost\r\nconnection: close\r\n\r\n");
-    socket.write_all(request.as_bytes()).await.unwrap();
-    let mut response = String::new();
-    socket.read_to_string(&mut response).await.unwrap();
-    let (head, body) = response.split_once("\r\n\r\n").unwrap();
-    (head.into(), body.into())
-}
-
-#[tokio::test]
-async fn the_http_server_escapes_text_and_fails_cleanly() {
-    for (line, pooled) in [("", true), ("--no-pool 0", false)] {
-        let (listener, pool) = http_server::bind(&arguments(line)).await.unwrap();
-        let server = listener.local_addr().unwrap();
-        assert!(server.ip().is_loopback());
-        assert_eq!(pool.is_some(), pooled);
-        tokio::spawn(http_server::serve(listener, pool.clone()));
-
-        let (head, body) = get(server, "/?name=%3Cb%3E%26").await;
-        assert!(head.starts_with("HTTP/1.1 200") && head.contains("text/html"), "{head}");
-        assert!(body.contains("Hello, &lt;b&gt;&amp;!") && !body.contains("<b>"), "{body}");
-
-        let (head, body) = get(server, "/broken").await;
-        assert!(head.starts_with("HTTP/1.1 500"), "{head}");
-        assert_eq!(body, "internal server error\n");
-
-        let (head, body) = get(server, "/items").await;
-        assert!(head.contains("application/json"), "{head}");
-        let items: Vec<serde_json::Value> = serde_json::from_str(&body).unwrap();
-        assert_eq!((items.len(), items[255]["name"].as_str()), (256, Some("Item 255")));
-
-        let (head, _) = get(server, &format!("/?name={}", "x".repeat(257))).await;
-        assert!(head.starts_with("HTTP/1.1 400"), "{head}");
-        if let Some(pool) = pool {
-            assert_eq!((pool.stats().misses, pool.stats().hits), (1, 2));
-        }
-    }
 }
 
 #[cfg(feature = "codec")]
@@ -113,14 +71,13 @@ async fn the_relay_puts_a_header_on_each_datagram_that_fits() {
 async fn bad_arguments_are_refused_by_name() {
     let taken = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
     let port = taken.local_addr().unwrap().port().to_string();
+    #[cfg(feature = "codec")]
     for (line, complaint) in [
         ("65536", "\"65536\" is not a port"),
         ("--fast", "\"--fast\" is not a port"),
         ("0 0", "too many"),
         (&port, "cannot listen"),
     ] {
-        assert!(http_server::bind(&arguments(line)).await.unwrap_err().contains(complaint));
-        #[cfg(feature = "codec")]
         assert!(tcp_echo::bind(&arguments(line)).await.unwrap_err().contains(complaint));
     }
     // `bind` only checks the target. Nothing is sent to any of these.

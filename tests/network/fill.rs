@@ -133,18 +133,3 @@ fn a_cursor_reads_seeks_and_rewinds_and_then_returns_the_buffer() {
     drop(cursor);
     assert_eq!(pool.idle(), 1);
 }
-
-#[tokio::test]
-async fn a_frozen_buffer_is_an_http_body_for_every_attempt() {
-    let pool = usual_pool();
-    let mut buffer = pool.get();
-    buffer.fill_from(&b"upload"[..], KIB).unwrap();
-    let body = Buffer::freeze(buffer);
-    for _attempt in 0..3 {
-        let sent = axum::body::to_bytes(axum::body::Body::from(body.clone()), KIB).await.unwrap();
-        assert_eq!((&sent[..], sent.as_ptr()), (&b"upload"[..], body.as_ptr()));
-    }
-    assert!(pool.try_get().is_none());
-    drop(body);
-    assert!(pool.try_get().is_some());
-}

@@ -1,13 +1,16 @@
 //! An axum server that renders HTML and JSON into pooled buffers.
 //!
 //! ```text
-//! cargo run --example http_server -- 8080
+//! cargo run -p http_server -- 8080
 //! curl 'http://127.0.0.1:8080/?name=Ada'
 //! curl http://127.0.0.1:8080/items
 //! curl -i http://127.0.0.1:8080/broken
 //! ```
 //!
 //! With `--no-pool` it renders into a new `Vec` each time, for comparison.
+
+#[cfg(test)]
+mod tests;
 
 use std::error::Error;
 use std::net::{Ipv4Addr, SocketAddr};
@@ -133,7 +136,7 @@ async fn items(State(app): State<Arc<App>>) -> Response {
 }
 
 /// Serves for ever.
-pub async fn serve(listener: TcpListener, pool: Option<BufferPool>) -> Result<(), Failure> {
+async fn serve(listener: TcpListener, pool: Option<BufferPool>) -> Result<(), Failure> {
     let mut templates: Environment<'static> = Environment::new();
     templates.set_undefined_behavior(UndefinedBehavior::Strict);
     // The `.html` ending turns escaping on.
@@ -151,7 +154,7 @@ pub async fn serve(listener: TcpListener, pool: Option<BufferPool>) -> Result<()
 }
 
 /// The loopback listener and the pool that the arguments ask for.
-pub async fn bind(arguments: &[String]) -> Result<(TcpListener, Option<BufferPool>), String> {
+async fn bind(arguments: &[String]) -> Result<(TcpListener, Option<BufferPool>), String> {
     let (flags, ports): (Vec<&String>, Vec<&String>) =
         arguments.iter().partition(|argument| *argument == "--no-pool");
     let port: u16 = match ports[..] {
