@@ -13,6 +13,7 @@ Usage: benches/peers/run [OPTIONS]
   -w, --workload NAMES   only these, separated by commas; 'cliff*' matches a prefix
   -c, --contender NAMES  likewise
       --quick            3 short rounds instead of 21
+      --no-rivals        leave out the other pools, which take minutes to build
       --rounds N         this many rounds
       --allocator NAME   run the pools under glibc (the default), mimalloc or jemalloc
       --chart PATH       draw the chart here; a run with no options draws docs/peers.svg
@@ -45,7 +46,8 @@ impl Options {
         let mut rounds: Option<usize> = None;
         let mut allocator: &str = ALLOCATORS[0];
         // A partial or hurried run must not replace the README's chart.
-        let mut chart: Option<PathBuf> = arguments.is_empty().then(readme_chart);
+        let mut chart: Option<PathBuf> =
+            (arguments.is_empty() && cfg!(feature = "rivals")).then(readme_chart);
 
         let mut rest: std::slice::Iter<'_, String> = arguments.iter();
         while let Some(flag) = rest.next() {

@@ -1,6 +1,6 @@
 //! Which contenders meet on which workloads: the tables of the report.
 
-use crate::contenders::{self, ARRAY_QUEUE, Contender, Role};
+use crate::contenders::{self, ARRAY_QUEUE, BPOOL, Contender, RELEASED, Role};
 use crate::workloads::{self, Workload};
 
 pub struct Table {
@@ -36,10 +36,30 @@ pub static TABLES: &[Table] = &[
         invites: open_field,
     },
     Table {
+        title: "Written through `&mut BytesMut`",
+        note: "As an encoder takes its buffer. The object pools hold a `BytesMut` here, and \
+               ntex-bytes has its own. commonware-runtime and zeropool have none to lend.",
+        workloads: workloads::BORROWED,
+        invites: open_field,
+    },
+    Table {
+        title: "Written through `&mut BytesMut`, then frozen",
+        note: "Rival pools use `Bytes::from_owner`.",
+        workloads: workloads::ENCODED,
+        invites: open_field,
+    },
+    Table {
+        title: "Grown buffers",
+        note: "No capacity is set, as with `BufferPool::new`, so each buffer has grown to fit. \
+               Pools whose buffers cannot start empty are left out.",
+        workloads: workloads::GROWN,
+        invites: open_field,
+    },
+    Table {
         title: "Cliffs",
         note: "64 threads are counted per busy core. Spawning and scheduling are part of the time.",
         workloads: workloads::CLIFFS,
-        invites: |contender| contender.role == Role::Subject || contender.name == ARRAY_QUEUE,
+        invites: |contender| [BPOOL, RELEASED, ARRAY_QUEUE].contains(&contender.name),
     },
     Table {
         title: "Other buffer sizes",
@@ -50,7 +70,7 @@ pub static TABLES: &[Table] = &[
     Table {
         title: "bpool's other pools",
         note: "The first row is a `BufferPool` of 4 KiB buffers. `SlicePool::get` zeroes all 4 KiB. \
-               The last two hold `Vec<u8>`. Under `new` and `resetting`, buffers grow only to 64 B.",
+               The last two hold `Vec<u8>`. Under `resetting`, they grow only to 64 B.",
         workloads: workloads::PLAIN,
         invites: |contender| matches!(contender.role, Role::Subject | Role::Variant),
     },
@@ -58,7 +78,7 @@ pub static TABLES: &[Table] = &[
         title: "Small and large pools",
         note: "One thread, and a pool prefilled to `max_idle` with 256 B buffers.",
         workloads: workloads::DEPTHS,
-        invites: |contender| contender.role == Role::Subject,
+        invites: |contender| [BPOOL, RELEASED].contains(&contender.name),
     },
     Table {
         title: "99.9th percentile",

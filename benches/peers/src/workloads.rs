@@ -32,7 +32,7 @@ pub struct Workload {
     pub shape: Shape,
     /// Threads that use the pool at once.
     pub threads: usize,
-    /// Capacity of each buffer.
+    /// Capacity of each new buffer. At 0 it grows as it is written.
     pub size: usize,
     /// Buffers that the pool may keep.
     pub slots: usize,
@@ -40,6 +40,8 @@ pub struct Workload {
     pub prefilled: bool,
     /// Whether each buffer becomes `Bytes` before it is dropped.
     pub frozen: bool,
+    /// Whether each buffer is written through `&mut BytesMut`, as an encoder takes it.
+    pub borrowed: bool,
 }
 
 impl Workload {
@@ -54,11 +56,37 @@ impl Workload {
             slots: 1024,
             prefilled: false,
             frozen: false,
+            borrowed: false,
         }
     }
 
     const fn frozen(self, name: &'static str) -> Self {
         Self { name, frozen: true, ..self }
+    }
+
+    const fn borrowed(self, name: &'static str) -> Self {
+        Self { name, borrowed: true, ..self }
+    }
+
+    const fn grown(self, name: &'static str) -> Self {
+        Self { name, size: 0, ..self }
+    }
+
+    pub fn grows(&self) -> bool {
+        self.size == 0
+    }
+
+    /// The title, for use outside the workload's own table.
+    pub fn full_title(&self) -> String {
+        let traits: [(bool, &str); 3] = [
+            (self.borrowed, ", `&mut BytesMut`"),
+            (self.grows(), ", grown"),
+            (self.frozen, ", frozen"),
+        ];
+        traits
+            .iter()
+            .filter(|(has, _)| *has)
+            .fold(self.title.into(), |title, (_, word)| title + word)
     }
 
     const fn size(self, size: usize) -> Self {
@@ -87,6 +115,27 @@ pub const FROZEN: &[Workload] = &[
     TWO.frozen("frozen-two-threads"),
     HELD.frozen("frozen-held"),
     HANDOFF.frozen("frozen-handoff"),
+];
+
+pub const BORROWED: &[Workload] = &[
+    ONE.borrowed("borrowed-one-thread"),
+    TWO.borrowed("borrowed-two-threads"),
+    HELD.borrowed("borrowed-held"),
+    HANDOFF.borrowed("borrowed-handoff"),
+];
+
+pub const ENCODED: &[Workload] = &[
+    FROZEN[0].borrowed("encoded-one-thread"),
+    FROZEN[1].borrowed("encoded-two-threads"),
+    FROZEN[2].borrowed("encoded-held"),
+    FROZEN[3].borrowed("encoded-handoff"),
+];
+
+pub const GROWN: &[Workload] = &[
+    ONE.grown("grown-one-thread"),
+    TWO.grown("grown-two-threads"),
+    HELD.grown("grown-held"),
+    HANDOFF.grown("grown-handoff"),
 ];
 
 pub const CLIFFS: &[Workload] = &[
@@ -120,5 +169,5 @@ pub const TAILS: &[Workload] = &[
 ];
 
 pub fn all() -> impl Iterator<Item = &'static Workload> {
-    [PLAIN, FROZEN, CLIFFS, SIZES, DEPTHS, TAILS].into_iter().flatten()
+    [PLAIN, FROZEN, BORROWED, ENCODED, GROWN, CLIFFS, SIZES, DEPTHS, TAILS].into_iter().flatten()
 }

@@ -1,24 +1,85 @@
 //! bpool's pools of `Buffer`.
 
 use bpool::{Buffer, BufferPool, TieredPool};
-use bytes::{Bytes, BytesMut};
 
 use crate::drive::{self, Job};
-use crate::source::{Discard, Freeze, Payload, Source};
+use crate::source::{Payload, Source};
 use crate::workloads::{KIB, Workload};
 
-pub fn measure(job: &Job) -> f64 {
-    drive::discarding(Direct(sized(job.workload)), job)
+/// Drives the `BufferPool` of `$library`, so that two versions of bpool run the very same code.
+macro_rules! contender {
+    ($module:ident, $library:ident) => {
+        pub mod $module {
+            use bytes::{Bytes, BytesMut};
+            use $library::{Buffer, BufferPool};
+
+            use crate::drive::{self, Job};
+            use crate::source::{Discard, Freeze, Payload, Source};
+            use crate::workloads::Workload;
+
+            pub fn measure(job: &Job) -> f64 {
+                let pool: BufferPool = pool(job.workload);
+                if job.workload.borrowed {
+                    drive::freezing(Buffers::<true>(pool), job)
+                } else {
+                    drive::discarding(Buffers::<false>(pool), job)
+                }
+            }
+
+            fn pool(workload: &Workload) -> BufferPool {
+                if workload.grows() {
+                    return BufferPool::new(workload.slots);
+                }
+                let pool = BufferPool::sized(workload.slots, workload.size);
+                if workload.prefilled {
+                    drop((0..workload.slots).map(|_| pool.get()).collect::<Vec<Buffer>>());
+                    assert_eq!(pool.idle(), workload.slots, "the pool should be full");
+                }
+                pool
+            }
+
+            /// A buffer that was `BORROWED` as `&mut BytesMut` must be measured on return.
+            pub struct Buffers<const BORROWED: bool>(pub BufferPool);
+
+            impl<const BORROWED: bool> Source for Buffers<BORROWED> {
+                type Buffer = Buffer;
+
+                #[inline(always)]
+                fn fill(&'static self, payload: &Payload) -> Buffer {
+                    let mut buffer: Buffer = self.0.get();
+                    if BORROWED {
+                        BytesMut::extend_from_slice(&mut buffer, payload);
+                    } else {
+                        buffer.extend_from_slice(payload);
+                    }
+                    buffer
+                }
+
+                #[inline(always)]
+                fn address(buffer: &mut Buffer) -> *const u8 {
+                    buffer.as_ptr()
+                }
+            }
+
+            impl<const BORROWED: bool> Freeze for Buffers<BORROWED> {
+                #[inline(always)]
+                fn freeze(buffer: Buffer) -> Bytes {
+                    Buffer::freeze(buffer)
+                }
+            }
+
+            impl Discard for Buffers<false> {
+                #[inline(always)]
+                fn discard(buffer: Buffer) {
+                    Buffer::discard(buffer);
+                }
+            }
+        }
+    };
 }
 
-pub fn measure_deref(job: &Job) -> f64 {
-    drive::plain(ThroughDeref(sized(job.workload)), job)
-}
-
-/// Buffers start empty, so every one has grown from its pool's usual size.
-pub fn measure_grown(job: &Job) -> f64 {
-    drive::plain(Direct(BufferPool::new(job.workload.slots)), job)
-}
+contender!(current, bpool);
+contender!(released, bpool_released);
 
 /// `capacity` is also the least it may learn, so this shows the cost of sampling alone.
 pub fn measure_adaptive(job: &Job) -> f64 {
@@ -29,73 +90,13 @@ pub fn measure_adaptive(job: &Job) -> f64 {
         .adaptive(true)
         .build()
         .expect("the settings are valid");
-    drive::plain(Direct(pool), job)
+    drive::plain(current::Buffers::<false>(pool), job)
 }
 
 pub fn measure_tiered(job: &Job) -> f64 {
     let Workload { size, slots, .. }: Workload = *job.workload;
     let pool: TieredPool = TieredPool::new(64, KIB * KIB, slots * size);
     drive::plain(Tiered { pool, size }, job)
-}
-
-fn sized(workload: &Workload) -> BufferPool {
-    let pool: BufferPool = BufferPool::sized(workload.slots, workload.size);
-    if workload.prefilled {
-        drop((0..workload.slots).map(|_| pool.get()).collect::<Vec<Buffer>>());
-        assert_eq!(pool.idle(), workload.slots, "the pool should be full");
-    }
-    pool
-}
-
-struct Direct(BufferPool);
-
-impl Source for Direct {
-    type Buffer = Buffer;
-
-    #[inline(always)]
-    fn fill(&'static self, payload: &Payload) -> Buffer {
-        let mut buffer: Buffer = self.0.get();
-        buffer.extend_from_slice(payload);
-        buffer
-    }
-
-    #[inline(always)]
-    fn address(buffer: &mut Buffer) -> *const u8 {
-        buffer.as_ptr()
-    }
-}
-
-impl Freeze for Direct {
-    #[inline(always)]
-    fn freeze(buffer: Buffer) -> Bytes {
-        Buffer::freeze(buffer)
-    }
-}
-
-impl Discard for Direct {
-    #[inline(always)]
-    fn discard(buffer: Buffer) {
-        Buffer::discard(buffer);
-    }
-}
-
-/// Writes through `&mut BytesMut`, after which the pool must measure the buffer on return.
-struct ThroughDeref(BufferPool);
-
-impl Source for ThroughDeref {
-    type Buffer = Buffer;
-
-    #[inline(always)]
-    fn fill(&'static self, payload: &Payload) -> Buffer {
-        let mut buffer: Buffer = self.0.get();
-        BytesMut::extend_from_slice(&mut buffer, payload);
-        buffer
-    }
-
-    #[inline(always)]
-    fn address(buffer: &mut Buffer) -> *const u8 {
-        buffer.as_ptr()
-    }
 }
 
 /// The size is not a constant, so every get pays for finding its class.

@@ -1,19 +1,27 @@
 //! Who takes part. Each file says how its contender is driven, and why that way is its fastest.
 
+#[cfg(feature = "rivals")]
 mod array_queue;
 mod buffer_pool;
+#[cfg(feature = "rivals")]
 mod commonware;
+#[cfg(feature = "rivals")]
 mod lockfree;
 mod no_pool;
+#[cfg(feature = "rivals")]
 mod ntex;
 mod object_pool;
+#[cfg(feature = "rivals")]
 mod opool;
 mod slice_pool;
+#[cfg(feature = "rivals")]
+mod storage;
+#[cfg(feature = "rivals")]
 mod zeropool;
 
 use crate::drive::{Job, floor};
 use crate::workloads::Workload;
-use Role::{NoPool, Reference, Rival, Subject, Variant};
+use Role::{NoPool, Reference, Released, Subject, Variant};
 
 const GLIBC: &str = "glibc";
 const MIMALLOC: &str = "mimalloc";
@@ -23,6 +31,7 @@ const JEMALLOC: &str = "jemalloc";
 pub const ALLOCATORS: [&str; 3] = [GLIBC, MIMALLOC, JEMALLOC];
 
 pub const BPOOL: &str = "bpool";
+pub const RELEASED: &str = "released";
 pub const TIERED: &str = "bpool-tiered";
 pub const ARRAY_QUEUE: &str = "array-queue";
 pub const FLOOR: &str = "floor";
@@ -33,6 +42,8 @@ pub enum Role {
     Subject,
     /// Another of bpool's pools, or another way to use one.
     Variant,
+    /// The same `BufferPool` as it was last released.
+    Released,
     Rival,
     NoPool,
     /// Shown for scale, but does a different job.
@@ -72,20 +83,25 @@ impl Contender {
     }
 }
 
+/// Written through the buffer's own methods, within the capacity that it was made with.
+fn direct(workload: &Workload) -> bool {
+    !workload.borrowed && !workload.grows()
+}
+
+#[cfg(feature = "rivals")]
 fn frozen(workload: &Workload) -> bool {
-    workload.frozen
+    direct(workload) && workload.frozen
 }
 
 fn unfrozen(workload: &Workload) -> bool {
-    !workload.frozen
+    direct(workload) && !workload.frozen
 }
 
 /// In the order of the report's rows.
 #[rustfmt::skip]
 pub static ALL: &[Contender] = &[
-    Contender::new(BPOOL, "bpool", Subject, buffer_pool::measure),
-    Contender::new("bpool-grown", "BufferPool::new", Variant, buffer_pool::measure_grown),
-    Contender::new("bpool-deref", "Through DerefMut", Variant, buffer_pool::measure_deref),
+    Contender::new(BPOOL, "bpool", Subject, buffer_pool::current::measure),
+    Contender::new(RELEASED, "bpool as released", Released, buffer_pool::released::measure),
     Contender::new("bpool-adaptive", "Adaptive BufferPool", Variant, buffer_pool::measure_adaptive),
     Contender::new(TIERED, "TieredPool", Variant, buffer_pool::measure_tiered),
     Contender::new("bpool-slice", "SlicePool::get", Variant, slice_pool::measure::<true>),
@@ -93,12 +109,18 @@ pub static ALL: &[Contender] = &[
     Contender::new("bpool-object", "Pool::builder", Variant, object_pool::measure_hooks),
     Contender::new("bpool-resetting", "Pool::resetting", Variant, object_pool::measure_resetting),
 
-    Contender::new("commonware", "commonware-runtime", Rival, commonware::measure),
-    Contender::new("ntex", "ntex-bytes", Rival, ntex::measure).only(ntex::enters),
-    Contender::new("zeropool", "zeropool", Rival, zeropool::measure),
-    Contender::new("opool", "opool", Rival, opool::measure),
-    Contender::new("lockfree", "lockfree-object-pool", Rival, lockfree::measure),
-    Contender::new(ARRAY_QUEUE, "Bare ArrayQueue", Rival, array_queue::measure),
+    #[cfg(feature = "rivals")]
+    Contender::new("commonware", "commonware-runtime", Role::Rival, commonware::measure).only(direct),
+    #[cfg(feature = "rivals")]
+    Contender::new("ntex", "ntex-bytes", Role::Rival, ntex::measure).only(ntex::enters),
+    #[cfg(feature = "rivals")]
+    Contender::new("zeropool", "zeropool", Role::Rival, zeropool::measure).only(direct),
+    #[cfg(feature = "rivals")]
+    Contender::new("opool", "opool", Role::Rival, opool::measure),
+    #[cfg(feature = "rivals")]
+    Contender::new("lockfree", "lockfree-object-pool", Role::Rival, lockfree::measure),
+    #[cfg(feature = "rivals")]
+    Contender::new(ARRAY_QUEUE, "Bare ArrayQueue", Role::Rival, array_queue::measure),
 
     Contender::new(GLIBC, "No pool, glibc", NoPool, no_pool::measure).under(GLIBC),
     Contender::new(MIMALLOC, "No pool, mimalloc", NoPool, no_pool::measure).under(MIMALLOC),
@@ -110,8 +132,10 @@ pub static ALL: &[Contender] = &[
         .under(MIMALLOC).only(unfrozen),
     Contender::new("vec-jemalloc", "A new Vec, jemalloc", Reference, no_pool::measure_vec)
         .under(JEMALLOC).only(unfrozen),
+    #[cfg(feature = "rivals")]
     Contender::new("commonware-native", "commonware's IoBuf", Reference, commonware::measure_native)
         .only(frozen),
+    #[cfg(feature = "rivals")]
     Contender::new("ntex-native", "ntex's own Bytes", Reference, ntex::measure_native)
         .only(frozen),
     Contender::new(FLOOR, "Floor: rewrite one's own buffer", Reference, floor::measure)

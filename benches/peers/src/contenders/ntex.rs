@@ -10,9 +10,9 @@ use crate::drive::{self, Job};
 use crate::source::{Freeze, Payload, Source};
 use crate::workloads::{KIB, Workload};
 
-/// The workloads' 1 MiB is beyond its largest page.
+/// The workloads' 1 MiB is beyond its largest page, and a page cannot start empty.
 pub fn enters(workload: &Workload) -> bool {
-    workload.size <= 64 * KIB
+    workload.size <= 64 * KIB && !workload.grows()
 }
 
 pub fn measure(job: &Job) -> f64 {

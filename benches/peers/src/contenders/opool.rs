@@ -4,44 +4,47 @@
 //! so a boxed `Vec`, one word wide, measures faster than a `Vec` or a `BytesMut`. Its `LocalPool`
 //! cannot be shared between threads.
 
-use bytes::Bytes;
+use bytes::{Bytes, BytesMut};
 use opool::{Pool, PoolAllocator, RefGuard};
 
+use super::storage::Storage;
 use crate::drive::{self, Job};
 use crate::source::{Freeze, Payload, Source};
 
 pub fn measure(job: &Job) -> f64 {
-    let vectors: Vectors = Vectors { size: job.workload.size };
-    drive::freezing(Opool(Pool::new(job.workload.slots, vectors)), job)
+    if job.workload.borrowed { holding::<BytesMut>(job) } else { holding::<Vec<u8>>(job) }
 }
 
-type Boxed = Box<Vec<u8>>;
+fn holding<S: Storage>(job: &Job) -> f64 {
+    let factory = Factory { size: job.workload.size };
+    drive::freezing(Opool::<S>(Pool::new(job.workload.slots, factory)), job)
+}
 
-struct Vectors {
+struct Factory {
     size: usize,
 }
 
-impl PoolAllocator<Boxed> for Vectors {
+impl<S: Storage> PoolAllocator<Box<S>> for Factory {
     #[inline(always)]
-    fn allocate(&self) -> Boxed {
-        Box::new(Vec::with_capacity(self.size))
+    fn allocate(&self) -> Box<S> {
+        Box::new(S::with_capacity(self.size))
     }
 
     #[inline(always)]
-    fn reset(&self, vector: &mut Boxed) {
-        vector.clear();
+    fn reset(&self, buffer: &mut Box<S>) {
+        buffer.clear();
     }
 }
 
-struct Opool(Pool<Vectors, Boxed>);
+struct Opool<S: Storage>(Pool<Factory, Box<S>>);
 
-impl Source for Opool {
-    type Buffer = RefGuard<'static, Vectors, Boxed>;
+impl<S: Storage> Source for Opool<S> {
+    type Buffer = RefGuard<'static, Factory, Box<S>>;
 
     #[inline(always)]
     fn fill(&'static self, payload: &Payload) -> Self::Buffer {
         let mut guard: Self::Buffer = self.0.get();
-        guard.extend_from_slice(payload);
+        guard.append(payload);
         guard
     }
 
@@ -51,16 +54,16 @@ impl Source for Opool {
     }
 }
 
-struct Owner(RefGuard<'static, Vectors, Boxed>);
+struct Owner<S: Storage>(RefGuard<'static, Factory, Box<S>>);
 
-impl AsRef<[u8]> for Owner {
+impl<S: Storage> AsRef<[u8]> for Owner<S> {
     #[inline(always)]
     fn as_ref(&self) -> &[u8] {
         &self.0
     }
 }
 
-impl Freeze for Opool {
+impl<S: Storage> Freeze for Opool<S> {
     #[inline(always)]
     fn freeze(guard: Self::Buffer) -> Bytes {
         Bytes::from_owner(Owner(guard))

@@ -10,7 +10,7 @@ use crate::source::payload;
 use crate::workloads::{Shape, Workload};
 
 pub fn enters(workload: &Workload) -> bool {
-    !workload.frozen
+    !(workload.frozen || workload.borrowed || workload.grows())
         && matches!(workload.shape, Shape::Cycle | Shape::Held | Shape::Handoff | Shape::CycleTail)
 }
 

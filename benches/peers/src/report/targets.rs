@@ -1,8 +1,8 @@
 //! The speeds that bpool sets itself, and whether a run met them.
 
-use crate::contenders::{self, ARRAY_QUEUE, BPOOL, Contender, FLOOR, Role, TIERED};
+use crate::contenders::{self, ARRAY_QUEUE, BPOOL, Contender, FLOOR, RELEASED, Role, TIERED};
 use crate::results::Results;
-use crate::workloads::{CLIFFS, DEPTHS, FROZEN, PLAIN, Shape, Workload};
+use crate::workloads::{BORROWED, CLIFFS, DEPTHS, ENCODED, FROZEN, GROWN, PLAIN, Shape, Workload};
 
 /// How much slower a pool a thousand times larger may be and still count as flat.
 const FLAT: f64 = 1.2;
@@ -30,13 +30,12 @@ impl Check {
 
     fn row(&self) -> String {
         let bound: String = match self.bound {
-            Bound::AtLeast(limit) => format!("≥ {limit:.1}"),
-            Bound::AtMost(limit) => format!("≤ {limit:.1}"),
+            Bound::AtLeast(limit) => format!("≥ {limit:.2}"),
+            Bound::AtMost(limit) => format!("≤ {limit:.2}"),
         };
         format!(
-            "| {}{} | {} | {bound} | {:.2} | {} |\n",
-            self.workload.title,
-            if self.workload.frozen { ", frozen" } else { "" },
+            "| {} | {} | {bound} | {:.2} | {} |\n",
+            self.workload.full_title(),
             self.claim,
             self.ratio,
             if self.met() { "met" } else { "**missed**" },
@@ -45,7 +44,7 @@ impl Check {
 }
 
 pub fn render(results: &Results) -> String {
-    section("Targets", &targets(results)) + &section("The aim beyond them", &aims(results))
+    section("Targets", &targets(results)) + &section("Aims beyond them", &aims(results))
 }
 
 fn section(title: &str, checks: &[Check]) -> String {
@@ -63,9 +62,28 @@ fn section(title: &str, checks: &[Check]) -> String {
 
 fn targets(results: &Results) -> Vec<Check> {
     let mut checks: Vec<Check> = Vec::new();
-    for workload in PLAIN.iter().chain(FROZEN) {
+    for (workloads, limit) in [(PLAIN, 1.1), (BORROWED, 0.55)] {
+        for workload in workloads {
+            let claim: &str = "Time over the released version's";
+            checks.extend(cost(results, claim, (workload, BPOOL), (workload, RELEASED), limit));
+        }
+    }
+    for (grown, sized) in GROWN.iter().zip(PLAIN) {
+        let claim: &str = "Time over a sized pool's";
+        checks.extend(cost(results, claim, (grown, BPOOL), (sized, BPOOL), 1.25));
+    }
+    for workload in PLAIN {
+        let claim: &str = "TieredPool's time over a sized pool's";
+        checks.extend(cost(results, claim, (workload, TIERED), (workload, BPOOL), 1.25));
+    }
+    checks
+}
+
+fn aims(results: &Results) -> Vec<Check> {
+    let mut checks: Vec<Check> = Vec::new();
+    for workload in [PLAIN, FROZEN, BORROWED, ENCODED, GROWN].into_iter().flatten() {
         let (over_rivals, over_no_pool): (f64, f64) = match workload.shape {
-            _ if workload.frozen => (1.0, 1.0),
+            _ if workload.frozen || workload.borrowed || workload.grows() => (1.0, 1.0),
             Shape::Handoff => (1.2, 1.2),
             _ => (1.5, 2.0),
         };
@@ -76,23 +94,15 @@ fn targets(results: &Results) -> Vec<Check> {
         let claim: &str = "Time over a bare ArrayQueue's";
         checks.extend(cost(results, claim, (workload, BPOOL), (workload, ARRAY_QUEUE), 2.0));
     }
-    for workload in PLAIN.iter().filter(|workload| workload.shape == Shape::Cycle) {
-        let claim: &str = "TieredPool's time over BufferPool's";
-        checks.extend(cost(results, claim, (workload, TIERED), (workload, BPOOL), 1.5));
-    }
     for [small, large] in DEPTHS.as_chunks::<2>().0 {
         let claim: &str = "Time over that with 100 idle";
         checks.extend(cost(results, claim, (large, BPOOL), (small, BPOOL), FLAT));
     }
+    for workload in PLAIN {
+        let claim: &str = "Time over the floor's";
+        checks.extend(cost(results, claim, (workload, BPOOL), (workload, FLOOR), 3.0));
+    }
     checks
-}
-
-fn aims(results: &Results) -> Vec<Check> {
-    let claim: &str = "Time over the floor's";
-    PLAIN
-        .iter()
-        .filter_map(|workload| cost(results, claim, (workload, BPOOL), (workload, FLOOR), 3.0))
-        .collect()
 }
 
 /// bpool's lead over the fastest contender of a role, and so over all of them.
@@ -100,7 +110,7 @@ fn lead(results: &Results, workload: &'static Workload, role: Role, wanted: f64)
     // If a filter left one out, the fastest is unknown and there is no verdict.
     let field: Vec<(&Contender, f64)> = contenders::ALL
         .iter()
-        .filter(|contender| contender.role == role)
+        .filter(|contender| contender.role == role && (contender.enters)(workload))
         .map(|contender| Some((contender, results.median(workload, contender.name)?)))
         .collect::<Option<_>>()?;
     let (fastest, time): (&Contender, f64) =
