@@ -3,6 +3,8 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+#[cfg(feature = "http-body")]
+mod body;
 #[cfg(feature = "codec")]
 mod codec;
 mod examples;

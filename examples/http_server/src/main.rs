@@ -1,9 +1,10 @@
-//! An axum server that renders HTML and JSON into pooled buffers.
+//! An axum server that renders HTML and JSON into pooled buffers, and collects uploads in them.
 //!
 //! ```text
 //! cargo run -p http_server -- 8080
 //! curl 'http://127.0.0.1:8080/?name=Ada'
 //! curl http://127.0.0.1:8080/items
+//! curl --data-binary @README.md http://127.0.0.1:8080/upload
 //! curl -i http://127.0.0.1:8080/broken
 //! ```
 //!
@@ -19,11 +20,12 @@ use std::sync::Arc;
 use std::{env, io};
 
 use axum::Router;
+use axum::body::Body;
 use axum::extract::{Query, State};
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
-use axum::routing::get;
-use bpool::BufferPool;
+use axum::routing::{get, post};
+use bpool::{BufferPool, FillError};
 use bytes::Bytes;
 use minijinja::{Environment, UndefinedBehavior, context};
 use serde::{Deserialize, Serialize};
@@ -44,6 +46,7 @@ const PAGE: &str = r#"<!doctype html>
 const BROKEN: &str = "<h1>Half a page for {{ name }}</h1>{{ no_such_value }}";
 /// The page repeats the name, so a long one would make a huge response.
 const MAX_NAME: usize = 256;
+const MAX_UPLOAD: usize = 256 * 1024;
 /// About 16 KiB of JSON.
 const ITEMS: u32 = 256;
 
@@ -69,7 +72,7 @@ struct Visitor {
 }
 
 /// Something that can write itself to a pooled buffer or a `Vec` alike.
-trait Body {
+trait Content {
     const CONTENT_TYPE: &str;
 
     fn write_to(&self, app: &App, out: impl io::Write) -> Result<(), Failure>;
@@ -80,7 +83,7 @@ struct Page<'a> {
     name: &'a str,
 }
 
-impl Body for Page<'_> {
+impl Content for Page<'_> {
     const CONTENT_TYPE: &'static str = "text/html; charset=utf-8";
 
     fn write_to(&self, app: &App, out: impl io::Write) -> Result<(), Failure> {
@@ -93,7 +96,7 @@ impl Body for Page<'_> {
 
 struct Items;
 
-impl Body for Items {
+impl Content for Items {
     const CONTENT_TYPE: &'static str = "application/json";
 
     fn write_to(&self, app: &App, out: impl io::Write) -> Result<(), Failure> {
@@ -102,16 +105,16 @@ impl Body for Items {
 }
 
 /// The whole body is rendered before any of it is sent, so a failure can still be a clean 500.
-fn respond<B: Body>(app: &App, body: B) -> Response {
+fn respond<C: Content>(app: &App, content: C) -> Response {
     let rendered: Result<Bytes, Failure> = match &app.pool {
-        Some(pool) => pool.render(|out| body.write_to(app, out)),
+        Some(pool) => pool.render(|out| content.write_to(app, out)),
         None => {
             let mut out: Vec<u8> = Vec::new();
-            body.write_to(app, &mut out).map(|()| out.into())
+            content.write_to(app, &mut out).map(|()| out.into())
         }
     };
     match rendered {
-        Ok(bytes) => ([(header::CONTENT_TYPE, B::CONTENT_TYPE)], bytes).into_response(),
+        Ok(bytes) => ([(header::CONTENT_TYPE, C::CONTENT_TYPE)], bytes).into_response(),
         Err(error) => {
             eprintln!("cannot render: {error}");
             (StatusCode::INTERNAL_SERVER_ERROR, "internal server error\n").into_response()
@@ -135,6 +138,20 @@ async fn items(State(app): State<Arc<App>>) -> Response {
     respond(&app, Items)
 }
 
+async fn upload(State(app): State<Arc<App>>, body: Body) -> Response {
+    let pool: &BufferPool = app.pool.as_ref().unwrap_or(bpool::default_pool());
+    match pool.get().collect_body(body, MAX_UPLOAD).await {
+        Ok((bytes, _trailers)) => {
+            let lines: usize = bytes.iter().filter(|&&byte| byte == b'\n').count();
+            format!("{lines} lines, {} bytes\n", bytes.len()).into_response()
+        }
+        Err(error @ FillError::LimitExceeded { .. }) => {
+            (StatusCode::PAYLOAD_TOO_LARGE, format!("{error}\n")).into_response()
+        }
+        Err(_) => (StatusCode::BAD_REQUEST, "the body is broken\n").into_response(),
+    }
+}
+
 /// Serves for ever.
 async fn serve(listener: TcpListener, pool: Option<BufferPool>) -> Result<(), Failure> {
     let mut templates: Environment<'static> = Environment::new();
@@ -149,6 +166,7 @@ async fn serve(listener: TcpListener, pool: Option<BufferPool>) -> Result<(), Fa
         .route("/", get(page))
         .route("/items", get(items))
         .route("/broken", get(broken))
+        .route("/upload", post(upload))
         .with_state(Arc::new(app));
     Ok(axum::serve(listener, router).await?)
 }

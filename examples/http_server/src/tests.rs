@@ -6,16 +6,20 @@ use bpool::{Buffer, BufferPool};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 
-use crate::{bind, serve};
+use crate::{MAX_UPLOAD, bind, serve};
 
 fn arguments(line: &str) -> Vec<String> {
     line.split_whitespace().map(String::from).collect()
 }
 
-/// The head and the body of the response.
 async fn get(server: SocketAddr, path: &str) -> (String, String) {
+    exchange(server, &format!("GET {path}"), "\r\n").await
+}
+
+/// Sends a request that ends with `rest`, and gives the head and the body of the response.
+async fn exchange(server: SocketAddr, line: &str, rest: &str) -> (String, String) {
     let mut socket = TcpStream::connect(server).await.unwrap();
-    let request = format!("GET {path} HTTP/1.1\r\nhost: localhost\r\nconnection: close\r\n\r\n");
+    let request = format!("{line} HTTP/1.1\r\nhost: localhost\r\nconnection: close\r\n{rest}");
     socket.write_all(request.as_bytes()).await.unwrap();
     let mut response = String::new();
     socket.read_to_string(&mut response).await.unwrap();
@@ -50,6 +54,36 @@ async fn the_http_server_escapes_text_and_fails_cleanly() {
         if let Some(pool) = pool {
             assert_eq!((pool.stats().misses, pool.stats().hits), (1, 2));
         }
+    }
+}
+
+#[tokio::test]
+async fn an_upload_is_counted_up_to_the_limit_and_refused_beyond() {
+    let (listener, pool) = bind(&[]).await.unwrap();
+    let server = listener.local_addr().unwrap();
+    tokio::spawn(serve(listener, pool));
+
+    let declared =
+        |length: usize, sent| format!("content-length: {length}\r\n\r\n{}", "\n".repeat(sent));
+    let chunked = |chunks: &str| format!("transfer-encoding: chunked\r\n\r\n{chunks}");
+    let over = MAX_UPLOAD + 1;
+    for (rest, status, answer) in [
+        (declared(0, 0), 200, "0 lines, 0 bytes"),
+        (declared(5, 5), 200, "5 lines, 5 bytes"),
+        (declared(MAX_UPLOAD, MAX_UPLOAD), 200, "262144 lines, 262144 bytes"),
+        (chunked("2\r\na\n\r\n1\r\nb\r\n0\r\nsum: 1\r\n\r\n"), 200, "1 lines, 3 bytes"),
+        (declared(over, over), 413, "input is longer than 262144 bytes"),
+        (declared(1 << 30, over), 413, "input is longer than 262144 bytes"),
+        (
+            chunked(&format!("{over:x}\r\n{}", "x".repeat(over))),
+            413,
+            "input is longer than 262144 bytes",
+        ),
+        (chunked("1\r\na\r\nnot a size\r\n"), 400, "the body is broken"),
+    ] {
+        let (head, body) = exchange(server, "POST /upload", &rest).await;
+        assert!(head.starts_with(&format!("HTTP/1.1 {status}")), "{head}");
+        assert_eq!(body.trim_end(), answer);
     }
 }
 
