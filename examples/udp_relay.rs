@@ -54,7 +54,7 @@ pub async fn bind(arguments: &[String]) -> Result<(UdpSocket, SocketAddrV4), Str
         return Err(format!("the target {target} is not a port on a loopback address"));
     }
     let failed = |error| format!("cannot listen on port {port}: {error}");
-    let socket: UdpSocket = UdpSocket::bind((Ipv4Addr::LOCALHOST, port)).await.map_err(failed)?;
+    let socket = UdpSocket::bind((Ipv4Addr::LOCALHOST, port)).await.map_err(failed)?;
     let address: SocketAddr = socket.local_addr().map_err(failed)?;
     if address == target.into() {
         return Err(format!("the target {target} is the relay itself"));
@@ -66,13 +66,13 @@ pub async fn bind(arguments: &[String]) -> Result<(UdpSocket, SocketAddrV4), Str
 /// Relays until receiving fails.
 pub async fn relay(inbound: UdpSocket, target: SocketAddrV4) -> io::Result<()> {
     // One byte wider than a payload, to tell a datagram that fits from one that was cut short.
-    let pool: SlicePool = SlicePool::builder()
+    let pool = SlicePool::builder()
         .max_idle(2 * QUEUE)
         .header(HEADER)
         .width(MAX_PAYLOAD + 1)
         .build()
         .map_err(io::Error::other)?;
-    let outbound: UdpSocket = UdpSocket::bind((Ipv4Addr::LOCALHOST, 0)).await?;
+    let outbound = UdpSocket::bind((Ipv4Addr::LOCALHOST, 0)).await?;
     let (queue, queued): (mpsc::Sender<Slice>, mpsc::Receiver<Slice>) = mpsc::channel(QUEUE);
     tokio::spawn(forward(queued, outbound, target));
 

@@ -23,7 +23,7 @@ pub fn draw(series: &[(&str, &[Sample])]) -> Result<String, fmt::Error> {
         BOTTOM - (BOTTOM - TOP) * share
     };
 
-    let mut svg: String = format!(
+    let mut svg = format!(
         "<svg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 {WIDTH} {HEIGHT}' width='{WIDTH}' \
          font-family='sans-serif' font-size='12' fill='#222'>\n\
          <rect width='{WIDTH}' height='{HEIGHT}' fill='#fff'/>\n\
@@ -57,7 +57,7 @@ pub fn draw(series: &[(&str, &[Sample])]) -> Result<String, fmt::Error> {
         for (tick, sample) in samples.iter().enumerate() {
             write!(svg, "{:.1},{:.1} ", x(tick + 1), y(sample.heap))?;
         }
-        let legend: f64 = TOP + 12.0 + 22.0 * index as f64;
+        let legend = TOP + 12.0 + 22.0 * index as f64;
         writeln!(
             svg,
             "'/>\n<text x='{}' y='{legend}' fill='{colour}' font-weight='bold'>{name}</text>",

@@ -67,10 +67,10 @@ struct Totals {
 
 pub fn replay<S: Source>(scale: Scale, make: impl FnOnce() -> S) -> Vec<Sample> {
     let mut samples: Vec<Sample> = Meter::ignoring(|| Vec::with_capacity(ticks().count()));
-    let meter: Meter = Meter::start();
+    let meter = Meter::start();
     let source: S = make();
-    let (step, totals): (Barrier, Totals) = (Barrier::new(scale.threads + 1), Totals::default());
-    let (source, step, totals): (&S, &Barrier, &Totals) = (&source, &step, &totals);
+    let (step, totals) = (Barrier::new(scale.threads + 1), Totals::default());
+    let (source, step, totals) = (&source, &step, &totals);
     Meter::ignoring(|| {
         thread::scope(|scope| {
             for index in 0..scale.threads {
@@ -111,14 +111,14 @@ fn play<S: Source>(
     step: &Barrier,
     totals: &Totals,
 ) {
-    let mut random: SmallRng = SmallRng::seed_from_u64(SEED + index);
+    let mut random = SmallRng::seed_from_u64(SEED + index);
     let most_held: usize = PHASES.iter().map(|phase| phase.held).max().unwrap_or(0);
     let mut held: VecDeque<(usize, S::Buffer)> = VecDeque::with_capacity(most_held + 1);
     meter.join();
     for phase in ticks().map(|phase| &PHASES[phase]) {
         let (mut requests, mut misses): (usize, usize) = (0, 0);
         for _ in 0..scale.requests_per_tick {
-            let size: usize = (phase.smallest / random.random::<f64>().powf(1.0 / 1.1)) as usize;
+            let size = (phase.smallest / random.random::<f64>().powf(1.0 / 1.1)) as usize;
             let size: usize = size.min(LARGEST);
             held.drain(..(held.len() + 1).saturating_sub(phase.held))
                 .for_each(|old| source.put(old.1));

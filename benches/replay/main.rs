@@ -35,7 +35,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     let budget: usize = 2 * steady_phases().filter_map(working_set).max().unwrap_or(0);
     let tiered = |budget: usize| move || TieredPool::new(128, MAX_CAPACITY, budget);
     let overhead: usize = ALLOWANCE + {
-        let meter: Meter = Meter::start();
+        let meter = Meter::start();
         let _empty: TieredPool = tiered(budget)();
         meter.live()
     };
@@ -91,7 +91,7 @@ fn report(name: &str, run: &[Sample], quiet: Option<usize>) {
     print!(" {:.1} |", mib(most_idle(run)));
     for phase in [SPIKE + 1, SPIKE + 2] {
         let start: usize = PHASES[..phase].iter().map(|phase| phase.ticks).sum();
-        let heap: f64 = run[start + 2 * TICKS_PER_TRIM - 1].heap_in_range as f64;
+        let heap = run[start + 2 * TICKS_PER_TRIM - 1].heap_in_range as f64;
         match quiet {
             Some(quiet) => print!(" {:.2}× |", heap / quiet as f64),
             None => print!(" - |"),

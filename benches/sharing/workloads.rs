@@ -25,7 +25,7 @@ const WARM_UP_ROUNDS: usize = 18;
 
 pub fn run(pool: &str, workload: &str) {
     if pool == POOLS[0] {
-        let pool: BufferPool = BufferPool::sized(MAX_IDLE, 4096);
+        let pool = BufferPool::sized(MAX_IDLE, 4096);
         let get = || {
             let mut buffer: Buffer = pool.get();
             buffer.extend_from_slice(black_box(&[1; 64]));
@@ -45,7 +45,7 @@ pub fn run(pool: &str, workload: &str) {
 }
 
 fn drive<B: Send>(workload: &str, get: impl Fn() -> B + Sync, put: impl Fn(B) + Sync) {
-    let step: CachePadded<Barrier> = CachePadded::new(Barrier::new(2));
+    let step = CachePadded::new(Barrier::new(2));
     let crossing: CachePadded<Mutex<Vec<B>>> = CachePadded::new(Mutex::new(Vec::new()));
     let work = |is_first: bool| {
         let mut held: Vec<B> = Vec::with_capacity(2 * ROUND);

@@ -42,14 +42,14 @@ impl Options {
     pub fn parse(arguments: &[String]) -> Result<Self, String> {
         let mut workloads: Vec<&str> = Vec::new();
         let mut contenders: Vec<&str> = Vec::new();
-        let mut quick: bool = false;
+        let mut quick = false;
         let mut rounds: Option<usize> = None;
         let mut allocator: &str = ALLOCATORS[0];
         // A partial or hurried run must not replace the README's chart.
         let mut chart: Option<PathBuf> =
             (arguments.is_empty() && cfg!(feature = "rivals")).then(readme_chart);
 
-        let mut rest: std::slice::Iter<'_, String> = arguments.iter();
+        let mut rest = arguments.iter();
         while let Some(flag) = rest.next() {
             match flag.as_str() {
                 "--quick" => quick = true,

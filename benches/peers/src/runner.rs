@@ -42,8 +42,8 @@ fn run(options: &Options) -> Result<(), String> {
 
 /// Each round samples every cell once, so that a slow spell of the machine falls on all alike.
 fn collect(options: &Options) -> Result<Results, String> {
-    let start: Instant = Instant::now();
-    let mut results: Results = Results::default();
+    let start = Instant::now();
+    let mut results = Results::default();
     let mut cells: Vec<Cell> = options.cells.clone();
     for round in 1..=options.rounds {
         for &cell in &cells {

@@ -21,7 +21,7 @@ pub fn main() -> ExitCode {
         eprintln!("expected WORKLOAD CONTENDER MILLISECONDS, for a pair that the report has");
         return ExitCode::FAILURE;
     };
-    let job: Job = Job { workload: cell.workload, window };
+    let job = Job { workload: cell.workload, window };
     println!("{}", (cell.contender.measure)(&job));
     ExitCode::SUCCESS
 }

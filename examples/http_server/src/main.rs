@@ -154,15 +154,15 @@ async fn upload(State(app): State<Arc<App>>, body: Body) -> Response {
 
 /// Serves for ever.
 async fn serve(listener: TcpListener, pool: Option<BufferPool>) -> Result<(), Failure> {
-    let mut templates: Environment<'static> = Environment::new();
+    let mut templates = Environment::new();
     templates.set_undefined_behavior(UndefinedBehavior::Strict);
     // The `.html` ending turns escaping on.
     templates.add_template("page.html", PAGE)?;
     templates.add_template("broken.html", BROKEN)?;
     let item =
         |id| Item { id, name: format!("Item {id}"), price_cents: 25 * id, in_stock: id % 3 > 0 };
-    let app: App = App { pool, templates, items: (0..ITEMS).map(item).collect() };
-    let router: Router = Router::new()
+    let app = App { pool, templates, items: (0..ITEMS).map(item).collect() };
+    let router = Router::new()
         .route("/", get(page))
         .route("/items", get(items))
         .route("/broken", get(broken))
@@ -181,8 +181,7 @@ async fn bind(arguments: &[String]) -> Result<(TcpListener, Option<BufferPool>),
         _ => return Err("too many arguments".into()),
     };
     let failed = |error| format!("cannot listen on port {port}: {error}");
-    let listener: TcpListener =
-        TcpListener::bind((Ipv4Addr::LOCALHOST, port)).await.map_err(failed)?;
+    let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port)).await.map_err(failed)?;
     let address: SocketAddr = listener.local_addr().map_err(failed)?;
     println!("listening on http://{address}");
     Ok((listener, flags.is_empty().then(|| BufferPool::new(256))))

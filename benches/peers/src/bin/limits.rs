@@ -84,7 +84,7 @@ fn item() -> Vec<u8> {
 /// Nanoseconds of wall time for each acquire and release.
 fn sample<C: Contender>(runtime: &Runtime, workload: &Workload, pool: &C) -> f64 {
     let &Workload { tasks, cycles_each, .. } = workload;
-    let start: Instant = Instant::now();
+    let start = Instant::now();
     let mut running: JoinSet<()> = JoinSet::new();
     for _ in 0..tasks {
         let pool: C = pool.clone();

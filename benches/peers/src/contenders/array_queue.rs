@@ -9,7 +9,7 @@ use crate::drive::{self, Job};
 use crate::source::{Discard, Freeze, Payload, Source};
 
 pub fn measure(job: &Job) -> f64 {
-    let pool: Bare = Bare { queue: ArrayQueue::new(job.workload.slots), size: job.workload.size };
+    let pool = Bare { queue: ArrayQueue::new(job.workload.slots), size: job.workload.size };
     drive::discarding(pool, job)
 }
 

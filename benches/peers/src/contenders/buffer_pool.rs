@@ -83,7 +83,7 @@ contender!(released, bpool_released);
 
 /// `capacity` is also the least it may learn, so this shows the cost of sampling alone.
 pub fn measure_adaptive(job: &Job) -> f64 {
-    let pool: BufferPool = BufferPool::builder()
+    let pool = BufferPool::builder()
         .max_idle(job.workload.slots)
         .capacity(job.workload.size)
         .max_capacity(KIB * KIB)
@@ -94,8 +94,8 @@ pub fn measure_adaptive(job: &Job) -> f64 {
 }
 
 pub fn measure_tiered(job: &Job) -> f64 {
-    let Workload { size, slots, .. }: Workload = *job.workload;
-    let pool: TieredPool = TieredPool::new(64, KIB * KIB, slots * size);
+    let Workload { size, slots, .. } = *job.workload;
+    let pool = TieredPool::new(64, KIB * KIB, slots * size);
     drive::plain(Tiered { pool, size }, job)
 }
 

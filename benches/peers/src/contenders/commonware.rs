@@ -31,8 +31,8 @@ struct Commonware {
 
 impl Commonware {
     fn new(workload: &Workload) -> Self {
-        let size: NonZero<usize> = NonZero::new(workload.size).unwrap();
-        let config: BufferPoolConfig = BufferPoolConfig::for_network()
+        let size = NonZero::new(workload.size).unwrap();
+        let config = BufferPoolConfig::for_network()
             .with_size_class_range(size, size, NonZero::new(workload.slots as u32).unwrap())
             .with_parallelism(NonZero::new(workload.threads).unwrap());
         // Only a runtime can make a pool. This one starts no thread, and the pool outlives it.

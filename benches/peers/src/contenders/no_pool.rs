@@ -23,7 +23,7 @@ impl Source for NoPool {
 
     #[inline(always)]
     fn fill(&'static self, payload: &Payload) -> BytesMut {
-        let mut buffer: BytesMut = BytesMut::with_capacity(self.size);
+        let mut buffer = BytesMut::with_capacity(self.size);
         buffer.extend_from_slice(payload);
         buffer
     }

@@ -42,7 +42,7 @@ impl<const LARGE: bool> Source for Ntex<LARGE> {
 
     #[inline(always)]
     fn fill(&'static self, payload: &Payload) -> BytesMut {
-        let mut buffer: BytesMut = BytesMut::with_page_size(Self::PAGE);
+        let mut buffer = BytesMut::with_page_size(Self::PAGE);
         buffer.extend_from_slice(payload);
         buffer
     }

@@ -6,7 +6,7 @@ use crate::drive::{self, Job};
 use crate::source::{Payload, Source};
 
 pub fn measure<const ZEROED: bool>(job: &Job) -> f64 {
-    let pool: SlicePool = SlicePool::new(job.workload.slots, job.workload.size);
+    let pool = SlicePool::new(job.workload.slots, job.workload.size);
     drive::plain(Slices::<ZEROED>(pool), job)
 }
 

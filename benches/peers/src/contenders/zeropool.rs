@@ -14,9 +14,8 @@ use crate::source::{Freeze, Payload, Source};
 use crate::workloads::{KIB, Workload};
 
 pub fn measure(job: &Job) -> f64 {
-    let Workload { size, slots, .. }: Workload = *job.workload;
-    let pool: ZeroPool =
-        ZeroPool::new().max_buffers_per_class(slots).tls_cache_size(slots.div_ceil(4));
+    let Workload { size, slots, .. } = *job.workload;
+    let pool = ZeroPool::new().max_buffers_per_class(slots).tls_cache_size(slots.div_ceil(4));
     if size <= 4 * KIB {
         drive::freezing(Smallest(pool), job)
     } else {

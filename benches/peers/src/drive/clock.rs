@@ -16,7 +16,7 @@ const OPS_PER_READING: usize = 4096;
 
 /// Runs `step`, which does `ops` operations, until the contender is in its steady state.
 pub fn warm_up(ops: usize, step: &mut impl FnMut()) {
-    let until: Instant = Instant::now() + WARM_UP_TIME;
+    let until = Instant::now() + WARM_UP_TIME;
     let mut done: usize = 0;
     while done < WARM_UP_OPS || Instant::now() < until {
         done += batch(ops, step);
@@ -35,7 +35,7 @@ pub fn time<F: FnMut()>(
     let busy_cores: usize = lanes.min(threads::cores());
     // Threads that queue for a core need longer, or most would never get a turn.
     let window: Duration = job.window * (lanes / busy_cores).min(8) as u32;
-    let barrier: Barrier = Barrier::new(lanes);
+    let barrier = Barrier::new(lanes);
     let start: OnceLock<Instant> = OnceLock::new();
 
     let laps: Vec<(usize, Duration)> = threads::spawn(lanes, |lane| {

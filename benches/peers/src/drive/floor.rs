@@ -15,7 +15,7 @@ pub fn enters(workload: &Workload) -> bool {
 }
 
 pub fn measure(job: &Job) -> f64 {
-    let Workload { size, threads, shape, .. }: Workload = *job.workload;
+    let Workload { size, threads, shape, .. } = *job.workload;
     match shape {
         Shape::Cycle => clock::time(job, threads, 1, || rewriter::<1>(size)),
         Shape::Held => clock::time(job, threads, HELD, || rewriter::<HELD>(size)),

@@ -21,7 +21,7 @@ pub fn held<S: Source>(source: &'static S, job: &Job) -> f64 {
     percentile(job, || {
         source.enter_thread();
         let mut held: Vec<S::Buffer> = Vec::with_capacity(HELD);
-        let mut filling: bool = true;
+        let mut filling = true;
         move || {
             if filling {
                 held.push(produce(source));
@@ -35,7 +35,7 @@ pub fn held<S: Source>(source: &'static S, job: &Job) -> f64 {
 }
 
 pub fn percentile<F: FnMut()>(job: &Job, prepare: impl Fn() -> F + Sync) -> f64 {
-    let barrier: Barrier = Barrier::new(job.workload.threads);
+    let barrier = Barrier::new(job.workload.threads);
     let mut timings: Vec<Duration> = threads::spawn(job.workload.threads, |lane| {
         threads::place(lane, job.workload);
         // Not zeroed, so that its pages are mapped before the timing starts.
@@ -44,7 +44,7 @@ pub fn percentile<F: FnMut()>(job: &Job, prepare: impl Fn() -> F + Sync) -> f64 
         clock::warm_up(1, &mut step);
         barrier.wait();
         for timing in &mut timings {
-            let start: Instant = Instant::now();
+            let start = Instant::now();
             step();
             *timing = start.elapsed();
         }

@@ -22,7 +22,7 @@ const ROW_HEIGHT: f64 = 20.0;
 
 /// `None` if the run has nothing that the chart shows.
 pub fn chart(results: &Results) -> Option<String> {
-    let mut canvas: Canvas = Canvas::default();
+    let mut canvas = Canvas::default();
     canvas.band("Get, write 64 bytes, return", PLAIN, results);
     canvas.band("The same, frozen to Bytes", FROZEN, results);
     (!canvas.body.is_empty()).then(|| canvas.finish())
@@ -48,8 +48,7 @@ impl Canvas {
         }
 
         self.baseline += ROW_HEIGHT;
-        let heading: String =
-            format!("{title}: million operations a second per thread (longer is faster)");
+        let heading = format!("{title}: million operations a second per thread (longer is faster)");
         self.text(MARGIN, &heading, r#"font-size="15" font-weight="bold""#);
         self.baseline += ROW_HEIGHT * 1.3;
         for (panel, workload) in workloads.iter().enumerate() {
@@ -94,7 +93,7 @@ impl Canvas {
 
     fn finish(mut self) -> String {
         self.baseline += ROW_HEIGHT / 2.0;
-        let footer: String =
+        let footer =
             format!("4 KiB buffers; medians; each panel has its own scale. {}.", machine());
         self.text(MARGIN, &footer, r#"font-size="12""#);
 

@@ -50,6 +50,6 @@ fn field<'a>(info: &'a str, name: &str) -> Option<&'a str> {
 
 /// A figure with no more digits than a timing deserves.
 fn figure(value: f64) -> String {
-    let decimals: usize = usize::from(value < 100.0);
+    let decimals = usize::from(value < 100.0);
     format!("{value:.decimals$}")
 }

@@ -24,7 +24,7 @@ fn table(plan: &Table, results: &Results) -> Option<String> {
         return None;
     }
 
-    let mut text: String = format!("\n## {}\n\n{}\n\n| |", plan.title, plan.note);
+    let mut text = format!("\n## {}\n\n{}\n\n| |", plan.title, plan.note);
     text.extend(columns.iter().map(|column| format!(" {} |", column.title)));
     text += &format!("\n|---|{}\n", "---:|".repeat(columns.len()));
     for row in plan.contenders() {

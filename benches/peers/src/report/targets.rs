@@ -64,16 +64,16 @@ fn targets(results: &Results) -> Vec<Check> {
     let mut checks: Vec<Check> = Vec::new();
     for (workloads, limit) in [(PLAIN, 1.1), (BORROWED, 0.55)] {
         for workload in workloads {
-            let claim: &str = "Time over the released version's";
+            let claim = "Time over the released version's";
             checks.extend(cost(results, claim, (workload, BPOOL), (workload, RELEASED), limit));
         }
     }
     for (grown, sized) in GROWN.iter().zip(PLAIN) {
-        let claim: &str = "Time over a sized pool's";
+        let claim = "Time over a sized pool's";
         checks.extend(cost(results, claim, (grown, BPOOL), (sized, BPOOL), 1.25));
     }
     for workload in PLAIN {
-        let claim: &str = "TieredPool's time over a sized pool's";
+        let claim = "TieredPool's time over a sized pool's";
         checks.extend(cost(results, claim, (workload, TIERED), (workload, BPOOL), 1.25));
     }
     checks
@@ -91,15 +91,15 @@ fn aims(results: &Results) -> Vec<Check> {
         checks.extend(lead(results, workload, Role::NoPool, over_no_pool));
     }
     for workload in CLIFFS {
-        let claim: &str = "Time over a bare ArrayQueue's";
+        let claim = "Time over a bare ArrayQueue's";
         checks.extend(cost(results, claim, (workload, BPOOL), (workload, ARRAY_QUEUE), 2.0));
     }
     for [small, large] in DEPTHS.as_chunks::<2>().0 {
-        let claim: &str = "Time over that with 100 idle";
+        let claim = "Time over that with 100 idle";
         checks.extend(cost(results, claim, (large, BPOOL), (small, BPOOL), FLAT));
     }
     for workload in PLAIN {
-        let claim: &str = "Time over the floor's";
+        let claim = "Time over the floor's";
         checks.extend(cost(results, claim, (workload, BPOOL), (workload, FLOOR), 3.0));
     }
     checks
