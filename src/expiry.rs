@@ -4,8 +4,8 @@ use std::fmt;
 use std::time::{Duration, Instant};
 
 use crate::ConfigError;
-use crate::pool::trimmer::Timer;
 use crate::sync::Arc;
+use crate::timer::Timer;
 
 /// Nanoseconds since the clock was set, which fit in an atomic.
 pub(crate) type Tick = u64;

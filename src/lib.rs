@@ -10,6 +10,9 @@ mod sync;
 #[allow(unsafe_code)]
 mod store;
 
+mod timer;
+mod unwind;
+
 mod pool;
 
 #[cfg(any(feature = "limit", feature = "keyed"))]

@@ -1,8 +1,10 @@
-//! The background thread. One test in a program of its own, because it counts threads.
+//! The background threads. A program of its own, whose tests take turns, because they count threads.
 
 mod common;
 
-use std::sync::mpsc;
+use std::cell::RefCell;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
 use std::time::{Duration, Instant};
 use std::{fs, panic, thread};
 
@@ -11,19 +13,28 @@ use common::heap::Meter;
 
 const TIMEOUT: Duration = Duration::from_millis(5);
 
+fn alone() -> MutexGuard<'static, ()> {
+    static TURN: Mutex<()> = Mutex::new(());
+    TURN.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
 fn eventually(what: &str, done: impl Fn() -> bool) {
     let start = Instant::now();
     while !done() {
-        assert!(start.elapsed() < Duration::from_secs(60), "{what}");
+        assert!(start.elapsed() < Duration::from_secs(20), "{what}");
         thread::sleep(Duration::from_millis(1));
     }
 }
 
 fn expect_trim_threads(count: usize) {
-    let is_trimmer = |task: &fs::DirEntry| {
-        fs::read_to_string(task.path().join("comm")).is_ok_and(|name| name.trim() == "bpool-trim")
+    expect_threads("bpool-trim", count);
+}
+
+fn expect_threads(prefix: &str, count: usize) {
+    let is_ours = |task: &fs::DirEntry| {
+        fs::read_to_string(task.path().join("comm")).is_ok_and(|name| name.starts_with(prefix))
     };
-    let running = || fs::read_dir("/proc/self/task").unwrap().flatten().filter(is_trimmer).count();
+    let running = || fs::read_dir("/proc/self/task").unwrap().flatten().filter(is_ours).count();
     if cfg!(target_os = "linux") {
         eventually("the wrong number of threads", || running() == count);
     }
@@ -31,6 +42,7 @@ fn expect_trim_threads(count: usize) {
 
 #[test]
 fn one_thread_trims_the_pools_that_ask_and_ends_with_the_last() {
+    let _alone = alone();
     let untimed = BufferPool::sized(8, 1024);
     drop(untimed.get());
     expect_trim_threads(0);
@@ -61,4 +73,168 @@ fn one_thread_trims_the_pools_that_ask_and_ends_with_the_last() {
         expect_trim_threads(0);
         eventually("the thread kept a pool alive", || meter.live() == 0);
     }
+}
+
+/// A pool with one idle value, which the background thread gives to `destroy`.
+fn expiring(destroy: impl Fn() + Send + Sync + 'static) -> Pool<()> {
+    let builder = Pool::builder(|| ()).destroy(move |()| destroy());
+    builder.prefill(1).idle_timeout(TIMEOUT).build().unwrap()
+}
+
+/// A pool whose hook has begun to hang, and does until the sender is dropped.
+fn hanging() -> (Pool<()>, mpsc::Sender<()>) {
+    let ((entered, has_entered), (release, released)) = (mpsc::channel(), mpsc::channel::<()>());
+    let released = Mutex::new(released);
+    let pool = expiring(move || {
+        entered.send(()).unwrap();
+        _ = released.lock().unwrap().recv();
+    });
+    if has_entered.recv_timeout(Duration::from_secs(20)).is_err() {
+        drop(release);
+        panic!("the pool was not trimmed");
+    }
+    (pool, release)
+}
+
+fn a_new_pool_is_trimmed() {
+    let pool = BufferPool::builder().prefill(1).idle_timeout(TIMEOUT).build().unwrap();
+    eventually("the pool was not trimmed", || pool.idle() == 0);
+}
+
+#[test]
+fn hooks_that_hang_hold_up_no_other_pool_and_cost_a_thread_each() {
+    let _alone = alone();
+    let (pools, releases): (Vec<_>, Vec<_>) = (0..3).map(|_| hanging()).unzip();
+    a_new_pool_is_trimmed();
+    expect_trim_threads(4);
+    drop(releases);
+    expect_trim_threads(1);
+    drop(pools);
+    expect_threads("bpool", 0);
+}
+
+#[test]
+fn no_drop_waits_for_a_hook_that_hangs() {
+    let _alone = alone();
+    let other = expiring(|| ());
+    let (pool, release) = hanging();
+    drop(pool);
+    drop(other);
+    a_new_pool_is_trimmed();
+    drop(release);
+    expect_threads("bpool", 0);
+}
+
+/// Any thread that is left runs code that unloading the library takes away.
+#[test]
+fn the_threads_have_ended_when_the_last_drop_returns() {
+    static BEGUN: AtomicUsize = AtomicUsize::new(0);
+    static ENDED: AtomicUsize = AtomicUsize::new(0);
+    struct SlowToEnd;
+    impl Drop for SlowToEnd {
+        fn drop(&mut self) {
+            thread::sleep(4 * TIMEOUT);
+            ENDED.fetch_add(1, SeqCst);
+        }
+    }
+    thread_local!(static END: RefCell<Option<SlowToEnd>> = const { RefCell::new(None) });
+
+    let _alone = alone();
+    // Slow hooks are still running at the drop, on workers that have been replaced.
+    for (count, hook_time) in [(1, Duration::ZERO), (1, 4 * TIMEOUT), (3, 10 * TIMEOUT)] {
+        let hooks = Arc::new(AtomicUsize::new(0));
+        let pools = Vec::from_iter((0..count).map(|_| {
+            let hooks = Arc::clone(&hooks);
+            expiring(move || {
+                END.with_borrow_mut(|end| {
+                    end.get_or_insert_with(|| (BEGUN.fetch_add(1, SeqCst), SlowToEnd).1);
+                });
+                hooks.fetch_add(1, SeqCst);
+                thread::sleep(hook_time);
+            })
+        }));
+        eventually("the pools were not trimmed", || hooks.load(SeqCst) == count);
+        drop(pools);
+        if cfg!(unix) {
+            assert_eq!(ENDED.load(SeqCst), BEGUN.load(SeqCst));
+        }
+    }
+}
+
+#[test]
+fn a_hook_may_drop_the_last_timed_pool() {
+    let _alone = alone();
+    let (give, take) = mpsc::channel::<Pool<()>>();
+    let (take, (dropped, has_dropped)) = (Mutex::new(take), mpsc::channel());
+    let pool = expiring(move || {
+        drop(take.lock().unwrap().recv());
+        dropped.send(()).unwrap();
+    });
+    give.send(pool).unwrap();
+    has_dropped.recv_timeout(Duration::from_secs(20)).unwrap();
+    expect_threads("bpool", 0);
+    a_new_pool_is_trimmed();
+}
+
+#[test]
+fn pools_come_and_go_on_many_threads() {
+    let _alone = alone();
+    thread::scope(|scope| {
+        for _ in 0..4 {
+            scope.spawn(|| {
+                (0..200).for_each(|_| drop(expiring(|| ())));
+                a_new_pool_is_trimmed();
+            });
+        }
+    });
+    expect_threads("bpool", 0);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_forked_child_trims_its_own_pools() {
+    let _alone = alone();
+    let child_succeeds = || {
+        let inherited = BufferPool::builder().idle_timeout(Duration::MAX).build().unwrap();
+        // SAFETY: the child leaves by `_exit`, and glibc and musl keep `malloc` usable in it.
+        let child = unsafe { libc::fork() };
+        if child == 0 {
+            // SAFETY: no pointers. The signal ends a child that hangs.
+            unsafe { libc::alarm(10) };
+            let failed =
+                panic::catch_unwind(|| (a_new_pool_is_trimmed(), drop(inherited))).is_err();
+            // SAFETY: no pointers.
+            unsafe { libc::_exit(failed.into()) };
+        }
+        let mut status = -1;
+        // SAFETY: `status` outlives the call.
+        unsafe { libc::waitpid(child, &mut status, 0) };
+        status == 0
+    };
+    // A child can inherit a lock of std's from another test's thread, if rarely.
+    assert!((0..3).any(|_| child_succeeds()));
+}
+
+/// Counts the background thread's own processor time, which other load does not stretch.
+#[cfg(target_os = "linux")]
+#[test]
+fn a_trim_costs_no_more_among_thousands_of_pools() {
+    fn thread_time() -> Duration {
+        let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
+        // SAFETY: `time` outlives the call.
+        unsafe { libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &mut time) };
+        Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
+    }
+    let cheapest_round = || {
+        let (sender, times) = mpsc::channel();
+        let pool = expiring(move || _ = sender.send(thread_time()));
+        let times = Vec::from_iter(times.iter().take(20).inspect(|_| pool.put(())));
+        times.windows(2).filter_map(|pair| pair[1].checked_sub(pair[0])).min().unwrap()
+    };
+    let _alone = alone();
+    let among_none = cheapest_round();
+    let dormant = || Pool::builder(|| ()).max_idle(0).idle_timeout(TIMEOUT * 1_000_000).build();
+    let _dormant = Vec::from_iter((0..10_000).map(|_| dormant().unwrap()));
+    let among_many = cheapest_round();
+    assert!(among_many < 8 * among_none, "{among_many:?} against {among_none:?}");
 }

@@ -9,8 +9,8 @@ use super::map::Shared;
 use super::table::Table;
 use crate::ConfigError;
 use crate::expiry::{Expiry, expiry_setters};
-use crate::pool::trimmer::Timer;
 use crate::sync::Arc;
+use crate::timer::Timer;
 
 const DEFAULT_MAX_KEYS: usize = 1024;
 
@@ -53,6 +53,7 @@ pub enum WhenFull {
 pub struct KeyedBuilder<K, V> {
     max_keys: usize,
     when_full: WhenFull,
+    share_failures: bool,
     expiry: Expiry,
     destroy: Option<Destroy<V>>,
     key: PhantomData<fn(K)>,
@@ -63,6 +64,7 @@ impl<K: Send + Sync + 'static, V: Send + Sync + 'static> KeyedBuilder<K, V> {
         Self {
             max_keys: DEFAULT_MAX_KEYS,
             when_full: WhenFull::default(),
+            share_failures: false,
             expiry: Expiry::never(),
             destroy: None,
             key: PhantomData,
@@ -81,6 +83,16 @@ impl<K: Send + Sync + 'static, V: Send + Sync + 'static> KeyedBuilder<K, V> {
         self
     }
 
+    /// When a factory returns an error, fails the callers that were waiting for it too, with
+    /// [`SharedFailure`](super::KeyedError::SharedFailure). Later callers try again.
+    ///
+    /// By default each waiter runs its own factory in turn, so while a host is down, the hundredth
+    /// waits for a hundred failures.
+    pub fn share_failures(mut self, share: bool) -> Self {
+        self.share_failures = share;
+        self
+    }
+
     /// Is given every value exactly once, when it has been removed and its last lease is gone. It
     /// runs with no lock held, on whichever thread let go last. By default the value is dropped.
     pub fn destroy(mut self, destroy: impl Fn(V) + Send + Sync + 'static) -> Self {
@@ -96,14 +108,14 @@ impl<K: Send + Sync + 'static, V: Send + Sync + 'static> KeyedBuilder<K, V> {
     ///
     /// If a setting is outside its limit.
     pub fn build(self) -> Result<Keyed<K, V>, ConfigError> {
-        let Self { max_keys, when_full, expiry, destroy, .. } = self;
+        let Self { max_keys, when_full, share_failures, expiry, destroy, .. } = self;
         if max_keys == 0 {
             return Err(ConfigError::new("max_keys", max_keys, "at least 1"));
         }
         expiry.check()?;
         let shared: Arc<Shared<K, V>> = Arc::new(Shared {
             table: Table::new(max_keys, when_full),
-            rules: Rules { expiry, destroy }.into(),
+            rules: Rules { expiry, destroy, share_failures }.into(),
         });
         let timer: Option<Timer> =
             shared.rules.expiry.start_sweeping(&shared, |shared| _ = shared.remove_expired())?;
@@ -116,6 +128,7 @@ impl<K, V> fmt::Debug for KeyedBuilder<K, V> {
         f.debug_struct("KeyedBuilder")
             .field("max_keys", &self.max_keys)
             .field("when_full", &self.when_full)
+            .field("share_failures", &self.share_failures)
             .field("expiry", &self.expiry)
             .finish_non_exhaustive()
     }

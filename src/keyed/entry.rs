@@ -3,10 +3,11 @@
 use std::ops::Deref;
 use std::sync::{Arc, OnceLock};
 
-use super::{KeyStats, Lease};
+use super::{KeyStats, KeyedError, Lease};
 use crate::expiry::{Expiry, Tick, between};
 use crate::sync::unmodelled::AtomicU64;
 use crate::sync::{AtomicBool, AtomicUsize, Ordering};
+use crate::unwind;
 use crate::wait::{Permit, Semaphore};
 
 pub(super) type Destroy<V> = Box<dyn Fn(V) + Send + Sync>;
@@ -15,6 +16,7 @@ pub(super) type Destroy<V> = Box<dyn Fn(V) + Send + Sync>;
 pub(super) struct Rules<V> {
     pub(super) expiry: Expiry,
     pub(super) destroy: Option<Destroy<V>>,
+    pub(super) share_failures: bool,
 }
 
 /// Destroys its value when dropped, so the last reference must never go under a lock.
@@ -23,7 +25,9 @@ pub(super) struct Entry<V> {
     /// Whether the value and its times are set.
     ready: AtomicBool,
     /// Held by the caller whose factory is running. Closed when no other need run.
-    turn: Semaphore,
+    pub(super) turn: Semaphore,
+    /// How many factories have returned an error. The turn orders this.
+    failures: AtomicUsize,
     users: AtomicUsize,
     hits: AtomicU64,
     created: AtomicU64,
@@ -39,6 +43,7 @@ impl<V> Entry<V> {
             value: OnceLock::new(),
             ready: AtomicBool::new(false),
             turn: Semaphore::new(1),
+            failures: AtomicUsize::new(0),
             users: AtomicUsize::new(0),
             hits: 0.into(),
             created: 0.into(),
@@ -56,11 +61,6 @@ impl<V> Entry<V> {
         self.value.get_or_init(|| value);
         // Pairs with `is_ready`.
         self.ready.store(true, Ordering::Release);
-        self.turn.close();
-    }
-
-    /// Sends away those who wait for the value.
-    pub(super) fn abandon(&self) {
         self.turn.close();
     }
 
@@ -105,9 +105,11 @@ impl<V> Entry<V> {
 
 impl<V> Drop for Entry<V> {
     fn drop(&mut self) {
-        if let (Some(value), Some(destroy)) = (self.value.take(), &self.rules.destroy) {
-            destroy(value);
-        }
+        unwind::contain(|| {
+            if let (Some(value), Some(destroy)) = (self.value.take(), &self.rules.destroy) {
+                destroy(value);
+            }
+        });
     }
 }
 
@@ -126,17 +128,25 @@ impl<V> User<V> {
         Lease::new(self)
     }
 
-    /// Waits for another caller's value, or else for the turn to create it. `None` if the entry
-    /// was abandoned first.
+    /// Waits for another caller's value, or else for the turn to create it.
     pub(super) async fn get_or_create<E, F: Future<Output = Result<V, E>>>(
         &self,
         create: impl FnOnce() -> F,
-    ) -> Result<Option<Lease<V>>, E> {
-        let Ok(_turn) = self.turn.acquire(1).await else {
-            return Ok(self.is_ready().then(|| self.clone().into_hit()));
+    ) -> Result<Lease<V>, KeyedError<E>> {
+        let failures: usize = self.failures.load(Ordering::Relaxed);
+        // A turn can be granted before a close, and noticed only after it.
+        let Some(_turn) = self.turn.acquire(1).await.ok().filter(|_| !self.turn.is_closed()) else {
+            return self.is_ready().then(|| self.clone().into_hit()).ok_or(KeyedError::Closed);
         };
-        self.fill(create().await?);
-        Ok(Some(Lease::new(self.clone())))
+        if self.rules.share_failures && self.failures.load(Ordering::Relaxed) != failures {
+            return Err(KeyedError::SharedFailure);
+        }
+        let value: V = create().await.map_err(|error| {
+            self.failures.fetch_add(1, Ordering::Relaxed);
+            KeyedError::Create(error)
+        })?;
+        self.fill(value);
+        Ok(Lease::new(self.clone()))
     }
 }
 

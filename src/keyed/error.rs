@@ -23,6 +23,9 @@ pub enum KeyedError<E = Infallible> {
     Closed,
     /// This caller's factory failed, with this error.
     Create(E),
+    /// The factory that this caller was waiting for failed. Its error went to its own caller. Only
+    /// with [`share_failures`](super::KeyedBuilder::share_failures).
+    SharedFailure,
 }
 
 impl<E: fmt::Display> fmt::Display for KeyedError<E> {
@@ -31,6 +34,7 @@ impl<E: fmt::Display> fmt::Display for KeyedError<E> {
             Self::Full => f.write_str("max_keys is reached, and no key can be evicted"),
             Self::Closed => f.write_str("the keyed values are closed"),
             Self::Create(error) => error.fmt(f),
+            Self::SharedFailure => f.write_str("another caller's factory failed for this key"),
         }
     }
 }

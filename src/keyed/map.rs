@@ -6,12 +6,13 @@ use std::hash::Hash;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
 use super::entry::{Entry, Rules, User};
+use super::key::Key;
 use super::table::{Row, Table, Visit};
 use super::{KeyStats, KeyedBuilder, KeyedError, Lease};
 use crate::expiry::Tick;
 use crate::pool::config::or_panic;
-use crate::pool::trimmer::Timer;
 use crate::sync::Arc;
+use crate::timer::Timer;
 use crate::wait::block_on;
 
 /// One value for each key, made on first use and shared by all who ask. Cloning gives another
@@ -87,13 +88,15 @@ impl<K: Hash + Eq, V> Keyed<K, V> {
     /// The key's value, which `create` makes if there is none.
     ///
     /// Of callers that race, one runs its factory and the others wait; other keys are not held up.
-    /// If that one fails, panics or is cancelled, the next in line runs its own. A factory may use
-    /// the map, but waits for ever if it asks for its own key.
+    /// If that one fails, panics or is cancelled, the next in line runs its own, but see
+    /// [`share_failures`](KeyedBuilder::share_failures). A factory may use the map, but waits for
+    /// ever if it asks for its own key.
     ///
     /// # Errors
     ///
     /// [`Create`](KeyedError::Create) with this factory's error, which is not remembered,
-    /// [`Full`](KeyedError::Full) or [`Closed`](KeyedError::Closed).
+    /// [`SharedFailure`](KeyedError::SharedFailure), [`Full`](KeyedError::Full) or
+    /// [`Closed`](KeyedError::Closed).
     pub async fn get_or_create<Q, E, F>(
         &self,
         key: &Q,
@@ -109,9 +112,8 @@ impl<K: Hash + Eq, V> Keyed<K, V> {
         }
         let visit: Visit<'_, K, V> =
             self.shared.table.find_or_add(&self.empty_row(key.to_owned()), self.now())?;
-        let lease: Option<Lease<V>> =
-            visit.user().get_or_create(create).await.map_err(KeyedError::Create)?;
-        lease.ok_or(KeyedError::Closed)
+        let _waiting = self.shared.table.close_with(&visit.user().turn);
+        visit.user().get_or_create(create).await
     }
 
     /// As [`get_or_create`](Self::get_or_create), blocking the thread. Not for use in a task.
@@ -178,7 +180,7 @@ impl<K: Hash + Eq, V> Keyed<K, V> {
     }
 
     fn empty_row(&self, key: K) -> Row<K, V> {
-        (key.into(), Entry::new(&self.shared.rules))
+        (Key::new(key).into(), Entry::new(&self.shared.rules))
     }
 }
 

@@ -20,6 +20,7 @@
 mod builder;
 mod entry;
 mod error;
+mod key;
 mod lease;
 mod map;
 mod single;

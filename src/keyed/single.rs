@@ -4,8 +4,8 @@ use std::fmt;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::{Arc, Weak};
 
-use super::Lease;
 use super::entry::{Destroy, Entry, Rules, User};
+use super::{KeyedError, Lease};
 use crate::expiry::Expiry;
 use crate::sync::{Mutex, MutexGuard, lock};
 use crate::wait::{Permit, Semaphore, block_on};
@@ -82,7 +82,10 @@ impl<V> Single<V> {
             user.outlasting.get_or_init(|| alone);
             Ok(value)
         };
-        Ok(user.get_or_create(create_alone).await?.expect("the entry is never abandoned"))
+        user.get_or_create(create_alone).await.map_err(|error| match error {
+            KeyedError::Create(error) => error,
+            _ => unreachable!("the entry is never closed, and shares no failure"),
+        })
     }
 
     /// As [`get_or_create`](Self::get_or_create), blocking the thread. Not for use in a task.
@@ -101,7 +104,7 @@ impl<V> Single<V> {
         Self(Arc::new(Shared {
             current: Mutex::new(Weak::new()),
             existence: Semaphore::new(1),
-            rules: Arc::new(Rules { expiry: Expiry::never(), destroy }),
+            rules: Arc::new(Rules { expiry: Expiry::never(), destroy, share_failures: false }),
         }))
     }
 

@@ -11,9 +11,11 @@ use std::mem;
 use std::sync::Arc;
 
 use super::entry::{Entry, User};
+use super::key::Key;
 use super::{KeyedError, WhenFull};
 use crate::expiry::Tick;
 use crate::sync::{Mutex, MutexGuard, lock};
+use crate::wait::Semaphore;
 
 /// How many unused keys are weighed for eviction, so that its cost does not grow with the table.
 const EVICTION_SAMPLE: usize = 64;
@@ -22,7 +24,7 @@ const EVICTION_SAMPLE: usize = 64;
 pub(super) type RowId = (u64, u64);
 
 /// A key and its entry. One that is removed is dropped only after the lock.
-pub(super) type Row<K, V> = (Arc<K>, Arc<Entry<V>>);
+pub(super) type Row<K, V> = (Arc<Key<K>>, Arc<Entry<V>>);
 
 pub(super) struct Table<K, V> {
     rows: Mutex<Rows<K, V>>,
@@ -33,6 +35,8 @@ pub(super) struct Table<K, V> {
 
 struct Rows<K, V> {
     by_id: BTreeMap<RowId, Row<K, V>>,
+    /// Where callers are waiting for a value. Their rows may have been removed since.
+    turns: BTreeMap<u64, Semaphore>,
     next_serial: u64,
     closed: bool,
 }
@@ -58,9 +62,22 @@ impl<K, V> Drop for Visit<'_, K, V> {
     }
 }
 
+/// Keeps a turn in [`Rows::turns`].
+pub(super) struct ClosedWithTable<'a, K, V> {
+    table: &'a Table<K, V>,
+    serial: u64,
+}
+
+impl<K, V> Drop for ClosedWithTable<'_, K, V> {
+    fn drop(&mut self) {
+        lock(&self.table.rows).turns.remove(&self.serial);
+    }
+}
+
 impl<K, V> Table<K, V> {
     pub(super) fn new(max_keys: usize, when_full: WhenFull) -> Self {
-        let rows: Rows<K, V> = Rows { by_id: BTreeMap::new(), next_serial: 0, closed: false };
+        let rows: Rows<K, V> =
+            Rows { by_id: BTreeMap::new(), turns: BTreeMap::new(), next_serial: 0, closed: false };
         Self { rows: Mutex::new(rows), hasher: RandomState::new(), max_keys, when_full }
     }
 
@@ -92,7 +109,7 @@ impl<K, V> Table<K, V> {
             }
             Some(self.visit(rows.add(hash, row), &row.1))
         };
-        let found: Result<Visit<'_, K, V>, bool> = self.search(&*row.0, now, add);
+        let found: Result<Visit<'_, K, V>, bool> = self.search(&**row.0, now, add);
         // While `found` is still a local, so that it ends properly if the destroy hook panics.
         drop(evicted);
         found.map_err(|closed| if closed { KeyedError::Closed } else { KeyedError::Full })
@@ -131,8 +148,23 @@ impl<K, V> Table<K, V> {
         let mut rows: MutexGuard<'_, Rows<K, V>> = lock(&self.rows);
         rows.closed = true;
         let removed: BTreeMap<RowId, Row<K, V>> = mem::take(&mut rows.by_id);
+        let turns: BTreeMap<u64, Semaphore> = mem::take(&mut rows.turns);
         drop(rows);
-        removed.values().for_each(|row| row.1.abandon());
+        turns.values().for_each(Semaphore::close);
+        drop(removed);
+    }
+
+    /// Closes `turn` if the table is closed now, or before the result is dropped.
+    pub(super) fn close_with(&self, turn: &Semaphore) -> ClosedWithTable<'_, K, V> {
+        let mut rows = lock(&self.rows);
+        let serial: u64 = rows.new_serial();
+        if rows.closed {
+            drop(rows);
+            turn.close();
+        } else {
+            rows.turns.insert(serial, turn.clone());
+        }
+        ClosedWithTable { table: self, serial }
     }
 
     pub(super) fn is_closed(&self) -> bool {
@@ -172,7 +204,7 @@ impl<K, V> Table<K, V> {
                 drop(rows);
                 continue;
             }
-            let candidate: Arc<K> = Arc::clone(&row.0);
+            let candidate: Arc<Key<K>> = Arc::clone(&row.0);
             let visit: Visit<'a, K, V> = self.visit(id, &row.1);
             drop(rows);
             if K::borrow(&candidate) == key {
@@ -188,9 +220,13 @@ impl<K, V> Table<K, V> {
 }
 
 impl<K, V> Rows<K, V> {
-    fn add(&mut self, hash: u64, row: &Row<K, V>) -> RowId {
-        let id: RowId = (hash, self.next_serial);
+    fn new_serial(&mut self) -> u64 {
         self.next_serial += 1;
+        self.next_serial
+    }
+
+    fn add(&mut self, hash: u64, row: &Row<K, V>) -> RowId {
+        let id: RowId = (hash, self.new_serial());
         self.by_id.insert(id, row.clone());
         id
     }

@@ -63,6 +63,22 @@ impl Limited<TieredPool> {
         Ok(self.take_for(size, self.permits.acquire(cost).await.map_err(AcquireError::refused)?))
     }
 
+    /// Waits for at most `timeout`. `sleep` is your runtime's timer, such as `tokio::time::sleep`,
+    /// and is called only if there is a need to wait.
+    ///
+    /// # Errors
+    ///
+    /// [`TimedOut`](AcquireError::TimedOut), or as [`acquire`](#method.acquire).
+    pub async fn acquire_within<S: Future>(
+        &self,
+        size: usize,
+        timeout: Duration,
+        sleep: impl FnOnce(Duration) -> S,
+    ) -> Result<Acquired<Buffer>, AcquireError> {
+        let cost: usize = self.cost(size)?;
+        Ok(self.take_for(size, self.permit_within(cost, timeout, sleep).await?))
+    }
+
     /// Blocks the thread until there is a buffer for `size` bytes.
     ///
     /// # Errors
@@ -83,7 +99,7 @@ impl Limited<TieredPool> {
         size: usize,
         timeout: Duration,
     ) -> Result<Acquired<Buffer>, AcquireError> {
-        Ok(self.take_for(size, self.permit_within(self.cost(size)?, timeout)?))
+        Ok(self.take_for(size, self.permit_timeout(self.cost(size)?, timeout)?))
     }
 
     fn cost(&self, size: usize) -> Result<usize, AcquireError> {

@@ -1,25 +1,23 @@
 //! What [`Limited`](super::Limited) and [`Resources`](super::Resources) do alike.
 
-use std::time::Duration;
-
 use super::AcquireError;
 use crate::ConfigError;
-use crate::wait::{Semaphore, block_on_for};
+use crate::wait::Semaphore;
 
 /// A limit of zero would make every caller wait for ever.
 pub(super) fn positive(setting: &'static str, limit: usize) -> Result<usize, ConfigError> {
     if limit == 0 { Err(ConfigError::new(setting, limit, "at least 1")) } else { Ok(limit) }
 }
 
-/// Blocks on `acquire`, and counts a timeout against `permits`.
-pub(super) fn within<T, E>(
-    timeout: Duration,
+/// Ends a call with a timeout, whose `outcome` is `None` if it was cut short.
+pub(super) fn count_timeout<T, E>(
     permits: &Semaphore,
-    acquire: impl Future<Output = Result<T, AcquireError<E>>>,
+    outcome: Option<Result<T, AcquireError<E>>>,
 ) -> Result<T, AcquireError<E>> {
-    block_on_for(timeout, acquire).unwrap_or_else(|| {
-        permits.count_timeout();
-        Err(AcquireError::TimedOut)
+    outcome.unwrap_or(Err(AcquireError::TimedOut)).inspect_err(|error| {
+        if matches!(error, AcquireError::TimedOut) {
+            permits.count_timeout();
+        }
     })
 }
 

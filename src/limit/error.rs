@@ -2,7 +2,7 @@
 
 use std::convert::Infallible;
 use std::error::Error;
-use std::fmt;
+use std::{fmt, io};
 
 use crate::wait::Refusal;
 
@@ -21,7 +21,7 @@ use crate::wait::Refusal;
 pub enum AcquireError<E = Infallible> {
     /// The limit is reached, or others are waiting. Only from `try_acquire`.
     Exhausted,
-    /// The time ran out. Only from `acquire_timeout`.
+    /// The time ran out. Only from `acquire_timeout` and `acquire_within`.
     TimedOut,
     /// `close` has been called.
     Closed,
@@ -50,6 +50,21 @@ impl<E: fmt::Display> fmt::Display for AcquireError<E> {
             Self::TooLarge => "size is above max_in_use or the largest buffer",
             Self::Create(error) => return error.fmt(f),
         })
+    }
+}
+
+/// A factory's error comes out as it went in. The others get the nearest kind: `WouldBlock`,
+/// `TimedOut`, `NotConnected` for a closed pool, and `InvalidInput`.
+impl From<AcquireError<io::Error>> for io::Error {
+    fn from(error: AcquireError<io::Error>) -> Self {
+        let kind: io::ErrorKind = match error {
+            AcquireError::Create(error) => return error,
+            AcquireError::Exhausted => io::ErrorKind::WouldBlock,
+            AcquireError::TimedOut => io::ErrorKind::TimedOut,
+            AcquireError::Closed => io::ErrorKind::NotConnected,
+            AcquireError::TooLarge => io::ErrorKind::InvalidInput,
+        };
+        Self::new(kind, error)
     }
 }
 

@@ -5,12 +5,12 @@ use std::time::Duration;
 
 use futures_core::Stream;
 
-use super::control::{limit_methods, positive, within};
+use super::control::{count_timeout, limit_methods, positive};
 use super::stream::UntilError;
 use super::{AcquireError, Acquired, LimitStats, Limitable, Uniform};
 use crate::ConfigError;
 use crate::pool::config::or_panic;
-use crate::wait::{Permit, Semaphore, block_on};
+use crate::wait::{self, Permit, Semaphore, block_on, block_on_for};
 
 /// Any pool, with a hard limit on what is in use. Cloning gives another handle to the same limit.
 ///
@@ -125,13 +125,26 @@ impl<P: Limitable> Limited<P> {
     }
 
     #[inline]
-    pub(super) fn permit_within(
+    pub(super) fn permit_timeout(
         &self,
         count: usize,
         timeout: Duration,
     ) -> Result<Permit, AcquireError> {
         let spare: Option<Permit> = self.permits.acquire_spare(count);
-        spare.map_or_else(|| within(timeout, &self.permits, self.permit(count)), Ok)
+        let wait = || count_timeout(&self.permits, block_on_for(timeout, self.permit(count)));
+        spare.map_or_else(wait, Ok)
+    }
+
+    pub(super) async fn permit_within<S: Future>(
+        &self,
+        count: usize,
+        timeout: Duration,
+        sleep: impl FnOnce(Duration) -> S,
+    ) -> Result<Permit, AcquireError> {
+        if let Some(spare) = self.permits.acquire_spare(count) {
+            return Ok(spare);
+        }
+        count_timeout(&self.permits, wait::timeout(timeout, sleep, self.permit(count)).await)
     }
 
     async fn permit(&self, count: usize) -> Result<Permit, AcquireError> {
@@ -164,6 +177,32 @@ impl<P: Uniform> Limited<P> {
         Ok(self.take(permit))
     }
 
+    /// As [`acquire`](Self::acquire), for at most `timeout`. `sleep` is your runtime's timer, and is
+    /// called only if there is a need to wait.
+    ///
+    /// ```
+    /// use std::time::Duration;
+    ///
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() {
+    /// let limited = bpool::Limited::new(bpool::BufferPool::new(1), 1);
+    /// let _held = limited.acquire().await;
+    /// assert!(limited.acquire_within(Duration::from_millis(5), tokio::time::sleep).await.is_err());
+    /// assert_eq!(limited.stats().timeouts, 1);
+    /// # }
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`TimedOut`](AcquireError::TimedOut) or [`Closed`](AcquireError::Closed).
+    pub async fn acquire_within<S: Future>(
+        &self,
+        timeout: Duration,
+        sleep: impl FnOnce(Duration) -> S,
+    ) -> Result<Acquired<P::Guard>, AcquireError> {
+        Ok(self.take(self.permit_within(1, timeout, sleep).await?))
+    }
+
     /// As [`acquire`](Self::acquire), blocking the thread.
     ///
     /// # Errors
@@ -175,13 +214,13 @@ impl<P: Uniform> Limited<P> {
     }
 
     /// Blocks the thread for at most `timeout`, which may be anything from zero to
-    /// [`Duration::MAX`]. In a task, put the runtime's timeout round [`acquire`](Self::acquire).
+    /// [`Duration::MAX`]. In a task, use [`acquire_within`](Self::acquire_within).
     ///
     /// # Errors
     ///
     /// [`TimedOut`](AcquireError::TimedOut) or [`Closed`](AcquireError::Closed).
     pub fn acquire_timeout(&self, timeout: Duration) -> Result<Acquired<P::Guard>, AcquireError> {
-        Ok(self.take(self.permit_within(1, timeout)?))
+        Ok(self.take(self.permit_timeout(1, timeout)?))
     }
 
     /// One guard after another, as from [`acquire`](Self::acquire), until the limit is closed.

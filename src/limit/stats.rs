@@ -27,7 +27,7 @@ pub struct LimitStats {
     /// The length of the waits that have ended, however they did, added up. While more than
     /// 200,000 begin in a second, it is estimated from one in 16.
     pub time_waited: Duration,
-    /// Calls to `acquire_timeout` that ran out of time.
+    /// Calls to `acquire_timeout` or `acquire_within` that ran out of time.
     pub timeouts: u64,
 }
 
@@ -52,6 +52,7 @@ impl LimitStats {
 #[non_exhaustive]
 pub struct ResourceStats {
     /// The counters of `max_in_use`. A resource is in use while being checked or created too.
+    /// Waits for `max_creating` are counted here with the waits for a permit.
     pub limit: LimitStats,
     /// How many are idle now.
     pub idle: usize,
@@ -59,7 +60,7 @@ pub struct ResourceStats {
     pub created: u64,
     /// Calls to the factory that returned an error.
     pub failed: u64,
-    /// Resources that the health check refused.
+    /// Resources that the health check refused, or that took too long in `check_idle`.
     pub unhealthy: u64,
     /// Resources that passed `idle_timeout` or `max_age`.
     pub expired: u64,

@@ -4,9 +4,9 @@ use std::fmt;
 use std::time::Duration;
 
 use super::ConfigError;
-use super::trimmer::Timer;
 use crate::store::{Door, Entry, Event, Policy, Room, Store};
 use crate::sync::Arc;
+use crate::timer::Timer;
 
 pub(crate) struct Handle<P: Policy> {
     pub(crate) store: Door<P>,

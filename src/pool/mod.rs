@@ -6,7 +6,6 @@ pub(crate) mod handle;
 mod object;
 mod slice;
 mod stats;
-pub(crate) mod trimmer;
 
 pub use buffer::{Buffer, BufferPool, BufferPoolBuilder};
 pub use config::{ConfigError, MAX_IDLE};

@@ -131,15 +131,16 @@ impl Semaphore {
         if self.take_spare(count) { Ok(()) } else { self.update(|ledger| ledger.take(count)) }
     }
 
+    /// As [`Self::acquire_spare`], for a caller that will call [`Self::release`] itself.
     #[inline]
-    fn take_spare(&self, count: usize) -> bool {
+    pub(crate) fn take_spare(&self, count: usize) -> bool {
         let less = |spare: usize| spare.checked_sub(count).filter(|_| spare != RECALLED);
-        // Pairs with `give_back` and `update`: the taker sees what the last holder did.
+        // Pairs with `release` and `update`: the taker sees what the last holder did.
         self.0.spare.fetch_update(Ordering::Acquire, Ordering::Relaxed, less).is_ok()
     }
 
     #[inline]
-    fn give_back(&self, count: usize) {
+    pub(crate) fn release(&self, count: usize) {
         let more = |spare: usize| spare.checked_add(count).filter(|&sum| sum != RECALLED);
         if self.0.spare.fetch_update(Ordering::Release, Ordering::Relaxed, more).is_err() {
             self.update(|ledger| ledger.in_use -= count);
@@ -188,16 +189,19 @@ impl Permit {
         self.semaphore.try_take(more).map(|()| self.count += more)
     }
 
+    /// Leaves it to the caller to call [`Semaphore::release`].
     #[inline]
-    pub(crate) fn limit(&self) -> usize {
-        self.semaphore.limit()
+    pub(crate) fn forget(mut self) {
+        self.count = 0;
     }
 }
 
 impl Drop for Permit {
     #[inline]
     fn drop(&mut self) {
-        self.semaphore.give_back(self.count);
+        if self.count > 0 {
+            self.semaphore.release(self.count);
+        }
     }
 }
 

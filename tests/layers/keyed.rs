@@ -122,6 +122,51 @@ fn closing_sends_waiters_away() {
     assert_eq!((destroyed.sorted(), keyed.is_closed()), (vec![0, 1, 2], true));
 }
 
+#[test]
+fn closing_reaches_waiters_whose_key_has_gone() {
+    let removals: [fn(&Keyed<usize, usize>); 3] =
+        [|keyed| _ = keyed.invalidate(&0), |keyed| drop(keyed.register(0, 1)), Keyed::clear];
+    for remove in removals {
+        let keyed = Keyed::new(8);
+        let (_answer, factory) = slow();
+        let creator = Task::waiting(keyed.get_or_create(&0, factory));
+        let waiter = Task::waiting(keyed.get_or_create(&0, ready(9)));
+        remove(&keyed);
+        keyed.close();
+        assert!(waiter.is_woken());
+        drop(creator);
+        assert_eq!(waiter.finish().unwrap_err(), KeyedError::Closed);
+    }
+}
+
+#[test]
+fn closing_stops_a_waiter_whose_turn_has_just_come() {
+    let keyed = Keyed::new(8);
+    let (_answer, factory) = slow();
+    let creator = Task::waiting(keyed.get_or_create(&0, factory));
+    let waiter = Task::waiting(keyed.get_or_create(&0, ready(9)));
+    drop(creator);
+    keyed.close();
+    assert_eq!(waiter.finish().unwrap_err(), KeyedError::Closed);
+}
+
+#[test]
+fn a_shared_failure_ends_every_wait_but_is_not_remembered() {
+    let keyed = Keyed::builder().share_failures(true).build().unwrap();
+    let [(_stall, first), (fail, second)] = [(); 2].map(|()| slow());
+    let [cancelled, mut failing] =
+        [first, second].map(|factory| Task::waiting(keyed.get_or_create(&0, factory)));
+    let waiters = [(); 100].map(|()| Task::waiting(keyed.get_or_create(&0, ready(1))));
+    drop(cancelled);
+    failing.assert_waiting();
+
+    fail.send(Err("refused")).unwrap();
+    assert_eq!(failing.finish().unwrap_err(), KeyedError::Create("refused"));
+    let latecomer = Task::waiting(keyed.get_or_create(&0, ready(2)));
+    assert_eq!(waiters.map(|task| task.finish().unwrap_err()), [KeyedError::SharedFailure; 100]);
+    assert_eq!(*latecomer.finish().unwrap(), 2);
+}
+
 static NOSY: LazyLock<Keyed<Nosy, usize>> =
     LazyLock::new(|| Keyed::builder().max_keys(3).destroy(|_| look()).build().unwrap());
 

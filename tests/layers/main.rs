@@ -6,6 +6,10 @@
 mod common;
 mod support;
 
+#[cfg(feature = "limit")]
+mod deadlines;
+#[cfg(all(feature = "limit", feature = "keyed"))]
+mod destroy_faults;
 #[cfg(feature = "keyed")]
 mod keyed;
 #[cfg(feature = "keyed")]
@@ -14,6 +18,8 @@ mod keyed_lifetimes;
 mod limited;
 #[cfg(feature = "limit")]
 mod resource_faults;
+#[cfg(feature = "limit")]
+mod resource_upkeep;
 #[cfg(feature = "limit")]
 mod resources;
 #[cfg(feature = "keyed")]

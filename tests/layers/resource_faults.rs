@@ -13,10 +13,10 @@ type Outcome = Result<usize, &'static str>;
 
 /// The calls to a factory, which wait until the test answers them.
 #[derive(Clone, Default)]
-struct Calls(Arc<Mutex<Vec<oneshot::Sender<Outcome>>>>);
+pub struct Calls(Arc<Mutex<Vec<oneshot::Sender<Outcome>>>>);
 
 impl Calls {
-    fn builder(&self) -> ResourcesBuilder<usize, &'static str> {
+    pub fn builder(&self) -> ResourcesBuilder<usize, &'static str> {
         let calls = self.clone();
         Resources::builder_async(move || {
             let (answer, answered) = oneshot::channel();
@@ -25,11 +25,11 @@ impl Calls {
         })
     }
 
-    fn unanswered(&self) -> usize {
+    pub fn unanswered(&self) -> usize {
         self.0.lock().unwrap().len()
     }
 
-    fn latest(&self) -> oneshot::Sender<Outcome> {
+    pub fn latest(&self) -> oneshot::Sender<Outcome> {
         self.0.lock().unwrap().pop().unwrap()
     }
 }
@@ -69,6 +69,51 @@ fn one_who_waited_to_create_prefers_what_came_back_meanwhile() {
     calls.latest().send(Ok(7)).unwrap();
     drop(first.finish());
     assert_eq!((*last.finish().unwrap(), calls.unanswered()), (7, 0));
+}
+
+/// A pool of `max_creating(1)`, and a resource of it that is in use.
+fn throttled(calls: &Calls) -> (Numbers, Resource<usize>) {
+    let pool = calls.builder().max_creating(1).build().unwrap();
+    let first = Task::waiting(pool.acquire());
+    calls.latest().send(Ok(7)).unwrap();
+    let good = first.finish().unwrap();
+    (pool, good)
+}
+
+#[test]
+fn those_behind_a_hung_factory_are_counted_and_take_returns_in_order() {
+    let calls = Calls::default();
+    let (pool, good) = throttled(&calls);
+    let [_hung, first, second] = [(); 3].map(|()| Task::waiting(pool.acquire()));
+    assert_eq!((pool.stats().limit.waiting, pool.stats().limit.waits), (2, 2));
+
+    drop(good);
+    let mut newcomer = Task::waiting(pool.acquire());
+    assert_eq!(*first.finish().unwrap(), 7);
+    let held = second.finish().unwrap();
+    newcomer.assert_waiting();
+    drop(held);
+    assert_eq!(*newcomer.finish().unwrap(), 7);
+    assert_eq!((pool.stats().limit.waiting, calls.unanswered()), (0, 1));
+    assert!(!pool.stats().limit.time_waited.is_zero());
+}
+
+#[test]
+fn a_return_reaches_the_next_if_the_one_it_woke_is_cancelled() {
+    let calls = Calls::default();
+    let (pool, good) = throttled(&calls);
+    let [_hung, cancelled, next] = [(); 3].map(|()| Task::waiting(pool.acquire()));
+    drop((good, cancelled));
+    assert_eq!((*next.finish().unwrap(), pool.stats().limit.waiting), (7, 0));
+}
+
+#[test]
+fn closing_wakes_all_who_wait_behind_a_hung_factory() {
+    let calls = Calls::default();
+    let pool = calls.builder().max_creating(1).build().unwrap();
+    let [_hung, waiters @ ..] = [(); 3].map(|()| Task::waiting(pool.acquire()));
+    pool.close();
+    assert_eq!(waiters.map(|task| task.finish().unwrap_err()), [AcquireError::Closed; 2]);
 }
 
 #[test]

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use bpool::limit::{AcquireError, Resource, Resources, ResourcesBuilder};
 
+use crate::common::heap::Meter;
 use crate::support::{Destroyed, HOUR, Task, Time, at_once, until};
 
 pub type Numbers = Resources<usize, &'static str>;
@@ -175,6 +176,14 @@ fn a_replacement_is_created_only_after_the_broken_one_is_gone() {
         }
     });
     assert_eq!(existing.load(SeqCst), 0);
+}
+
+#[test]
+fn an_empty_pool_is_small() {
+    let builder = numbers(&Destroyed::default()).max_in_use(2).max_creating(1);
+    let meter = Meter::start();
+    let _pool = builder.build().unwrap();
+    assert!(meter.live() < 8 << 10, "{} bytes", meter.live());
 }
 
 #[test]

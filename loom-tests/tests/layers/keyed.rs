@@ -1,9 +1,13 @@
 //! Who creates a shared value, and when it is destroyed.
 
+use std::future;
+use std::pin::pin;
+
 use loom::thread;
 use modelled_bpool::Keyed;
 use modelled_bpool::keyed::{KeyedError, Single};
 
+use crate::poll_once;
 use crate::support::{Ledger, explore};
 
 /// Keys hash alike, so that every execution takes the same steps whatever the hasher's seed.
@@ -56,6 +60,31 @@ fn two_failures_leave_no_row() {
         let other = race(&keyed, |keyed| ask(keyed, 0, Err(())));
         assert!(ask(&keyed, 0, Err(())).is_err() && other.join().unwrap().is_err());
         keyed.len()
+    });
+}
+
+#[test]
+fn closing_reaches_a_caller_at_any_stage() {
+    explore(3, [()], || {
+        let keyed = Keyed::new(1);
+        let mut hung = pin!(keyed.get_or_create(&Key(0), future::pending::<Result<u8, ()>>));
+        assert!(poll_once(hung.as_mut()).is_pending());
+        let waiter = race(&keyed, |keyed| ask(keyed, 0, Ok(1)));
+        keyed.close();
+        assert_eq!(waiter.join().unwrap(), Err(KeyedError::Closed));
+    });
+}
+
+#[test]
+fn a_shared_failure_reaches_only_a_caller_that_overlaps_it() {
+    explore(3, [None, Some(2)], || {
+        let keyed = Keyed::builder().share_failures(true).build().unwrap();
+        let failing = race(&keyed, |keyed| ask(keyed, 0, Err(())));
+        let outcome = ask(&keyed, 0, Ok(2));
+        _ = failing.join().unwrap();
+        assert!(matches!(outcome, Ok(2) | Err(KeyedError::SharedFailure)));
+        assert_eq!(keyed.len(), usize::from(outcome.is_ok()));
+        outcome.ok()
     });
 }
 

@@ -1,8 +1,13 @@
-//! The number of resources that exist.
+//! The number of resources that exist, and which of them are kept.
+
+use std::future;
+use std::pin::pin;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use loom::thread;
-use modelled_bpool::limit::Resources;
+use modelled_bpool::limit::{AcquireError, Resource, Resources};
 
+use crate::poll_once;
 use crate::support::{Ledger, Token, explore, unexplored};
 
 /// A pool with `count` idle tokens, whose factory fails if it would make one too many.
@@ -39,5 +44,94 @@ fn lowering_the_limit_races_a_return_and_just_the_surplus_goes() {
         drop(second);
         returner.join().unwrap();
         ledger.alive()
+    });
+}
+
+/// Ends the pool's use for a resource while another thread is returning it.
+fn race_a_return(end: fn(&Resources<Token, ()>)) {
+    explore(3, [0], move || {
+        let ledger = Ledger::default();
+        let pool = full(2, &ledger);
+        let held = unexplored(|| pool.acquire_blocking().unwrap());
+        let returner = thread::spawn(|| drop(held));
+        end(&pool);
+        returner.join().unwrap();
+        ledger.alive()
+    });
+}
+
+#[test]
+fn retiring_races_a_return_and_nothing_stays() {
+    race_a_return(Resources::retire_all);
+}
+
+#[test]
+fn closing_races_a_return_and_nothing_stays() {
+    race_a_return(Resources::close);
+}
+
+/// A pool of `max_creating(1)` whose factory hangs after its first call, and that one resource.
+fn throttled() -> (Resources<u8, ()>, Resource<u8>) {
+    let hangs = AtomicBool::new(false);
+    let create = move || {
+        let hangs = hangs.swap(true, Relaxed);
+        async move { if hangs { future::pending().await } else { Ok(7) } }
+    };
+    unexplored(|| {
+        let pool = Resources::builder_async(create).max_creating(1).build().unwrap();
+        let only = pool.acquire_blocking().unwrap();
+        (pool, only)
+    })
+}
+
+#[test]
+fn behind_a_hung_factory_a_return_is_never_missed() {
+    explore(3, [0, 1], || {
+        let (pool, only) = throttled();
+        let mut hung = pin!(pool.acquire());
+        assert!(poll_once(hung.as_mut()).is_pending());
+        let returner = thread::spawn(|| drop(only));
+        assert_eq!(*pool.acquire_blocking().unwrap(), 7);
+        returner.join().unwrap();
+        pool.stats().limit.waits
+    });
+}
+
+#[test]
+fn behind_a_hung_factory_a_return_races_the_first_waiter_s_cancellation() {
+    explore(2, [()], || {
+        let (pool, only) = throttled();
+        let [mut hung, mut cancelled] = [(); 2].map(|()| Box::pin(pool.acquire()));
+        assert!(
+            poll_once(hung.as_mut()).is_pending() && poll_once(cancelled.as_mut()).is_pending()
+        );
+        let other = pool.clone();
+        let next = thread::spawn(move || *other.acquire_blocking().unwrap());
+        drop((only, cancelled));
+        assert_eq!(next.join().unwrap(), 7);
+    });
+}
+
+#[test]
+fn behind_a_hung_factory_a_close_is_never_missed() {
+    explore(3, [()], || {
+        let (pool, _only) = throttled();
+        let mut hung = pin!(pool.acquire());
+        assert!(poll_once(hung.as_mut()).is_pending());
+        let other = pool.clone();
+        let waiter = thread::spawn(move || other.acquire_blocking().unwrap_err());
+        pool.close();
+        assert_eq!(waiter.join().unwrap(), AcquireError::Closed);
+    });
+}
+
+#[test]
+fn the_end_of_a_factory_call_is_never_missed() {
+    explore(2, [0, 1], || {
+        let pool = Resources::builder(|| Ok::<_, ()>(())).max_creating(1).build().unwrap();
+        let other = pool.clone();
+        let other = thread::spawn(move || other.acquire_blocking().unwrap());
+        let _both = (pool.acquire_blocking().unwrap(), other.join().unwrap());
+        pool.stats().limit.waits
     });
 }

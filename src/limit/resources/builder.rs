@@ -3,14 +3,17 @@
 use std::fmt;
 use std::pin::Pin;
 
-use super::stock::{Books, Item, Stock};
+use super::inner::{Destroy, Inner};
+use super::slot::Slot;
+use super::throttle::Throttle;
 use super::{Resources, Shared};
 use crate::expiry::{Expiry, expiry_setters};
 use crate::limit::control::positive;
-use crate::pool::trimmer::Timer;
-use crate::sync::{Arc, AtomicUsize};
+use crate::pool::config::at_most;
+use crate::sync::Arc;
+use crate::timer::Timer;
 use crate::wait::Semaphore;
-use crate::{ConfigError, MAX_IDLE, Pool};
+use crate::{ConfigError, MAX_IDLE};
 
 const DEFAULT_MAX_IN_USE: usize = 16;
 
@@ -29,6 +32,16 @@ pub(super) enum HealthCheck<T> {
     None,
     Sync(Box<dyn Fn(&mut T) -> bool + Send + Sync>),
     Async(AsyncCheck<T>),
+}
+
+impl<T> HealthCheck<T> {
+    pub(super) async fn run(&self, value: &mut T) -> bool {
+        match self {
+            Self::None => true,
+            Self::Sync(check) => check(value),
+            Self::Async(check) => check(value).await,
+        }
+    }
 }
 
 /// Builds [`Resources`]. Hooks run with no lock held, and may use the pool themselves. A factory
@@ -58,10 +71,10 @@ pub(super) enum HealthCheck<T> {
 pub struct ResourcesBuilder<T, E> {
     factory: Factory<T, E>,
     check: HealthCheck<T>,
-    destroy: Box<dyn Fn(T) + Send + Sync>,
+    destroy: Destroy<T>,
     max_in_use: usize,
     max_idle: usize,
-    max_creating: usize,
+    max_creating: Option<usize>,
     expiry: Expiry,
 }
 
@@ -73,7 +86,7 @@ impl<T: Send + 'static, E> ResourcesBuilder<T, E> {
             destroy: Box::new(drop),
             max_in_use: DEFAULT_MAX_IN_USE,
             max_idle: MAX_IDLE,
-            max_creating: usize::MAX,
+            max_creating: None,
             expiry: Expiry::never(),
         }
     }
@@ -91,11 +104,11 @@ impl<T: Send + 'static, E> ResourcesBuilder<T, E> {
         self
     }
 
-    /// The most calls to the factory that may run at once. At least 1. A caller that had to wait
-    /// for its turn looks for an idle resource again first. By default only `max_in_use` limits
-    /// this.
+    /// The most calls to the factory that may run at once. At least 1. A caller that waits for
+    /// its turn takes a resource that is returned meanwhile instead. By default only `max_in_use`
+    /// limits this.
     pub fn max_creating(mut self, count: usize) -> Self {
-        self.max_creating = count;
+        self.max_creating = Some(count);
         self
     }
 
@@ -132,27 +145,20 @@ impl<T: Send + 'static, E> ResourcesBuilder<T, E> {
     /// If a setting is outside its limit.
     pub fn build(self) -> Result<Resources<T, E>, ConfigError> {
         let Self { factory, check, destroy, max_in_use, max_idle, max_creating, expiry } = self;
-        let permits: Semaphore = Semaphore::new(positive("max_in_use", max_in_use)?);
-        let creating: Semaphore = Semaphore::new(positive("max_creating", max_creating)?);
+        let permits = Semaphore::new(positive("max_in_use", max_in_use)?);
+        let throttle = max_creating.map(|count| positive("max_creating", count).map(Throttle::new));
+        let throttle: Option<Throttle> = throttle.transpose()?;
         expiry.check()?;
+        at_most("max_idle", max_idle, MAX_IDLE, "bpool::MAX_IDLE")?;
 
-        let idle: Pool<Item<T>> = Pool::builder(|| unreachable!("resources are only ever adopted"))
-            .max_idle(max_idle)
-            .destroy(move |Item { value, counted, .. }| {
-                // First, so that a return during a slow hook is not mistaken for surplus.
-                drop(counted);
-                destroy(value);
-            })
-            .build()?;
-        let books: Books = Books { expiry, live: AtomicUsize::new(0), expired: 0.into() };
-        let stock: Arc<Stock<T>> = Arc::new(Stock { idle, permits, books: Arc::new(books) });
-        let sweep: fn(&Stock<T>) = |stock| _ = stock.remove(Item::expire_if_due);
-        let timer: Option<Timer> = stock.books.expiry.start_sweeping(&stock, sweep)?;
+        let inner = Arc::new(Inner::new(permits, throttle, max_idle, expiry, destroy));
+        let sweep: fn(&Arc<Inner<T>>) = |inner| _ = Slot::remove_expired(inner);
+        let timer: Option<Timer> =
+            inner.expiry.start_sweeping(&Arc::new(Arc::clone(&inner)), sweep)?;
         Ok(Resources(Arc::new(Shared {
-            stock,
+            inner,
             factory,
             check,
-            creating,
             created: 0.into(),
             failed: 0.into(),
             unhealthy: 0.into(),

@@ -3,10 +3,7 @@
 use std::fmt;
 use std::ops::{Deref, DerefMut};
 
-use super::stock::Taken;
-use crate::wait::Permit;
-
-const HELD: &str = "the resource is taken only by a method that consumes its guard";
+use super::slot::Slot;
 
 /// A resource that returns to its [`Resources`](super::Resources) when dropped, on any thread.
 /// That may wait briefly for another thread that is in the middle of using the pool.
@@ -26,38 +23,30 @@ const HELD: &str = "the resource is taken only by a method that consumes its gua
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[must_use = "the resource is returned at once if the guard is not kept"]
-pub struct Resource<T> {
-    taken: Option<Taken<T>>,
-    /// Dropped last, even if a hook panics.
-    permit: Permit,
-}
+pub struct Resource<T>(Slot<T>);
 
 impl<T> Resource<T> {
     #[inline]
-    pub(super) fn new(taken: Taken<T>, permit: Permit) -> Self {
-        Self { taken: Some(taken), permit }
+    pub(super) fn new(filled: Slot<T>) -> Self {
+        Self(filled)
     }
 
     /// Takes the resource out of the pool for good, and releases its permit. No hook sees it.
     #[must_use = "use `Resource::discard` to destroy the resource"]
     pub fn detach(mut this: Self) -> T {
-        this.taken.take().expect(HELD).detach()
+        this.0.detach()
     }
 
     /// Destroys a broken resource instead of returning it, and then releases its permit.
     pub fn discard(mut this: Self) {
-        this.taken = None;
+        this.0.destroy();
     }
 }
 
 impl<T> Drop for Resource<T> {
     #[inline]
     fn drop(&mut self) {
-        if let Some(mut taken) = self.taken.take() {
-            if taken.item_mut().check_in(self.permit.limit()) {
-                taken.put_back();
-            }
-        }
+        self.0.check_in();
     }
 }
 
@@ -66,14 +55,14 @@ impl<T> Deref for Resource<T> {
 
     #[inline]
     fn deref(&self) -> &T {
-        &self.taken.as_ref().expect(HELD).item().value
+        self.0.value()
     }
 }
 
 impl<T> DerefMut for Resource<T> {
     #[inline]
     fn deref_mut(&mut self) -> &mut T {
-        &mut self.taken.as_mut().expect(HELD).item_mut().value
+        self.0.value_mut()
     }
 }
 

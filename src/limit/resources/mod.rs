@@ -1,25 +1,29 @@
 //! A limited pool of things that can fail to be created, or go stale.
 
+mod acquire;
 mod builder;
 mod guard;
-mod stock;
-mod supply;
+mod inner;
+mod slot;
+mod throttle;
 
 use std::fmt;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::time::Duration;
 
-use super::control::{limit_methods, positive, within};
+use super::control::{count_timeout, limit_methods, positive};
 use super::{AcquireError, LimitStats, ResourceStats};
-use crate::ConfigError;
-use crate::pool::trimmer::Timer;
 use crate::sync::unmodelled::AtomicU64;
 use crate::sync::{Arc, Ordering};
-use crate::wait::{Permit, Semaphore, block_on};
+use crate::timer::Timer;
+use crate::wait::{self, Permit, Semaphore, block_on, block_on_for};
+use crate::{ConfigError, unwind};
+use acquire::Deadline;
 pub use builder::{Check, ResourcesBuilder};
 use builder::{Factory, HealthCheck};
 pub use guard::Resource;
-use stock::{Item, Stock};
+use inner::Inner;
+use slot::Slot;
 
 /// A limited pool of things that can fail to open or go stale, such as connections. `E` is the
 /// factory's error. Cloning gives another handle to the same pool.
@@ -44,14 +48,19 @@ use stock::{Item, Stock};
 pub struct Resources<T, E>(Arc<Shared<T, E>>);
 
 struct Shared<T, E> {
-    stock: Arc<Stock<T>>,
+    inner: Arc<Inner<T>>,
     factory: Factory<T, E>,
     check: HealthCheck<T>,
-    creating: Semaphore,
     created: AtomicU64,
     failed: AtomicU64,
     unhealthy: AtomicU64,
     _timer: Option<Timer>,
+}
+
+impl<T, E> Drop for Shared<T, E> {
+    fn drop(&mut self) {
+        self.inner.close();
+    }
 }
 
 // A hook that panics costs the pool one resource, and leaves it whole.
@@ -85,10 +94,10 @@ impl<T, E> Resources<T, E> {
     ///
     /// # Errors
     ///
-    /// [`Exhausted`](AcquireError::Exhausted), also for the moment in which expired resources are
-    /// being removed; or as `acquire`.
+    /// [`Exhausted`](AcquireError::Exhausted), or as `acquire`.
     pub async fn try_acquire(&self) -> Result<Resource<T>, AcquireError<E>> {
-        self.0.serve(self.permits().try_acquire(1).map_err(AcquireError::refused)?).await
+        let permit: Permit = self.permits().try_acquire(1).map_err(AcquireError::refused)?;
+        self.0.serve(Slot::new(&self.0.inner, permit), Deadline::NEVER).await
     }
 
     /// Waits for a permit, then gives an idle resource that passes its check, or else a new one.
@@ -100,14 +109,51 @@ impl<T, E> Resources<T, E> {
     /// [`Closed`](AcquireError::Closed).
     #[inline]
     pub async fn acquire(&self) -> Result<Resource<T>, AcquireError<E>> {
-        let permit: Permit = match self.permits().acquire_spare(1) {
-            Some(permit) => permit,
-            None => self.permits().acquire(1).await.map_err(AcquireError::refused)?,
+        let mut slot: Slot<T> = match Slot::from_spare(&self.0.inner) {
+            Some(slot) => slot,
+            None => {
+                let permit = self.permits().acquire(1).await.map_err(AcquireError::refused)?;
+                Slot::new(&self.0.inner, permit)
+            }
         };
-        if let Some(taken) = self.0.reuse_at_once() {
-            return Ok(Resource::new(taken, permit));
+        if self.0.reuse_at_once(&mut slot) {
+            return Ok(Resource::new(slot));
         }
-        self.0.serve(permit).await
+        self.0.serve(slot, Deadline::NEVER).await
+    }
+
+    /// As [`acquire`](Self::acquire), within one `timeout` for the wait, the checks and the factory
+    /// together. `sleep` is your runtime's timer, and is called only if there is a need to wait.
+    ///
+    /// When the time is up, an async check or factory is cancelled. A plain one runs to its end,
+    /// but no other is started.
+    ///
+    /// ```
+    /// use std::time::Duration;
+    /// use bpool::limit::{AcquireError, Resources};
+    ///
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() -> Result<(), bpool::ConfigError> {
+    /// let never_connects = || std::future::pending::<Result<u8, ()>>();
+    /// let pool = Resources::builder_async(never_connects).build()?;
+    ///
+    /// let outcome = pool.acquire_within(Duration::from_millis(5), tokio::time::sleep).await;
+    /// assert_eq!(outcome.unwrap_err(), AcquireError::TimedOut);
+    /// assert_eq!(pool.stats().limit.timeouts, 1);
+    /// # Ok(())
+    /// # }
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// [`TimedOut`](AcquireError::TimedOut), or as `acquire`.
+    pub async fn acquire_within<S: Future>(
+        &self,
+        timeout: Duration,
+        sleep: impl FnOnce(Duration) -> S,
+    ) -> Result<Resource<T>, AcquireError<E>> {
+        let outcome = wait::timeout(timeout, sleep, self.0.acquire_in_time(timeout)).await;
+        count_timeout(self.permits(), outcome)
     }
 
     /// As [`acquire`](Self::acquire), blocking the thread.
@@ -120,13 +166,14 @@ impl<T, E> Resources<T, E> {
     }
 
     /// Blocks the thread for at most `timeout` of real time, which may be anything from zero to
-    /// [`Duration::MAX`]. An async check or factory is cancelled then; a plain one runs to its end.
+    /// [`Duration::MAX`]. An async check or factory is cancelled then. A plain one runs to its end,
+    /// but no other is started. In a task, use [`acquire_within`](Self::acquire_within).
     ///
     /// # Errors
     ///
     /// [`TimedOut`](AcquireError::TimedOut), or as [`acquire`](Self::acquire).
     pub fn acquire_timeout(&self, timeout: Duration) -> Result<Resource<T>, AcquireError<E>> {
-        within(timeout, self.permits(), self.acquire())
+        count_timeout(self.permits(), block_on_for(timeout, self.0.acquire_in_time(timeout)))
     }
 
     /// Changes the limit. Raising it serves waiters at once. Lowering it destroys the surplus:
@@ -137,38 +184,102 @@ impl<T, E> Resources<T, E> {
     /// If `max_in_use` is zero. The limit then stays as it was.
     pub fn set_max_in_use(&self, max_in_use: usize) -> Result<(), ConfigError> {
         self.permits().set_limit(positive("max_in_use", max_in_use)?);
-        self.0.stock.remove_surplus();
+        self.0.inner.remove_surplus();
         Ok(())
     }
 
-    /// How many are idle. Exact when the pool is quiet.
+    /// How many are idle.
     #[must_use]
     pub fn idle(&self) -> usize {
-        self.0.stock.idle.idle()
+        self.0.inner.idle()
     }
 
     /// The pool's counters.
     #[must_use]
     pub fn stats(&self) -> ResourceStats {
+        let mut limit = LimitStats::new(self.permits());
+        if let Some(throttle) = &self.0.inner.throttle {
+            throttle.add_waits_to(&mut limit);
+        }
         ResourceStats {
-            limit: LimitStats::new(self.permits()),
+            limit,
             idle: self.idle(),
             created: self.0.created.load(Ordering::Relaxed),
             failed: self.0.failed.load(Ordering::Relaxed),
             unhealthy: self.0.unhealthy.load(Ordering::Relaxed),
-            expired: self.0.stock.books.expired.load(Ordering::Relaxed),
+            expired: self.0.inner.expired.load(Ordering::Relaxed),
         }
     }
 
-    /// Destroys the idle resources that have expired, and returns how many. Every idle one counts
-    /// as in use for the moment that it takes to look at them.
+    /// Destroys the idle resources that have expired, and returns how many. Each in turn counts as
+    /// in use while it is being destroyed.
     pub fn remove_expired(&self) -> usize {
-        self.0.stock.remove(Item::expire_if_due)
+        Slot::remove_expired(&self.0.inner)
+    }
+
+    /// Runs the health check on each idle resource, and returns how many it destroyed: those that
+    /// fail, have expired, or whose async check takes longer than `timeout`. `sleep` is your
+    /// runtime's timer.
+    ///
+    /// It checks one at a time, which counts as in use meanwhile, and stops early if callers hold
+    /// every permit. A check does not restart a resource's `idle_timeout`.
+    ///
+    /// ```
+    /// use std::time::Duration;
+    ///
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// let pool = bpool::limit::Resources::builder(|| "7".parse::<u8>())
+    ///     .check_async(|_| Box::pin(std::future::pending()))
+    ///     .build()?;
+    /// drop(pool.acquire().await?);
+    ///
+    /// assert_eq!(pool.check_idle(Duration::from_millis(5), tokio::time::sleep).await, 1);
+    /// # Ok(())
+    /// # }
+    /// ```
+    pub async fn check_idle<S: Future>(
+        &self,
+        timeout: Duration,
+        mut sleep: impl FnMut(Duration) -> S,
+    ) -> usize {
+        let mut destroyed = 0;
+        for mut slot in Slot::each_idle(&self.0.inner, |_| true) {
+            if slot.is_fresh() {
+                let check = wait::timeout(timeout, &mut sleep, self.0.check.run(slot.value_mut()));
+                if self.0.note_health(check.await == Some(true)) {
+                    slot.put_back();
+                    continue;
+                }
+                slot.destroy();
+            } else {
+                slot.destroy_stale();
+            }
+            destroyed += 1;
+        }
+        destroyed
     }
 
     /// Destroys the idle resources, but for any that a caller is already on its way to.
     pub fn clear(&self) {
-        self.0.stock.remove(|_| true);
+        unwind::destroy_each(Slot::each_idle(&self.0.inner, |_| true), drop);
+    }
+
+    /// Makes sure that no resource that exists or is being created now is reused, as after a
+    /// failover. Idle ones are destroyed now, and the others when they are returned.
+    ///
+    /// ```
+    /// let pool = bpool::limit::Resources::builder(|| "7".parse::<u8>()).build()?;
+    /// let in_use = pool.acquire_blocking()?;
+    /// pool.retire_all();
+    /// drop(in_use);
+    /// assert_eq!(pool.idle(), 0);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn retire_all(&self) {
+        let inner: &Arc<Inner<T>> = &self.0.inner;
+        inner.start_generation();
+        unwind::destroy_each(Slot::each_idle(inner, |item| inner.is_retired(item)), drop);
     }
 
     /// Serves no more and keeps nothing. Waiters and later calls get
@@ -176,15 +287,17 @@ impl<T, E> Resources<T, E> {
     /// they are returned. Dropping the last handle does the same.
     pub fn close(&self) {
         self.permits().close();
-        self.0.creating.close();
-        self.0.stock.idle.close();
+        if let Some(throttle) = &self.0.inner.throttle {
+            throttle.close();
+        }
+        self.0.inner.close();
     }
 
     limit_methods!();
 
     #[inline]
     fn permits(&self) -> &Semaphore {
-        &self.0.stock.permits
+        &self.0.inner.permits
     }
 }
 

@@ -98,18 +98,6 @@ impl<T> Pool<T> {
         Pooled::new(self.handle.store.first_shelf().take_exactly_or(|| self.create()))
     }
 
-    #[cfg(feature = "limit")]
-    #[inline]
-    pub(crate) fn try_get_exactly(&self) -> Option<Pooled<T>> {
-        self.handle.store.first_shelf().take_exactly().map(Pooled::new)
-    }
-
-    /// Hands out a value that the caller made because none was idle.
-    #[cfg(feature = "limit")]
-    pub(crate) fn lend_new(&self, value: T) -> Pooled<T> {
-        self.wrap(value, Event::Miss)
-    }
-
     fn create(&self) -> Entry<Hooks<T>> {
         Entry::new(&self.handle.store, (self.handle.store.policy().create)(), 0, Event::Miss)
     }

@@ -3,6 +3,7 @@
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
 use crate::store::{Entry, Event, Policy};
+use crate::unwind;
 
 type Create<T> = Box<dyn Fn() -> T + Send + Sync>;
 type Keep<T> = Box<dyn Fn(&T) -> bool + Send + Sync>;
@@ -41,9 +42,10 @@ impl<T> Policy for Hooks<T> {
     }
 
     fn destroy(&self, value: T) {
-        if let Some(destroy) = &self.destroy {
-            destroy(value);
-        }
+        unwind::contain(|| match &self.destroy {
+            Some(destroy) => destroy(value),
+            None => drop(value),
+        });
     }
 }
 

@@ -1,0 +1,205 @@
+//! The resources that exist: how they are counted, kept and destroyed.
+//!
+//! A resource is created only by a caller that holds a permit and has found none idle. It is idle
+//! again, or destroyed, before that permit is released. So no more exist than the limit.
+//!
+//! No user code runs under the lock.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::{iter, mem};
+
+use super::throttle::Throttle;
+use crate::expiry::{Expiry, Tick};
+use crate::sync::unmodelled::AtomicU64;
+use crate::sync::{AtomicBool, AtomicUsize, Mutex, Ordering, lock};
+use crate::unwind;
+use crate::wait::Semaphore;
+
+pub(super) type Destroy<T> = Box<dyn Fn(T) + Send + Sync>;
+
+pub(super) struct Item<T> {
+    pub(super) value: T,
+    pub(super) created: Tick,
+    pub(super) returned: Tick,
+    /// The pool's generation when the factory was called.
+    pub(super) generation: usize,
+    /// Its rank among all returns. `None` until it is idle again after a use.
+    pub(super) serial: Option<u64>,
+}
+
+/// The part of a pool that its guards and its timer share.
+pub(super) struct Inner<T> {
+    pub(super) permits: Semaphore,
+    /// `None` without a `max_creating`.
+    pub(super) throttle: Option<Throttle>,
+    pub(super) expiry: Expiry,
+    pub(super) expired: AtomicU64,
+    max_idle: usize,
+    destroy: Destroy<T>,
+    /// Items of an earlier generation are retired.
+    generation: AtomicUsize,
+    closed: AtomicBool,
+    state: Mutex<State<T>>,
+}
+
+struct State<T> {
+    /// In order of serial, so the most recently returned is at the back.
+    idle: VecDeque<Box<Item<T>>>,
+    /// Resources that exist and are not already on their way out.
+    live: usize,
+    next_serial: u64,
+}
+
+impl<T> State<T> {
+    /// How many idle items come before `serial`.
+    fn rank(&self, serial: u64) -> usize {
+        self.idle.partition_point(|item| item.serial < Some(serial))
+    }
+
+    fn position(&self, serials: Range<u64>, wanted: impl Fn(&Item<T>) -> bool) -> Option<usize> {
+        (self.rank(serials.start)..self.rank(serials.end)).find(|&at| wanted(&self.idle[at]))
+    }
+}
+
+impl<T> Inner<T> {
+    pub(super) fn new(
+        permits: Semaphore,
+        throttle: Option<Throttle>,
+        max_idle: usize,
+        expiry: Expiry,
+        destroy: Destroy<T>,
+    ) -> Self {
+        Self {
+            permits,
+            throttle,
+            expiry,
+            expired: 0.into(),
+            max_idle,
+            destroy,
+            generation: AtomicUsize::new(0),
+            closed: AtomicBool::new(false),
+            state: Mutex::new(State { idle: VecDeque::new(), live: 0, next_serial: 0 }),
+        }
+    }
+
+    pub(super) fn idle(&self) -> usize {
+        lock(&self.state).idle.len()
+    }
+
+    #[inline]
+    pub(super) fn generation(&self) -> usize {
+        self.generation.load(Ordering::Relaxed)
+    }
+
+    /// A return that misses this has its item idle before the caller next takes the lock.
+    pub(super) fn start_generation(&self) {
+        self.generation.fetch_add(1, Ordering::Relaxed);
+    }
+
+    #[inline]
+    pub(super) fn is_retired(&self, item: &Item<T>) -> bool {
+        item.generation != self.generation()
+    }
+
+    #[inline]
+    pub(super) fn has_expired(&self, item: &Item<T>, now: Tick) -> bool {
+        self.expiry.has_expired(item.created, Some(item.returned), now)
+    }
+
+    #[inline]
+    pub(super) fn is_closed(&self) -> bool {
+        self.closed.load(Ordering::Relaxed)
+    }
+
+    pub(super) fn count_created(&self) {
+        lock(&self.state).live += 1;
+    }
+
+    /// For an item that is leaving by any way but [`Self::keep`]. It comes before the destroy hook,
+    /// so that a return during a slow hook is not mistaken for surplus.
+    pub(super) fn count_gone(&self) {
+        lock(&self.state).live -= 1;
+    }
+
+    /// The most recently returned.
+    #[inline]
+    pub(super) fn pop(&self) -> Option<Box<Item<T>>> {
+        lock(&self.state).idle.pop_back()
+    }
+
+    /// The serial that the next return will get.
+    pub(super) fn next_serial(&self) -> u64 {
+        lock(&self.state).next_serial
+    }
+
+    /// The lowest of `serials` whose item is idle and `wanted`, which runs under the lock.
+    pub(super) fn find_first(
+        &self,
+        serials: Range<u64>,
+        wanted: impl Fn(&Item<T>) -> bool,
+    ) -> Option<u64> {
+        let state = lock(&self.state);
+        state.idle[state.position(serials, wanted)?].serial
+    }
+
+    /// As [`Self::find_first`], but removes the item.
+    pub(super) fn remove_first(
+        &self,
+        serials: Range<u64>,
+        wanted: impl Fn(&Item<T>) -> bool,
+    ) -> Option<Box<Item<T>>> {
+        let mut state = lock(&self.state);
+        let at: usize = state.position(serials, wanted)?;
+        state.idle.remove(at)
+    }
+
+    /// Makes the item idle, in its old place if it has a serial. Destroys it if it is not wanted.
+    #[inline]
+    pub(super) fn keep(&self, mut item: Box<Item<T>>) {
+        let mut state = lock(&self.state);
+        let has_room: bool = state.idle.len() < self.max_idle && state.live <= self.permits.limit();
+        if !has_room || self.is_closed() || self.is_retired(&item) {
+            state.live -= 1;
+            drop(state);
+            return self.destroy(item.value);
+        }
+        if let Some(serial) = item.serial {
+            let at: usize = state.rank(serial);
+            state.idle.insert(at, item);
+        } else {
+            item.serial = Some(state.next_serial);
+            state.next_serial += 1;
+            state.idle.push_back(item);
+        }
+        drop(state);
+        if let Some(throttle) = &self.throttle {
+            throttle.wake();
+        }
+    }
+
+    pub(super) fn destroy(&self, value: T) {
+        unwind::contain(|| (self.destroy)(value));
+    }
+
+    /// Destroys idle resources for as long as there are more than the limit.
+    pub(super) fn remove_surplus(&self) {
+        let surplus = iter::from_fn(|| {
+            let mut state = lock(&self.state);
+            let is_surplus: bool = state.live > self.permits.limit();
+            is_surplus.then(|| state.idle.pop_front())?.inspect(|_| state.live -= 1)
+        });
+        unwind::destroy_each(surplus, |item| self.destroy(item.value));
+    }
+
+    /// Destroys the idle resources, and every one that is returned from now on.
+    pub(super) fn close(&self) {
+        // A return that misses this has its item idle before the lock is ours.
+        self.closed.store(true, Ordering::Relaxed);
+        let mut state = lock(&self.state);
+        let idle: VecDeque<Box<Item<T>>> = mem::take(&mut state.idle);
+        state.live -= idle.len();
+        drop(state);
+        unwind::destroy_each(idle, |item| self.destroy(item.value));
+    }
+}
