@@ -10,6 +10,7 @@ mod sync;
 #[allow(unsafe_code)]
 mod store;
 
+mod forward;
 mod timer;
 mod unwind;
 

@@ -1,17 +1,19 @@
 //! A pool's guard, together with its permit.
 
+use std::fmt;
 use std::ops::{Deref, DerefMut};
-use std::{fmt, io};
 
 use bytes::{Buf, Bytes};
 
 use super::Guard;
+use crate::forward::forward_io;
 use crate::wait::Permit;
 
 const HELD: &str = "the guard is taken only by a method that consumes it";
 
 /// A pool's own guard `G`, counted against a [`Limited`](super::Limited) until it is dropped, on
-/// any thread. It is back in its pool before the next waiter is served.
+/// any thread. It is back in its pool before the next waiter is served. It has whichever of
+/// `io::Write`, `fmt::Write`, `Buf` and `BufMut` that guard has.
 ///
 /// ```
 /// use bpool::limit::Acquired;
@@ -103,43 +105,17 @@ impl<G: Guard + AsMut<U>, U: ?Sized> AsMut<U> for Acquired<G> {
     }
 }
 
-impl<G: Guard + Buf> Buf for Acquired<G> {
-    #[inline]
-    fn remaining(&self) -> usize {
-        G::remaining(self)
-    }
+forward_io!(Acquired<T: Guard>, copy_to_bytes);
 
-    #[inline]
-    fn chunk(&self) -> &[u8] {
-        G::chunk(self)
+/// A part that is split off a pool's buffer would keep the whole of it alive, under no permit.
+fn copy_to_bytes<G: Guard + Buf>(guard: &mut G, len: usize) -> Bytes {
+    if !G::IS_POOL_MEMORY {
+        return guard.copy_to_bytes(len);
     }
-
-    #[inline]
-    fn advance(&mut self, count: usize) {
-        G::advance(self, count);
-    }
-}
-
-impl<G: Guard + io::Write> io::Write for Acquired<G> {
-    #[inline]
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        G::write(self, bytes)
-    }
-
-    fn write_vectored(&mut self, slices: &[io::IoSlice<'_>]) -> io::Result<usize> {
-        G::write_vectored(self, slices)
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        G::flush(self)
-    }
-}
-
-impl<G: Guard + fmt::Write> fmt::Write for Acquired<G> {
-    #[inline]
-    fn write_str(&mut self, text: &str) -> fmt::Result {
-        G::write_str(self, text)
-    }
+    assert!(len <= guard.remaining(), "{len} bytes were asked for, and fewer remain");
+    let mut copy = vec![0; len];
+    guard.copy_to_slice(&mut copy);
+    copy.into()
 }
 
 /// [`Acquired::freeze`].

@@ -63,6 +63,10 @@ pub(super) mod sealed {
     }
 
     pub trait Guard: Sized {
+        /// False for a value of the user's own type.
+        #[doc(hidden)]
+        const IS_POOL_MEMORY: bool;
+
         #[doc(hidden)]
         fn give_back_exactly(this: Self);
         #[doc(hidden)]
@@ -124,7 +128,7 @@ uniform!(for SlicePool => Slice);
 uniform!(<T> for Pool<T> => Pooled<T>);
 
 macro_rules! guard {
-    ($(<$item:ident>)? for $guard:ty => $detached:ty) => {
+    ($(<$item:ident>)? for $guard:ty => $detached:ty, is_pool_memory: $memory:literal) => {
         impl$(<$item>)? Guard for $guard {
             type Detached = $detached;
 
@@ -134,6 +138,8 @@ macro_rules! guard {
         }
 
         impl$(<$item>)? sealed::Guard for $guard {
+            const IS_POOL_MEMORY: bool = $memory;
+
             #[inline]
             fn give_back_exactly(this: Self) {
                 <$guard>::return_exactly(this);
@@ -146,6 +152,6 @@ macro_rules! guard {
     };
 }
 
-guard!(for Buffer => bytes::BytesMut);
-guard!(for Slice => Vec<u8>);
-guard!(<T> for Pooled<T> => T);
+guard!(for Buffer => bytes::BytesMut, is_pool_memory: true);
+guard!(for Slice => Vec<u8>, is_pool_memory: true);
+guard!(<T> for Pooled<T> => T, is_pool_memory: false);

@@ -10,6 +10,8 @@ mod support;
 mod deadlines;
 #[cfg(all(feature = "limit", feature = "keyed"))]
 mod destroy_faults;
+#[cfg(feature = "limit")]
+mod forwarding;
 #[cfg(feature = "keyed")]
 mod keyed;
 #[cfg(feature = "keyed")]

@@ -1,6 +1,7 @@
 //! A pool of any type.
 
 mod builder;
+mod forward;
 mod guard;
 mod policy;
 mod reset;
