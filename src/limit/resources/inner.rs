@@ -9,6 +9,8 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::{iter, mem};
 
+use crossbeam_utils::CachePadded;
+
 use super::throttle::Throttle;
 use crate::expiry::{Expiry, Tick};
 use crate::sync::unmodelled::AtomicU64;
@@ -40,7 +42,7 @@ pub(super) struct Inner<T> {
     /// Items of an earlier generation are retired.
     generation: AtomicUsize,
     closed: AtomicBool,
-    state: Mutex<State<T>>,
+    state: CachePadded<Mutex<State<T>>>,
 }
 
 struct State<T> {
@@ -79,7 +81,7 @@ impl<T> Inner<T> {
             destroy,
             generation: AtomicUsize::new(0),
             closed: AtomicBool::new(false),
-            state: Mutex::new(State { idle: VecDeque::new(), live: 0, next_serial: 0 }),
+            state: Mutex::new(State { idle: VecDeque::new(), live: 0, next_serial: 0 }).into(),
         }
     }
 
