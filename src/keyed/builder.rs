@@ -4,7 +4,7 @@ use std::fmt;
 use std::marker::PhantomData;
 
 use super::Keyed;
-use super::entry::{Destroy, Rules};
+use super::entry::{Config, Destroy};
 use super::map::Shared;
 use super::table::Table;
 use crate::ConfigError;
@@ -115,10 +115,10 @@ impl<K: Send + Sync + 'static, V: Send + Sync + 'static> KeyedBuilder<K, V> {
         expiry.check()?;
         let shared: Arc<Shared<K, V>> = Arc::new(Shared {
             table: Table::new(max_keys, when_full),
-            rules: Rules { expiry, destroy, share_failures }.into(),
+            config: Config { expiry, destroy, share_failures }.into(),
         });
         let timer: Option<Timer> =
-            shared.rules.expiry.start_sweeping(&shared, |shared| _ = shared.remove_expired())?;
+            shared.config.expiry.start_sweeping(&shared, |shared| _ = shared.remove_expired())?;
         Ok(Keyed { shared, _timer: timer.map(Arc::new) })
     }
 }

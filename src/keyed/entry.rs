@@ -1,4 +1,4 @@
-//! The place for one value, which exists before the value does so that callers can meet there.
+//! One key's value. The entry exists before the value does, so that callers can wait on it.
 
 use std::ops::Deref;
 use std::sync::{Arc, OnceLock};
@@ -12,8 +12,8 @@ use crate::wait::{Permit, Semaphore};
 
 pub(super) type Destroy<V> = Box<dyn Fn(V) + Send + Sync>;
 
-/// What all the entries of one owner go by.
-pub(super) struct Rules<V> {
+/// The settings that all the entries of one owner share.
+pub(super) struct Config<V> {
     pub(super) expiry: Expiry,
     pub(super) destroy: Option<Destroy<V>>,
     pub(super) share_failures: bool,
@@ -25,43 +25,43 @@ pub(super) struct Entry<V> {
     /// Whether the value and its times are set.
     ready: AtomicBool,
     /// Held by the caller whose factory is running. Closed when no other need run.
-    pub(super) turn: Semaphore,
-    /// How many factories have returned an error. The turn orders this.
+    pub(super) init_lock: Semaphore,
+    /// How many factories have returned an error. `init_lock` orders this.
     failures: AtomicUsize,
     users: AtomicUsize,
     hits: AtomicU64,
     created: AtomicU64,
     last_used: AtomicU64,
-    rules: Arc<Rules<V>>,
-    /// Released only after the value has been destroyed.
-    pub(super) outlasting: OnceLock<Permit>,
+    config: Arc<Config<V>>,
+    /// A `Single`'s permit, which is released only after the value has been destroyed.
+    pub(super) exclusive: OnceLock<Permit>,
 }
 
 impl<V> Entry<V> {
-    pub(super) fn new(rules: &Arc<Rules<V>>) -> Arc<Self> {
+    pub(super) fn new(config: &Arc<Config<V>>) -> Arc<Self> {
         Arc::new(Self {
             value: OnceLock::new(),
             ready: AtomicBool::new(false),
-            turn: Semaphore::new(1),
+            init_lock: Semaphore::new(1),
             failures: AtomicUsize::new(0),
             users: AtomicUsize::new(0),
             hits: 0.into(),
             created: 0.into(),
             last_used: 0.into(),
-            rules: Arc::clone(rules),
-            outlasting: OnceLock::new(),
+            config: Arc::clone(config),
+            exclusive: OnceLock::new(),
         })
     }
 
-    /// For whoever holds the turn, or an entry that nobody else has seen.
-    pub(super) fn fill(&self, value: V) {
-        let now: Tick = self.rules.expiry.now();
+    /// For whoever holds `init_lock`, or an entry that nobody else has seen.
+    pub(super) fn set_value(&self, value: V) {
+        let now: Tick = self.config.expiry.now();
         self.created.store(now, Ordering::Relaxed);
         self.last_used.store(now, Ordering::Relaxed);
         self.value.get_or_init(|| value);
         // Pairs with `is_ready`.
         self.ready.store(true, Ordering::Release);
-        self.turn.close();
+        self.init_lock.close();
     }
 
     pub(super) fn is_ready(&self) -> bool {
@@ -69,7 +69,7 @@ impl<V> Entry<V> {
     }
 
     pub(super) fn is_unused(&self) -> bool {
-        // Pairs with dropping a `User`, so that its `last_used` and its value are seen.
+        // Pairs with dropping an `EntryRef`, so that its `last_used` and its value are seen.
         self.users.load(Ordering::Acquire) == 0
     }
 
@@ -78,17 +78,17 @@ impl<V> Entry<V> {
     }
 
     pub(super) fn touch(&self) {
-        self.last_used.fetch_max(self.rules.expiry.now(), Ordering::Relaxed);
+        self.last_used.fetch_max(self.config.expiry.now(), Ordering::Relaxed);
     }
 
     pub(super) fn can_expire(&self) -> bool {
-        self.rules.expiry.is_set()
+        self.config.expiry.is_set()
     }
 
     pub(super) fn has_expired(&self, now: Tick) -> bool {
         self.is_ready() && {
             let idle_since: Option<Tick> = self.is_unused().then(|| self.last_used());
-            self.rules.expiry.has_expired(self.created.load(Ordering::Relaxed), idle_since, now)
+            self.config.expiry.has_expired(self.created.load(Ordering::Relaxed), idle_since, now)
         }
     }
 
@@ -106,7 +106,7 @@ impl<V> Entry<V> {
 impl<V> Drop for Entry<V> {
     fn drop(&mut self) {
         unwind::contain(|| {
-            if let (Some(value), Some(destroy)) = (self.value.take(), &self.rules.destroy) {
+            if let (Some(value), Some(destroy)) = (self.value.take(), &self.config.destroy) {
                 destroy(value);
             }
         });
@@ -114,9 +114,9 @@ impl<V> Drop for Entry<V> {
 }
 
 /// A reference that also keeps the entry from being evicted or counted as idle.
-pub(super) struct User<V>(Arc<Entry<V>>);
+pub(super) struct EntryRef<V>(Arc<Entry<V>>);
 
-impl<V> User<V> {
+impl<V> EntryRef<V> {
     pub(super) fn new(entry: &Arc<Entry<V>>) -> Self {
         entry.users.fetch_add(1, Ordering::Relaxed);
         Self(Arc::clone(entry))
@@ -128,35 +128,37 @@ impl<V> User<V> {
         Lease::new(self)
     }
 
-    /// Waits for another caller's value, or else for the turn to create it.
+    /// Waits for another caller's value, or else for the lock under which to create it.
     pub(super) async fn get_or_create<E, F: Future<Output = Result<V, E>>>(
         &self,
         create: impl FnOnce() -> F,
     ) -> Result<Lease<V>, KeyedError<E>> {
         let failures: usize = self.failures.load(Ordering::Relaxed);
-        // A turn can be granted before a close, and noticed only after it.
-        let Some(_turn) = self.turn.acquire(1).await.ok().filter(|_| !self.turn.is_closed()) else {
+        // The lock can be granted before a close, and noticed only after it.
+        let Some(_init_lock) =
+            self.init_lock.acquire(1).await.ok().filter(|_| !self.init_lock.is_closed())
+        else {
             return self.is_ready().then(|| self.clone().into_hit()).ok_or(KeyedError::Closed);
         };
-        if self.rules.share_failures && self.failures.load(Ordering::Relaxed) != failures {
+        if self.config.share_failures && self.failures.load(Ordering::Relaxed) != failures {
             return Err(KeyedError::SharedFailure);
         }
         let value: V = create().await.map_err(|error| {
             self.failures.fetch_add(1, Ordering::Relaxed);
             KeyedError::Create(error)
         })?;
-        self.fill(value);
+        self.set_value(value);
         Ok(Lease::new(self.clone()))
     }
 }
 
-impl<V> Clone for User<V> {
+impl<V> Clone for EntryRef<V> {
     fn clone(&self) -> Self {
         Self::new(&self.0)
     }
 }
 
-impl<V> Deref for User<V> {
+impl<V> Deref for EntryRef<V> {
     type Target = Entry<V>;
 
     fn deref(&self) -> &Entry<V> {
@@ -164,9 +166,9 @@ impl<V> Deref for User<V> {
     }
 }
 
-impl<V> Drop for User<V> {
+impl<V> Drop for EntryRef<V> {
     fn drop(&mut self) {
-        // Acquiring too shows loom the order that std's `Arc` gives the last user.
+        // Acquiring too shows loom the order that std's `Arc` gives the last owner.
         self.0.users.fetch_sub(1, Ordering::AcqRel);
     }
 }

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::Deref;
 
-use super::entry::{Entry, User};
+use super::entry::{Entry, EntryRef};
 
 /// A share in a value of a [`Keyed`](super::Keyed) or a [`Single`](super::Single). While any lease
 /// on it is alive, the value is in use: it is not idle, not evicted and not destroyed.
@@ -18,12 +18,12 @@ use super::entry::{Entry, User};
 /// # Ok::<(), bpool::keyed::KeyedError>(())
 /// ```
 #[must_use = "the value is in use only while a lease on it is kept"]
-pub struct Lease<V>(User<V>);
+pub struct Lease<V>(EntryRef<V>);
 
 impl<V> Lease<V> {
     /// The entry must be ready.
-    pub(super) fn new(user: User<V>) -> Self {
-        Self(user)
+    pub(super) fn new(entry: EntryRef<V>) -> Self {
+        Self(entry)
     }
 
     /// Whether both are leases on the very same value.

@@ -5,9 +5,9 @@ use std::fmt;
 use std::hash::Hash;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
-use super::entry::{Entry, Rules, User};
+use super::entry::{Config, Entry, EntryRef};
 use super::key::Key;
-use super::table::{Row, Table, Visit};
+use super::table::{Lookup, Row, Table};
 use super::{KeyStats, KeyedBuilder, KeyedError, Lease};
 use crate::expiry::Tick;
 use crate::pool::config::or_panic;
@@ -41,12 +41,12 @@ pub struct Keyed<K, V> {
 
 pub(super) struct Shared<K, V> {
     pub(super) table: Table<K, V>,
-    pub(super) rules: std::sync::Arc<Rules<V>>,
+    pub(super) config: std::sync::Arc<Config<V>>,
 }
 
 impl<K, V> Shared<K, V> {
     pub(super) fn remove_expired(&self) -> usize {
-        let now: Tick = self.rules.expiry.now();
+        let now: Tick = self.config.expiry.now();
         self.table.remove_all(|entry| entry.has_expired(now))
     }
 }
@@ -81,8 +81,8 @@ impl<K: Hash + Eq, V> Keyed<K, V> {
         K: Borrow<Q>,
         Q: Hash + Eq + ?Sized,
     {
-        let visit: Visit<'_, K, V> = self.shared.table.find(key, self.now())?;
-        visit.user().is_ready().then(|| visit.user().clone().into_hit())
+        let lookup: Lookup<'_, K, V> = self.shared.table.find(key, self.now())?;
+        lookup.entry().is_ready().then(|| lookup.entry().clone().into_hit())
     }
 
     /// The key's value, which `create` makes if there is none.
@@ -110,10 +110,10 @@ impl<K: Hash + Eq, V> Keyed<K, V> {
         if let Some(lease) = self.get(key) {
             return Ok(lease);
         }
-        let visit: Visit<'_, K, V> =
+        let lookup: Lookup<'_, K, V> =
             self.shared.table.find_or_add(&self.empty_row(key.to_owned()), self.now())?;
-        let _waiting = self.shared.table.close_with(&visit.user().turn);
-        visit.user().get_or_create(create).await
+        let _waiting = self.shared.table.close_with(&lookup.entry().init_lock);
+        lookup.entry().get_or_create(create).await
     }
 
     /// As [`get_or_create`](Self::get_or_create), blocking the thread. Not for use in a task.
@@ -140,11 +140,11 @@ impl<K: Hash + Eq, V> Keyed<K, V> {
     /// [`Full`](KeyedError::Full) or [`Closed`](KeyedError::Closed). The value is then destroyed.
     pub fn register(&self, key: K, value: V) -> Result<Lease<V>, KeyedError> {
         let row: Row<K, V> = self.empty_row(key);
-        row.1.fill(value);
-        let lease: Lease<V> = Lease::new(User::new(&row.1));
+        row.1.set_value(value);
+        let lease: Lease<V> = Lease::new(EntryRef::new(&row.1));
         loop {
-            let visit: Visit<'_, K, V> = self.shared.table.find_or_add(&row, self.now())?;
-            if lease.is_on(visit.user()) || self.shared.table.replace(visit.id, &row) {
+            let lookup: Lookup<'_, K, V> = self.shared.table.find_or_add(&row, self.now())?;
+            if lease.is_on(lookup.entry()) || self.shared.table.replace(lookup.id, &row) {
                 return Ok(lease);
             }
         }
@@ -175,12 +175,12 @@ impl<K: Hash + Eq, V> Keyed<K, V> {
         K: Borrow<Q>,
         Q: Hash + Eq + ?Sized,
     {
-        let visit: Option<Visit<'_, K, V>> = self.shared.table.find(key, self.now());
-        visit.is_some_and(|visit| self.shared.table.remove_if(visit.id, unwanted))
+        let lookup: Option<Lookup<'_, K, V>> = self.shared.table.find(key, self.now());
+        lookup.is_some_and(|lookup| self.shared.table.remove_if(lookup.id, unwanted))
     }
 
     fn empty_row(&self, key: K) -> Row<K, V> {
-        (Key::new(key).into(), Entry::new(&self.shared.rules))
+        (Key::new(key).into(), Entry::new(&self.shared.config))
     }
 }
 
@@ -188,7 +188,7 @@ impl<K, V> Keyed<K, V> {
     /// Shows `visit` each key that has a value, in no particular order and with no lock held.
     /// This does not count as using the value, so it suits reporting each pool's own counters.
     pub fn for_each(&self, mut visit: impl FnMut(&K, &V, KeyStats)) {
-        let now: Tick = self.shared.rules.expiry.now();
+        let now: Tick = self.shared.config.expiry.now();
         for (key, entry) in self.shared.table.snapshot() {
             if let Some(value) = entry.value.get().filter(|_| !entry.has_expired(now)) {
                 visit(&key, value, entry.stats(now));
@@ -243,7 +243,7 @@ impl<K, V> Keyed<K, V> {
     }
 
     fn now(&self) -> Tick {
-        self.shared.rules.expiry.now_if_needed()
+        self.shared.config.expiry.now_if_needed()
     }
 }
 

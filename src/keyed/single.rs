@@ -4,7 +4,7 @@ use std::fmt;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::{Arc, Weak};
 
-use super::entry::{Destroy, Entry, Rules, User};
+use super::entry::{Config, Destroy, Entry, EntryRef};
 use super::{KeyedError, Lease};
 use crate::expiry::Expiry;
 use crate::sync::{Mutex, MutexGuard, lock};
@@ -33,8 +33,8 @@ pub struct Single<V>(Arc<Shared<V>>);
 struct Shared<V> {
     current: Mutex<Weak<Entry<V>>>,
     /// Its one permit is held from before a value is created until after it is destroyed.
-    existence: Semaphore,
-    rules: Arc<Rules<V>>,
+    exclusive: Semaphore,
+    config: Arc<Config<V>>,
 }
 
 // A factory or hook that panics leaves no value behind, and the next caller makes one.
@@ -59,7 +59,7 @@ impl<V> Single<V> {
     #[must_use]
     pub fn get(&self) -> Option<Lease<V>> {
         let entry: Arc<Entry<V>> = lock(&self.0.current).upgrade()?;
-        entry.is_ready().then(|| User::new(&entry).into_hit())
+        entry.is_ready().then(|| EntryRef::new(&entry).into_hit())
     }
 
     /// The value, which `create` makes if there is none.
@@ -75,14 +75,14 @@ impl<V> Single<V> {
     where
         F: Future<Output = Result<V, E>>,
     {
-        let user: User<V> = User::new(&self.current_or_empty());
+        let entry: EntryRef<V> = EntryRef::new(&self.current_or_empty());
         let create_alone = || async {
-            let alone: Permit = self.0.existence.acquire(1).await.expect("it is never closed");
+            let permit: Permit = self.0.exclusive.acquire(1).await.expect("it is never closed");
             let value: V = create().await?;
-            user.outlasting.get_or_init(|| alone);
+            entry.exclusive.get_or_init(|| permit);
             Ok(value)
         };
-        user.get_or_create(create_alone).await.map_err(|error| match error {
+        entry.get_or_create(create_alone).await.map_err(|error| match error {
             KeyedError::Create(error) => error,
             _ => unreachable!("the entry is never closed, and shares no failure"),
         })
@@ -103,15 +103,15 @@ impl<V> Single<V> {
     fn with_hook(destroy: Option<Destroy<V>>) -> Self {
         Self(Arc::new(Shared {
             current: Mutex::new(Weak::new()),
-            existence: Semaphore::new(1),
-            rules: Arc::new(Rules { expiry: Expiry::never(), destroy, share_failures: false }),
+            exclusive: Semaphore::new(1),
+            config: Arc::new(Config { expiry: Expiry::never(), destroy, share_failures: false }),
         }))
     }
 
     fn current_or_empty(&self) -> Arc<Entry<V>> {
         let mut current: MutexGuard<'_, Weak<Entry<V>>> = lock(&self.0.current);
         current.upgrade().unwrap_or_else(|| {
-            let entry: Arc<Entry<V>> = Entry::new(&self.0.rules);
+            let entry: Arc<Entry<V>> = Entry::new(&self.0.config);
             *current = Arc::downgrade(&entry);
             entry
         })

@@ -10,7 +10,7 @@ use std::hash::{BuildHasher, Hash, RandomState};
 use std::mem;
 use std::sync::Arc;
 
-use super::entry::{Entry, User};
+use super::entry::{Entry, EntryRef};
 use super::key::Key;
 use super::{KeyedError, WhenFull};
 use crate::expiry::Tick;
@@ -35,34 +35,34 @@ pub(super) struct Table<K, V> {
 
 struct Rows<K, V> {
     by_id: BTreeMap<RowId, Row<K, V>>,
-    /// Where callers are waiting for a value. Their rows may have been removed since.
-    turns: BTreeMap<u64, Semaphore>,
+    /// Of the entries whose values callers are waiting for. Their rows may have been removed since.
+    init_locks: BTreeMap<u64, Semaphore>,
     next_serial: u64,
     closed: bool,
 }
 
 /// A caller's hold on a row. The last to leave one that never got a value removes it.
-pub(super) struct Visit<'a, K, V> {
+pub(super) struct Lookup<'a, K, V> {
     table: &'a Table<K, V>,
     pub(super) id: RowId,
-    user: Option<User<V>>,
+    entry: Option<EntryRef<V>>,
 }
 
-impl<K, V> Visit<'_, K, V> {
-    pub(super) fn user(&self) -> &User<V> {
-        self.user.as_ref().expect("the user is taken only at the end of the visit")
+impl<K, V> Lookup<'_, K, V> {
+    pub(super) fn entry(&self) -> &EntryRef<V> {
+        self.entry.as_ref().expect("the entry is taken only at the end of the lookup")
     }
 }
 
-impl<K, V> Drop for Visit<'_, K, V> {
+impl<K, V> Drop for Lookup<'_, K, V> {
     fn drop(&mut self) {
-        if self.user.take().is_some_and(|user| !user.is_ready()) {
+        if self.entry.take().is_some_and(|entry| !entry.is_ready()) {
             self.table.remove_if(self.id, |entry| entry.is_unused() && !entry.is_ready());
         }
     }
 }
 
-/// Keeps a turn in [`Rows::turns`].
+/// Keeps a lock in [`Rows::init_locks`].
 pub(super) struct ClosedWithTable<'a, K, V> {
     table: &'a Table<K, V>,
     serial: u64,
@@ -70,18 +70,22 @@ pub(super) struct ClosedWithTable<'a, K, V> {
 
 impl<K, V> Drop for ClosedWithTable<'_, K, V> {
     fn drop(&mut self) {
-        lock(&self.table.rows).turns.remove(&self.serial);
+        lock(&self.table.rows).init_locks.remove(&self.serial);
     }
 }
 
 impl<K, V> Table<K, V> {
     pub(super) fn new(max_keys: usize, when_full: WhenFull) -> Self {
-        let rows: Rows<K, V> =
-            Rows { by_id: BTreeMap::new(), turns: BTreeMap::new(), next_serial: 0, closed: false };
+        let rows: Rows<K, V> = Rows {
+            by_id: BTreeMap::new(),
+            init_locks: BTreeMap::new(),
+            next_serial: 0,
+            closed: false,
+        };
         Self { rows: Mutex::new(rows), hasher: RandomState::new(), max_keys, when_full }
     }
 
-    pub(super) fn find<Q>(&self, key: &Q, now: Tick) -> Option<Visit<'_, K, V>>
+    pub(super) fn find<Q>(&self, key: &Q, now: Tick) -> Option<Lookup<'_, K, V>>
     where
         K: Borrow<Q>,
         Q: Hash + Eq + ?Sized,
@@ -94,7 +98,7 @@ impl<K, V> Table<K, V> {
         &self,
         row: &Row<K, V>,
         now: Tick,
-    ) -> Result<Visit<'_, K, V>, KeyedError<E>>
+    ) -> Result<Lookup<'_, K, V>, KeyedError<E>>
     where
         K: Hash + Eq,
     {
@@ -107,9 +111,9 @@ impl<K, V> Table<K, V> {
                 let victim: RowId = rows.choose_victim(hash, self.when_full, now)?;
                 evicted = rows.by_id.remove(&victim);
             }
-            Some(self.visit(rows.add(hash, row), &row.1))
+            Some(self.lookup(rows.add(hash, row), &row.1))
         };
-        let found: Result<Visit<'_, K, V>, bool> = self.search(&**row.0, now, add);
+        let found: Result<Lookup<'_, K, V>, bool> = self.search(&**row.0, now, add);
         // While `found` is still a local, so that it ends properly if the destroy hook panics.
         drop(evicted);
         found.map_err(|closed| if closed { KeyedError::Closed } else { KeyedError::Full })
@@ -148,21 +152,21 @@ impl<K, V> Table<K, V> {
         let mut rows: MutexGuard<'_, Rows<K, V>> = lock(&self.rows);
         rows.closed = true;
         let removed: BTreeMap<RowId, Row<K, V>> = mem::take(&mut rows.by_id);
-        let turns: BTreeMap<u64, Semaphore> = mem::take(&mut rows.turns);
+        let init_locks: BTreeMap<u64, Semaphore> = mem::take(&mut rows.init_locks);
         drop(rows);
-        turns.values().for_each(Semaphore::close);
+        init_locks.values().for_each(Semaphore::close);
         drop(removed);
     }
 
-    /// Closes `turn` if the table is closed now, or before the result is dropped.
-    pub(super) fn close_with(&self, turn: &Semaphore) -> ClosedWithTable<'_, K, V> {
+    /// Closes `init_lock` if the table is closed now, or before the result is dropped.
+    pub(super) fn close_with(&self, init_lock: &Semaphore) -> ClosedWithTable<'_, K, V> {
         let mut rows = lock(&self.rows);
         let serial: u64 = rows.new_serial();
         if rows.closed {
             drop(rows);
-            turn.close();
+            init_lock.close();
         } else {
-            rows.turns.insert(serial, turn.clone());
+            rows.init_locks.insert(serial, init_lock.clone());
         }
         ClosedWithTable { table: self, serial }
     }
@@ -185,8 +189,8 @@ impl<K, V> Table<K, V> {
         &'a self,
         key: &Q,
         now: Tick,
-        on_miss: impl FnOnce(&mut Rows<K, V>, u64) -> Option<Visit<'a, K, V>>,
-    ) -> Result<Visit<'a, K, V>, bool>
+        on_miss: impl FnOnce(&mut Rows<K, V>, u64) -> Option<Lookup<'a, K, V>>,
+    ) -> Result<Lookup<'a, K, V>, bool>
     where
         K: Borrow<Q>,
         Q: Hash + Eq + ?Sized,
@@ -205,17 +209,17 @@ impl<K, V> Table<K, V> {
                 continue;
             }
             let candidate: Arc<Key<K>> = Arc::clone(&row.0);
-            let visit: Visit<'a, K, V> = self.visit(id, &row.1);
+            let lookup: Lookup<'a, K, V> = self.lookup(id, &row.1);
             drop(rows);
             if K::borrow(&candidate) == key {
-                return Ok(visit);
+                return Ok(lookup);
             }
         }
     }
 
     /// Under the lock, so that an entry seen to be unused there stays so.
-    fn visit(&self, id: RowId, entry: &Arc<Entry<V>>) -> Visit<'_, K, V> {
-        Visit { table: self, id, user: Some(User::new(entry)) }
+    fn lookup(&self, id: RowId, entry: &Arc<Entry<V>>) -> Lookup<'_, K, V> {
+        Lookup { table: self, id, entry: Some(EntryRef::new(entry)) }
     }
 }
 

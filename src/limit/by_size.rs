@@ -52,7 +52,7 @@ impl Limited<TieredPool> {
     }
 
     /// Waits for a buffer for `size` bytes. Dropping the future at any moment loses only its place
-    /// in line.
+    /// in the queue.
     ///
     /// # Errors
     ///

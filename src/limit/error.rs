@@ -4,7 +4,7 @@ use std::convert::Infallible;
 use std::error::Error;
 use std::{fmt, io};
 
-use crate::wait::Refusal;
+use crate::wait::PermitError;
 
 /// Why nothing was acquired. `E` is the error of a [`Resources`](super::Resources) factory.
 ///
@@ -32,11 +32,11 @@ pub enum AcquireError<E = Infallible> {
 }
 
 impl<E> AcquireError<E> {
-    pub(super) fn refused(refusal: Refusal) -> Self {
-        match refusal {
-            Refusal::Exhausted => Self::Exhausted,
-            Refusal::Closed => Self::Closed,
-            Refusal::TooLarge => Self::TooLarge,
+    pub(super) fn refused(error: PermitError) -> Self {
+        match error {
+            PermitError::Exhausted => Self::Exhausted,
+            PermitError::Closed => Self::Closed,
+            PermitError::TooLarge => Self::TooLarge,
         }
     }
 }

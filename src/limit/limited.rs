@@ -120,8 +120,8 @@ impl<P: Limitable> Limited<P> {
 
     #[inline]
     pub(super) fn permit_blocking(&self, count: usize) -> Result<Permit, AcquireError> {
-        let spare: Option<Permit> = self.permits.acquire_spare(count);
-        spare.map_or_else(|| block_on(self.permit(count)), Ok)
+        let permit: Option<Permit> = self.permits.try_acquire_fast(count);
+        permit.map_or_else(|| block_on(self.permit(count)), Ok)
     }
 
     #[inline]
@@ -130,9 +130,9 @@ impl<P: Limitable> Limited<P> {
         count: usize,
         timeout: Duration,
     ) -> Result<Permit, AcquireError> {
-        let spare: Option<Permit> = self.permits.acquire_spare(count);
+        let permit: Option<Permit> = self.permits.try_acquire_fast(count);
         let wait = || count_timeout(&self.permits, block_on_for(timeout, self.permit(count)));
-        spare.map_or_else(wait, Ok)
+        permit.map_or_else(wait, Ok)
     }
 
     pub(super) async fn permit_within<S: Future>(
@@ -141,8 +141,8 @@ impl<P: Limitable> Limited<P> {
         timeout: Duration,
         sleep: impl FnOnce(Duration) -> S,
     ) -> Result<Permit, AcquireError> {
-        if let Some(spare) = self.permits.acquire_spare(count) {
-            return Ok(spare);
+        if let Some(permit) = self.permits.try_acquire_fast(count) {
+            return Ok(permit);
         }
         count_timeout(&self.permits, wait::timeout(timeout, sleep, self.permit(count)).await)
     }
@@ -163,14 +163,14 @@ impl<P: Uniform> Limited<P> {
         Ok(self.take(self.permits.try_acquire(1).map_err(AcquireError::refused)?))
     }
 
-    /// Waits for a guard. Dropping the future at any moment loses only its place in line.
+    /// Waits for a guard. Dropping the future at any moment loses only its place in the queue.
     ///
     /// # Errors
     ///
     /// [`Closed`](AcquireError::Closed).
     #[inline]
     pub async fn acquire(&self) -> Result<Acquired<P::Guard>, AcquireError> {
-        let permit: Permit = match self.permits.acquire_spare(1) {
+        let permit: Permit = match self.permits.try_acquire_fast(1) {
             Some(permit) => permit,
             None => self.permits.acquire(1).await.map_err(AcquireError::refused)?,
         };
@@ -225,7 +225,7 @@ impl<P: Uniform> Limited<P> {
 
     /// One guard after another, as from [`acquire`](Self::acquire), until the limit is closed.
     ///
-    /// A stream that has returned `Pending` keeps its place in line, and the permit that comes to
+    /// A stream that has returned `Pending` keeps its place in the queue, and the permit that comes to
     /// it, until it is polled again or dropped.
     ///
     /// ```

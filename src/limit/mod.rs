@@ -3,7 +3,7 @@
 //! - [`Limited`] makes callers of any pool wait their turn, for back-pressure.
 //! - [`Resources`] does the same for things that can fail to open or go stale, like connections.
 //!
-//! Both serve threads and tasks from one line, in order, and need no async runtime. The calls that
+//! Both serve threads and tasks from one queue, in order, and need no async runtime. The calls that
 //! block must not be made from a task: they stall its runtime, perhaps for ever.
 //!
 //! ```

@@ -20,9 +20,9 @@ pub struct LimitStats {
     pub in_use: usize,
     /// The highest that `in_use` has been.
     pub peak_in_use: usize,
-    /// Callers that are in line now.
+    /// Callers that are waiting now.
     pub waiting: usize,
-    /// Calls that had to join the line.
+    /// Calls that had to wait.
     pub waits: u64,
     /// The length of the waits that have ended, however they did, added up. While more than
     /// 200,000 begin in a second, it is estimated from one in 16.

@@ -10,35 +10,35 @@ use crate::sync::{Condvar, Mutex, MutexGuard, lock, per_thread};
 
 // Taken out while in use, so that a nested call gets its own and cannot swallow a wake-up.
 per_thread! {
-    static SPARE: Cell<Option<Arc<Alarm>>> = Cell::new(None);
+    static SPARE: Cell<Option<Arc<Parker>>> = Cell::new(None);
 }
 
 #[derive(Default)]
-struct Alarm {
-    rung: Mutex<bool>,
+struct Parker {
+    woken: Mutex<bool>,
     changed: Condvar,
 }
 
-impl Wake for Alarm {
+impl Wake for Parker {
     fn wake(self: Arc<Self>) {
-        *lock(&self.rung) = true;
+        *lock(&self.woken) = true;
         self.changed.notify_one();
     }
 }
 
-impl Alarm {
+impl Parker {
     /// May return early.
-    fn sleep(&self, at_most: Option<Duration>) {
-        let mut rung: MutexGuard<'_, bool> = lock(&self.rung);
-        if !*rung {
-            rung = match at_most {
+    fn park(&self, at_most: Option<Duration>) {
+        let mut woken: MutexGuard<'_, bool> = lock(&self.woken);
+        if !*woken {
+            woken = match at_most {
                 Some(time) => {
-                    self.changed.wait_timeout(rung, time).unwrap_or_else(PoisonError::into_inner).0
+                    self.changed.wait_timeout(woken, time).unwrap_or_else(PoisonError::into_inner).0
                 }
-                None => self.changed.wait(rung).unwrap_or_else(PoisonError::into_inner),
+                None => self.changed.wait(woken).unwrap_or_else(PoisonError::into_inner),
             };
         }
-        *rung = false;
+        *woken = false;
     }
 }
 
@@ -52,17 +52,17 @@ pub(crate) fn block_on_for<F: Future>(timeout: Duration, future: F) -> Option<F:
 }
 
 fn run<F: Future>(mut future: Pin<&mut F>, deadline: Option<Instant>) -> Option<F::Output> {
-    let alarm: Arc<Alarm> = SPARE.try_with(Cell::take).ok().flatten().unwrap_or_default();
-    let waker: Waker = Waker::from(Arc::clone(&alarm));
+    let parker: Arc<Parker> = SPARE.try_with(Cell::take).ok().flatten().unwrap_or_default();
+    let waker: Waker = Waker::from(Arc::clone(&parker));
     let output: Option<F::Output> = loop {
         if let Poll::Ready(output) = future.as_mut().poll(&mut Context::from_waker(&waker)) {
             break Some(output);
         }
         match deadline.map(|deadline| deadline.saturating_duration_since(Instant::now())) {
             Some(Duration::ZERO) => break None,
-            left => alarm.sleep(left),
+            left => parker.park(left),
         }
     };
-    _ = SPARE.try_with(|spare| spare.set(Some(alarm)));
+    _ = SPARE.try_with(|spare| spare.set(Some(parker)));
     output
 }

@@ -1,27 +1,27 @@
 //! A first-come, first-served semaphore whose limit can move both ways.
 //!
-//! While nobody waits, the spare permits lie in one atomic word, and taking or giving back is one
-//! compare-and-swap. Anything else recalls them to the [`Ledger`], under its lock. For as long as
-//! somebody waits they stay there, so no newcomer can slip past.
+//! While nobody waits, the available permits are counted in one atomic word, and an acquire or a
+//! release is one compare-and-swap. Anything else moves the count into the [`State`], under its
+//! lock. It stays there for as long as somebody waits, so that no newcomer can overtake.
 
 use std::mem;
 use std::time::Duration;
 
-use super::ledger::{Ledger, Refusal};
-use super::seat::{Seat, Verdict};
+use super::state::{PermitError, State};
 use super::stopwatch::{Lap, Stopwatch};
+use super::waiter::{Outcome, Waiter};
 use crate::sync::{Arc, AtomicUsize, Mutex, MutexGuard, Ordering, lock, unmodelled};
 
-/// In place of a number of spare permits: ask the ledger.
-const RECALLED: usize = usize::MAX;
+/// In place of a number of available permits: take the lock.
+const SLOW_PATH: usize = usize::MAX;
 
 #[derive(Clone)]
 pub(crate) struct Semaphore(Arc<Shared>);
 
 struct Shared {
-    spare: AtomicUsize,
-    ledger: Mutex<Ledger>,
-    /// A copy of the ledger's, to be read without the lock.
+    available: AtomicUsize,
+    state: Mutex<State>,
+    /// A copy of the state's, to be read without the lock.
     limit: unmodelled::AtomicUsize,
     stopwatch: Stopwatch,
     timeouts: unmodelled::AtomicU64,
@@ -45,8 +45,8 @@ pub(crate) struct Usage {
 impl Semaphore {
     pub(crate) fn new(limit: usize) -> Self {
         Self(Arc::new(Shared {
-            spare: AtomicUsize::new(RECALLED),
-            ledger: Mutex::new(Ledger::new(limit)),
+            available: AtomicUsize::new(SLOW_PATH),
+            state: Mutex::new(State::new(limit)),
             limit: limit.into(),
             stopwatch: Stopwatch::new(),
             timeouts: 0.into(),
@@ -54,27 +54,27 @@ impl Semaphore {
     }
 
     #[inline]
-    pub(crate) fn try_acquire(&self, count: usize) -> Result<Permit, Refusal> {
+    pub(crate) fn try_acquire(&self, count: usize) -> Result<Permit, PermitError> {
         self.try_take(count).map(|()| self.permit(count))
     }
 
-    /// `None` only means that the caller must ask in another way.
+    /// Takes no lock. `None` only means that the caller must go on to the slow path.
     #[inline]
-    pub(crate) fn acquire_spare(&self, count: usize) -> Option<Permit> {
-        self.take_spare(count).then(|| self.permit(count))
+    pub(crate) fn try_acquire_fast(&self, count: usize) -> Option<Permit> {
+        self.take_fast(count).then(|| self.permit(count))
     }
 
     #[inline]
-    pub(crate) async fn acquire(&self, count: usize) -> Result<Permit, Refusal> {
-        let mut place: Place<'_> = Place::new(self);
-        place.take_or_join(count)?;
-        if let Some(seat) = &place.seat {
-            let verdict: Verdict = seat.wait().await;
-            place.heard = true;
-            match verdict {
-                Verdict::Granted => {}
-                Verdict::Closed => return Err(Refusal::Closed),
-                Verdict::TooLarge => return Err(Refusal::TooLarge),
+    pub(crate) async fn acquire(&self, count: usize) -> Result<Permit, PermitError> {
+        let mut wait: Wait<'_> = Wait::new(self);
+        wait.take_or_enqueue(count)?;
+        if let Some(waiter) = &wait.waiter {
+            let outcome: Outcome = waiter.wait().await;
+            wait.is_complete = true;
+            match outcome {
+                Outcome::Granted => {}
+                Outcome::Closed => return Err(PermitError::Closed),
+                Outcome::TooLarge => return Err(PermitError::TooLarge),
             }
         }
         Ok(self.permit(count))
@@ -82,8 +82,8 @@ impl Semaphore {
 
     /// Waits for a moment at which no permit is in use.
     pub(crate) async fn drain(&self) {
-        let mut place: Place<'_> = Place::new(self);
-        place.seat.insert(self.update(Ledger::join_drains)).wait().await;
+        let mut wait: Wait<'_> = Wait::new(self);
+        wait.waiter.insert(self.update(State::enqueue_drain)).wait().await;
     }
 
     #[inline]
@@ -92,18 +92,18 @@ impl Semaphore {
     }
 
     pub(crate) fn set_limit(&self, limit: usize) {
-        self.update(|ledger| {
+        self.update(|state| {
             self.0.limit.store(limit, Ordering::Relaxed);
-            ledger.set_limit(limit);
+            state.set_limit(limit);
         });
     }
 
     pub(crate) fn close(&self) {
-        self.update(Ledger::close);
+        self.update(State::close);
     }
 
     pub(crate) fn is_closed(&self) -> bool {
-        lock(&self.0.ledger).closed
+        lock(&self.0.state).closed
     }
 
     pub(crate) fn count_timeout(&self) {
@@ -111,11 +111,11 @@ impl Semaphore {
     }
 
     pub(crate) fn usage(&self) -> Usage {
-        self.update(|ledger| Usage {
-            in_use: ledger.in_use,
-            peak: ledger.peak,
-            waiting: ledger.waiting(),
-            waits: ledger.waits,
+        self.update(|state| Usage {
+            in_use: state.in_use,
+            peak: state.peak,
+            waiting: state.waiting(),
+            waits: state.waits,
             time_waited: self.0.stopwatch.total(),
             timeouts: self.0.timeouts.load(Ordering::Relaxed),
         })
@@ -127,56 +127,57 @@ impl Semaphore {
     }
 
     #[inline]
-    fn try_take(&self, count: usize) -> Result<(), Refusal> {
-        if self.take_spare(count) { Ok(()) } else { self.update(|ledger| ledger.take(count)) }
+    fn try_take(&self, count: usize) -> Result<(), PermitError> {
+        if self.take_fast(count) { Ok(()) } else { self.update(|state| state.take(count)) }
     }
 
-    /// As [`Self::acquire_spare`], for a caller that will call [`Self::release`] itself.
+    /// As [`Self::try_acquire_fast`], for a caller that will call [`Self::release`] itself.
     #[inline]
-    pub(crate) fn take_spare(&self, count: usize) -> bool {
-        let less = |spare: usize| spare.checked_sub(count).filter(|_| spare != RECALLED);
+    pub(crate) fn take_fast(&self, count: usize) -> bool {
+        let less =
+            |available: usize| available.checked_sub(count).filter(|_| available != SLOW_PATH);
         // Pairs with `release` and `update`: the taker sees what the last holder did.
-        self.0.spare.fetch_update(Ordering::Acquire, Ordering::Relaxed, less).is_ok()
+        self.0.available.fetch_update(Ordering::Acquire, Ordering::Relaxed, less).is_ok()
     }
 
     #[inline]
     pub(crate) fn release(&self, count: usize) {
-        let more = |spare: usize| spare.checked_add(count).filter(|&sum| sum != RECALLED);
-        if self.0.spare.fetch_update(Ordering::Release, Ordering::Relaxed, more).is_err() {
-            self.update(|ledger| ledger.in_use -= count);
+        let more = |available: usize| available.checked_add(count).filter(|&sum| sum != SLOW_PATH);
+        if self.0.available.fetch_update(Ordering::Release, Ordering::Relaxed, more).is_err() {
+            self.update(|state| state.in_use -= count);
         }
     }
 
-    /// Brings the ledger up to date, changes it, and serves whoever can then be served.
+    /// Brings the state up to date, changes it, and serves whoever can then be served.
     #[inline(never)]
-    fn update<R>(&self, change: impl FnOnce(&mut Ledger) -> R) -> R {
-        let mut ledger: MutexGuard<'_, Ledger> = lock(&self.0.ledger);
-        // Only the lock's holder writes or replaces `RECALLED`, so this load cannot mislead.
-        if self.0.spare.load(Ordering::Relaxed) != RECALLED {
-            ledger.in_use = ledger.ceiling() - self.0.spare.swap(RECALLED, Ordering::Acquire);
+    fn update<R>(&self, change: impl FnOnce(&mut State) -> R) -> R {
+        let mut state: MutexGuard<'_, State> = lock(&self.0.state);
+        // Only the lock's holder writes or replaces `SLOW_PATH`, so this load cannot mislead.
+        if self.0.available.load(Ordering::Relaxed) != SLOW_PATH {
+            state.in_use = state.ceiling() - self.0.available.swap(SLOW_PATH, Ordering::Acquire);
         }
-        let result: R = change(&mut ledger);
-        ledger.settle();
-        if let Some(spare) = ledger.spare() {
-            self.0.spare.store(spare, Ordering::Release);
+        let result: R = change(&mut state);
+        state.grant();
+        if let Some(available) = state.available() {
+            self.0.available.store(available, Ordering::Release);
         }
-        if let Some(first) = ledger.first_to_wake.take() {
-            unlock_and_wake(ledger, &first);
+        if let Some(first) = state.first_to_wake.take() {
+            unlock_and_wake(state, &first);
         }
         result
     }
 }
 
 #[inline]
-fn unlock_and_wake(mut ledger: MutexGuard<'_, Ledger>, first: &Seat) {
-    if ledger.others_to_wake.is_empty() {
-        drop(ledger);
+fn unlock_and_wake(mut state: MutexGuard<'_, State>, first: &Waiter) {
+    if state.others_to_wake.is_empty() {
+        drop(state);
         return first.wake();
     }
-    let others: Vec<Arc<Seat>> = mem::take(&mut ledger.others_to_wake);
-    drop(ledger);
+    let others: Vec<Arc<Waiter>> = mem::take(&mut state.others_to_wake);
+    drop(state);
     first.wake();
-    others.iter().for_each(|seat| seat.wake());
+    others.iter().for_each(|waiter| waiter.wake());
 }
 
 impl Permit {
@@ -185,7 +186,7 @@ impl Permit {
         self.count
     }
 
-    pub(crate) fn try_add(&mut self, more: usize) -> Result<(), Refusal> {
+    pub(crate) fn try_add(&mut self, more: usize) -> Result<(), PermitError> {
         self.semaphore.try_take(more).map(|()| self.count += more)
     }
 
@@ -205,53 +206,53 @@ impl Drop for Permit {
     }
 }
 
-/// A place in line. Dropped early, it passes on whatever it was granted.
+/// A caller's place in the queue. Dropped early, it passes on whatever it was granted.
 ///
 /// It starts empty and is filled where it lies: moving it there would stall the processor on the
 /// stores just made.
-struct Place<'a> {
+struct Wait<'a> {
     semaphore: &'a Semaphore,
-    seat: Option<Arc<Seat>>,
+    waiter: Option<Arc<Waiter>>,
     lap: Option<Lap>,
-    heard: bool,
+    is_complete: bool,
 }
 
-impl<'a> Place<'a> {
+impl<'a> Wait<'a> {
     #[inline]
     fn new(semaphore: &'a Semaphore) -> Self {
-        Self { semaphore, seat: None, lap: None, heard: false }
+        Self { semaphore, waiter: None, lap: None, is_complete: false }
     }
 
-    /// Takes no seat if it can take the permits.
+    /// Joins the queue only if it cannot take the permits.
     #[inline]
-    fn take_or_join(&mut self, count: usize) -> Result<(), Refusal> {
-        if self.semaphore.take_spare(count) {
+    fn take_or_enqueue(&mut self, count: usize) -> Result<(), PermitError> {
+        if self.semaphore.take_fast(count) {
             return Ok(());
         }
         let mut earlier_waits: u64 = 0;
-        self.semaphore.update(|ledger| match ledger.take(count) {
-            Err(Refusal::Exhausted) => {
-                earlier_waits = ledger.waits;
-                self.seat = Some(ledger.join_line(count));
+        self.semaphore.update(|state| match state.take(count) {
+            Err(PermitError::Exhausted) => {
+                earlier_waits = state.waits;
+                self.waiter = Some(state.enqueue(count));
                 Ok(())
             }
             outcome => outcome,
         })?;
-        if self.seat.is_some() {
+        if self.waiter.is_some() {
             self.lap = self.semaphore.0.stopwatch.start(earlier_waits);
         }
         Ok(())
     }
 }
 
-impl Drop for Place<'_> {
+impl Drop for Wait<'_> {
     #[inline]
     fn drop(&mut self) {
-        let Some(seat) = &self.seat else { return };
-        if !self.heard {
-            self.semaphore.update(|ledger| ledger.leave(seat));
+        let Some(waiter) = &self.waiter else { return };
+        if !self.is_complete {
+            self.semaphore.update(|state| state.cancel(waiter));
         }
-        seat.vacate();
+        waiter.free();
         if let Some(lap) = &self.lap {
             self.semaphore.0.stopwatch.stop(lap);
         }

@@ -1,7 +1,7 @@
 //! Adds up the time spent waiting.
 //!
 //! Two readings of the clock cost a third as much as the rest of a wait. So while callers join the
-//! line in a rush, the first of each group is timed and stands for them all.
+//! queue in a burst, the first of each group is timed and stands for them all.
 
 use std::time::{Duration, Instant};
 
@@ -10,8 +10,8 @@ use crate::sync::unmodelled::AtomicU64;
 
 const GROUP: u64 = 16;
 
-/// A rush is a whole group within this time: over 200,000 waits a second.
-const RUSH_NANOS: u64 = 80_000;
+/// A burst is a whole group within this time: over 200,000 waits a second.
+const BURST_NANOS: u64 = 80_000;
 
 pub(super) struct Stopwatch {
     epoch: Instant,
@@ -25,7 +25,7 @@ pub(super) struct Stopwatch {
 /// A wait that is being timed.
 pub(super) struct Lap {
     began: u64,
-    stands_for: u64,
+    weight: u64,
 }
 
 impl Stopwatch {
@@ -41,13 +41,13 @@ impl Stopwatch {
         (self.sampled_group.load(Relaxed) != group).then(|| {
             let began: u64 = self.now();
             let sampled: bool = is_first && self.begin_group(group, began);
-            Lap { began, stands_for: if sampled { GROUP } else { 1 } }
+            Lap { began, weight: if sampled { GROUP } else { 1 } }
         })
     }
 
     pub(super) fn stop(&self, lap: &Lap) {
         let nanos: u64 = self.now().saturating_sub(lap.began);
-        self.nanos.fetch_add(nanos.saturating_mul(lap.stands_for), Relaxed);
+        self.nanos.fetch_add(nanos.saturating_mul(lap.weight), Relaxed);
     }
 
     pub(super) fn total(&self) -> Duration {
@@ -57,11 +57,11 @@ impl Stopwatch {
     /// Returns whether the group is to be sampled.
     fn begin_group(&self, group: u64, now: u64) -> bool {
         let last_began: u64 = self.group_began.swap(now, Relaxed);
-        let rush: bool = group > 0 && now.saturating_sub(last_began) < RUSH_NANOS;
-        if rush {
+        let burst: bool = group > 0 && now.saturating_sub(last_began) < BURST_NANOS;
+        if burst {
             self.sampled_group.store(group, Relaxed);
         }
-        rush
+        burst
     }
 
     fn now(&self) -> u64 {
@@ -74,15 +74,15 @@ mod tests {
     use super::*;
 
     fn weights(stopwatch: &Stopwatch, waits: std::ops::Range<u64>) -> Vec<u64> {
-        waits.filter_map(|wait| stopwatch.start(wait)).map(|lap| lap.stands_for).collect()
+        waits.filter_map(|wait| stopwatch.start(wait)).map(|lap| lap.weight).collect()
     }
 
     #[test]
-    fn every_wait_is_accounted_for_once_in_a_rush_or_not() {
+    fn every_wait_is_accounted_for_once_in_a_burst_or_not() {
         let mut stopwatch: Stopwatch = Stopwatch::new();
-        let rush: Vec<u64> = weights(&stopwatch, 0..1000 * GROUP);
-        assert!(rush.contains(&GROUP));
-        assert_eq!(rush.iter().sum::<u64>(), 1000 * GROUP);
+        let burst: Vec<u64> = weights(&stopwatch, 0..1000 * GROUP);
+        assert!(burst.contains(&GROUP));
+        assert_eq!(burst.iter().sum::<u64>(), 1000 * GROUP);
 
         stopwatch.epoch -= Duration::from_millis(1);
         assert_eq!(weights(&stopwatch, 1000 * GROUP..1001 * GROUP), [1; GROUP as usize]);

@@ -8,7 +8,7 @@ use super::throttle::{Throttle, Turn};
 use super::{Resource, Shared};
 use crate::limit::AcquireError;
 use crate::sync::Ordering;
-use crate::wait::{Permit, Refusal};
+use crate::wait::{Permit, PermitError};
 
 /// A shorter timeout still leaves this long to get past stale resources, so that a timeout of zero
 /// can stand for `try_acquire`.
@@ -50,8 +50,8 @@ impl<T, E> Shared<T, E> {
         timeout: Duration,
     ) -> Result<Resource<T>, AcquireError<E>> {
         let mut deadline = Deadline::after(timeout);
-        let permit: Result<Permit, Refusal> = match self.inner.permits.try_acquire(1) {
-            Err(Refusal::Exhausted) => {
+        let permit: Result<Permit, PermitError> = match self.inner.permits.try_acquire(1) {
+            Err(PermitError::Exhausted) => {
                 deadline.is_running = true;
                 self.inner.permits.acquire(1).await
             }
@@ -101,7 +101,7 @@ impl<T, E> Shared<T, E> {
         &self,
         slot: &mut Slot<T>,
         deadline: &mut Deadline,
-    ) -> Result<Option<Turn<'_>>, Refusal> {
+    ) -> Result<Option<Turn<'_>>, PermitError> {
         if slot.is_filled() {
             return Ok(None);
         }
@@ -111,7 +111,7 @@ impl<T, E> Shared<T, E> {
         };
         if !throttle.has_waiters() {
             match throttle.try_turn(|| slot.take_idle()) {
-                Err(Refusal::Exhausted) => {}
+                Err(PermitError::Exhausted) => {}
                 outcome => return outcome,
             }
         }

@@ -109,7 +109,7 @@ impl<T, E> Resources<T, E> {
     /// [`Closed`](AcquireError::Closed).
     #[inline]
     pub async fn acquire(&self) -> Result<Resource<T>, AcquireError<E>> {
-        let mut slot: Slot<T> = match Slot::from_spare(&self.0.inner) {
+        let mut slot: Slot<T> = match Slot::try_new_fast(&self.0.inner) {
             Some(slot) => slot,
             None => {
                 let permit = self.permits().acquire(1).await.map_err(AcquireError::refused)?;

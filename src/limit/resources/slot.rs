@@ -34,10 +34,10 @@ impl<T> Slot<T> {
         Self { item: None, permit: PoolPermit(Arc::clone(pool)) }
     }
 
-    /// `None` only means that the caller must ask for a permit in another way.
+    /// `None` only means that the caller must go on to the semaphore's slow path.
     #[inline]
-    pub(super) fn from_spare(pool: &Arc<Inner<T>>) -> Option<Self> {
-        let taken: bool = pool.permits.take_spare(1);
+    pub(super) fn try_new_fast(pool: &Arc<Inner<T>>) -> Option<Self> {
+        let taken: bool = pool.permits.take_fast(1);
         taken.then(|| Self { item: None, permit: PoolPermit(Arc::clone(pool)) })
     }
 

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use crate::limit::LimitStats;
 use crate::sync::unmodelled::AtomicU64;
 use crate::sync::{AtomicUsize, Notify, Ordering};
-use crate::wait::{Permit, Refusal, Semaphore};
+use crate::wait::{Permit, PermitError, Semaphore};
 
 pub(super) struct Throttle {
     turns: Semaphore,
@@ -55,7 +55,7 @@ impl Throttle {
     pub(super) fn try_turn(
         &self,
         take_idle: impl FnOnce() -> bool,
-    ) -> Result<Option<Turn<'_>>, Refusal> {
+    ) -> Result<Option<Turn<'_>>, PermitError> {
         if take_idle() {
             return Ok(None);
         }
@@ -66,12 +66,12 @@ impl Throttle {
     pub(super) async fn turn(
         &self,
         mut take_idle: impl FnMut() -> bool,
-    ) -> Result<Option<Turn<'_>>, Refusal> {
+    ) -> Result<Option<Turn<'_>>, PermitError> {
         let _waiting = Waiting::new(self);
         let _first: Permit = self.queue.acquire(1).await?;
         loop {
             match self.try_turn(&mut take_idle) {
-                Err(Refusal::Exhausted) => {}
+                Err(PermitError::Exhausted) => {}
                 outcome => return outcome,
             }
             self.changed.notified().await;
