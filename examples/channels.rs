@@ -37,14 +37,14 @@ struct Connection {
 
 impl Connection {
     async fn open(host: SocketAddr) -> io::Result<Self> {
-        let stream: TcpStream = TcpStream::connect(host).await?;
+        let stream = TcpStream::connect(host).await?;
         stream.set_nodelay(true)?;
         let (reader, writer): (OwnedReadHalf, OwnedWriteHalf) = stream.into_split();
 
         // Full and limited, the pool is a fixed set and never needs another number.
         let numbers: Pool<u8> = Pool::new(CHANNELS, || unreachable!("a fixed set"));
         (0..CHANNELS as u8).for_each(|number| numbers.put(number));
-        let channels: Limited<Pool<u8>> = Limited::new(numbers, CHANNELS);
+        let channels = Limited::new(numbers, CHANNELS);
         let awaited: Arc<Awaited> = Arc::default();
         tokio::spawn(deliver_replies(reader, Arc::clone(&awaited), channels.clone()));
         Ok(Self { channels, writer: AsyncMutex::new(writer), awaited })
@@ -53,7 +53,7 @@ impl Connection {
     async fn call(&self, value: u8) -> Outcome<u8> {
         let channel: Channel = self.channels.acquire().await?;
         let number: u8 = **channel;
-        let (reply, replied): (oneshot::Sender<u8>, oneshot::Receiver<u8>) = oneshot::channel();
+        let (reply, replied) = oneshot::channel::<u8>();
         self.awaited.lock().unwrap()[usize::from(number)] = Some((reply, channel));
         if self.channels.is_closed() {
             return Err("the connection is gone".into());
@@ -83,8 +83,8 @@ async fn deliver_replies(
 /// Serves a single connection. It waits for a request on every channel, and doubles each value.
 async fn serve(listener: TcpListener) -> io::Result<usize> {
     let mut stream: TcpStream = listener.accept().await?.0;
-    let mut requests: [u8; 2 * CHANNELS] = [0; 2 * CHANNELS];
-    let mut served: usize = 0;
+    let mut requests = [0; 2 * CHANNELS];
+    let mut served = 0;
     while stream.read_exact(&mut requests).await.is_ok() {
         let mut numbers: Vec<u8> = requests.iter().step_by(2).copied().collect();
         numbers.sort_unstable();
@@ -102,7 +102,7 @@ async fn main() -> Outcome<()> {
     let mut hosts: Vec<SocketAddr> = Vec::new();
     let mut servers: Vec<JoinHandle<io::Result<usize>>> = Vec::new();
     for _ in 0..2 {
-        let listener: TcpListener = TcpListener::bind("127.0.0.1:0").await?;
+        let listener = TcpListener::bind("127.0.0.1:0").await?;
         hosts.push(listener.local_addr()?);
         servers.push(tokio::spawn(serve(listener)));
     }

@@ -34,8 +34,8 @@ struct Worker {
 
 impl Worker {
     fn start() -> io::Result<Self> {
-        let (jobs, inbox): (Sender<u64>, Receiver<u64>) = mpsc::channel();
-        let (outbox, results): (Sender<u64>, Receiver<u64>) = mpsc::channel();
+        let (jobs, inbox) = mpsc::channel::<u64>();
+        let (outbox, results) = mpsc::channel::<u64>();
         let thread: JoinHandle<()> = thread::Builder::new().spawn(move || {
             THREADS.fetch_add(1, SeqCst);
             _ = inbox.iter().try_for_each(|number| outbox.send(number * number));
@@ -90,7 +90,7 @@ fn pass(minutes: u64, tenants: &Tenants) -> Vec<String> {
 }
 
 fn main() -> Outcome<()> {
-    let start: Instant = Instant::now();
+    let start = Instant::now();
     let tenants: Tenants = Keyed::builder()
         .idle_timeout(Duration::from_secs(5 * 60))
         .clock(move || start + Duration::from_secs(60 * MINUTES_PASSED.load(SeqCst)))

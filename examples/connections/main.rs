@@ -28,7 +28,7 @@ type Outcome<T> = Result<T, Box<dyn Error>>;
 
 async fn exchange(connection: &mut Connection, request: &str) -> io::Result<String> {
     connection.write_all(format!("{request}\n").as_bytes()).await?;
-    let mut reply: String = String::new();
+    let mut reply = String::new();
     match connection.read_line(&mut reply).await? {
         0 => Err(io::ErrorKind::UnexpectedEof.into()),
         _ => Ok(reply.trim_end().to_owned()),
@@ -68,8 +68,8 @@ async fn burst(hosts: &Hosts, server: &Server, name: &str) -> Outcome<()> {
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> Outcome<()> {
     let any_port: SocketAddr = (Ipv4Addr::LOCALHOST, 0).into();
-    let mut steady: Server = Server::start("steady", any_port).await?;
-    let flaky: Server = Server::start("flaky", any_port).await?;
+    let mut steady = Server::start("steady", any_port).await?;
+    let flaky = Server::start("flaky", any_port).await?;
     let hosts: Hosts = Keyed::new(64);
     burst(&hosts, &steady, "steady").await?;
     burst(&hosts, &flaky, "flaky").await?;
@@ -78,7 +78,7 @@ async fn main() -> Outcome<()> {
     let pool: Lease<Connections> = hosts.get(&address).ok_or("the host has no pool")?;
     let dead: usize = pool.idle();
     flaky.kill().await?;
-    let mut restarted: Server = Server::start("restarted", address).await?;
+    let mut restarted = Server::start("restarted", address).await?;
     burst(&hosts, &restarted, "restarted").await?;
     burst(&hosts, &steady, "steady").await?;
     assert!(dead > 0 && pool.stats().unhealthy == dead as u64);

@@ -18,10 +18,10 @@ pub struct Server {
 
 impl Server {
     pub async fn start(name: &'static str, address: SocketAddr) -> io::Result<Self> {
-        let listener: TcpListener = TcpListener::bind(address).await?;
+        let listener = TcpListener::bind(address).await?;
         let address: SocketAddr = listener.local_addr()?;
-        let (kill, mut killed): (oneshot::Sender<()>, oneshot::Receiver<()>) = oneshot::channel();
-        let count: Arc<watch::Sender<usize>> = Arc::new(watch::Sender::new(0));
+        let (kill, mut killed) = oneshot::channel::<()>();
+        let count = Arc::new(watch::Sender::new(0));
         let open: watch::Receiver<usize> = count.subscribe();
         let task: JoinHandle<()> = tokio::spawn(async move {
             let mut clients: JoinSet<()> = JoinSet::new();
@@ -30,7 +30,7 @@ impl Server {
                     Ok((stream, _)) = listener.accept() => stream,
                     _ = &mut killed => break,
                 };
-                let count: Arc<watch::Sender<usize>> = Arc::clone(&count);
+                let count = Arc::clone(&count);
                 count.send_modify(|open| *open += 1);
                 clients.spawn(async move {
                     _ = answer(name, stream).await;
@@ -55,8 +55,8 @@ impl Server {
 }
 
 async fn answer(name: &str, stream: TcpStream) -> io::Result<()> {
-    let mut stream: BufReader<TcpStream> = BufReader::new(stream);
-    let mut line: String = String::new();
+    let mut stream = BufReader::new(stream);
+    let mut line = String::new();
     while stream.read_line(&mut line).await? > 0 {
         stream.write_all(format!("{name}\n").as_bytes()).await?;
         line.clear();

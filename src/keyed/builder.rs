@@ -113,7 +113,7 @@ impl<K: Send + Sync + 'static, V: Send + Sync + 'static> KeyedBuilder<K, V> {
             return Err(ConfigError::new("max_keys", max_keys, "at least 1"));
         }
         expiry.check()?;
-        let shared: Arc<Shared<K, V>> = Arc::new(Shared {
+        let shared = Arc::new(Shared {
             table: Table::new(max_keys, when_full),
             config: Config { expiry, destroy, share_failures }.into(),
         });

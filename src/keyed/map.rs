@@ -141,7 +141,7 @@ impl<K: Hash + Eq, V> Keyed<K, V> {
     pub fn register(&self, key: K, value: V) -> Result<Lease<V>, KeyedError> {
         let row: Row<K, V> = self.empty_row(key);
         row.1.set_value(value);
-        let lease: Lease<V> = Lease::new(EntryRef::new(&row.1));
+        let lease = Lease::new(EntryRef::new(&row.1));
         loop {
             let lookup: Lookup<'_, K, V> = self.shared.table.find_or_add(&row, self.now())?;
             if lease.is_on(lookup.entry()) || self.shared.table.replace(lookup.id, &row) {

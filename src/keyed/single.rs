@@ -7,7 +7,7 @@ use std::sync::{Arc, Weak};
 use super::entry::{Config, Destroy, Entry, EntryRef};
 use super::{KeyedError, Lease};
 use crate::expiry::Expiry;
-use crate::sync::{Mutex, MutexGuard, lock};
+use crate::sync::{Mutex, lock};
 use crate::wait::{Permit, Semaphore, block_on};
 
 /// One shared value, made on first use and destroyed when its last [`Lease`] is gone. Cloning
@@ -75,7 +75,7 @@ impl<V> Single<V> {
     where
         F: Future<Output = Result<V, E>>,
     {
-        let entry: EntryRef<V> = EntryRef::new(&self.current_or_empty());
+        let entry = EntryRef::new(&self.current_or_empty());
         let create_alone = || async {
             let permit: Permit = self.0.exclusive.acquire(1).await.expect("it is never closed");
             let value: V = create().await?;
@@ -109,7 +109,7 @@ impl<V> Single<V> {
     }
 
     fn current_or_empty(&self) -> Arc<Entry<V>> {
-        let mut current: MutexGuard<'_, Weak<Entry<V>>> = lock(&self.0.current);
+        let mut current = lock(&self.0.current);
         current.upgrade().unwrap_or_else(|| {
             let entry: Arc<Entry<V>> = Entry::new(&self.0.config);
             *current = Arc::downgrade(&entry);
@@ -133,7 +133,7 @@ impl<V> Clone for Single<V> {
 /// Shows no contents.
 impl<V> fmt::Debug for Single<V> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let in_use: bool = lock(&self.0.current).strong_count() > 0;
+        let in_use = lock(&self.0.current).strong_count() > 0;
         f.debug_struct("Single").field("in_use", &in_use).finish_non_exhaustive()
     }
 }

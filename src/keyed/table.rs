@@ -14,7 +14,7 @@ use super::entry::{Entry, EntryRef};
 use super::key::Key;
 use super::{KeyedError, WhenFull};
 use crate::expiry::Tick;
-use crate::sync::{Mutex, MutexGuard, lock};
+use crate::sync::{Mutex, lock};
 use crate::wait::Semaphore;
 
 /// How many unused keys are weighed for eviction, so that its cost does not grow with the table.
@@ -76,7 +76,7 @@ impl<K, V> Drop for ClosedWithTable<'_, K, V> {
 
 impl<K, V> Table<K, V> {
     pub(super) fn new(max_keys: usize, when_full: WhenFull) -> Self {
-        let rows: Rows<K, V> = Rows {
+        let rows = Rows {
             by_id: BTreeMap::new(),
             init_locks: BTreeMap::new(),
             next_serial: 0,
@@ -121,7 +121,7 @@ impl<K, V> Table<K, V> {
 
     /// Puts `row` in the place of another of the same key, if that is still there.
     pub(super) fn replace(&self, id: RowId, row: &Row<K, V>) -> bool {
-        let mut rows: MutexGuard<'_, Rows<K, V>> = lock(&self.rows);
+        let mut rows = lock(&self.rows);
         let old: Option<Row<K, V>> = rows.by_id.remove(&id);
         if old.is_some() {
             rows.add(id.0, row);
@@ -131,8 +131,8 @@ impl<K, V> Table<K, V> {
     }
 
     pub(super) fn remove_if(&self, id: RowId, unwanted: impl FnOnce(&Entry<V>) -> bool) -> bool {
-        let mut rows: MutexGuard<'_, Rows<K, V>> = lock(&self.rows);
-        let is_unwanted: bool = rows.by_id.get(&id).is_some_and(|row| unwanted(&row.1));
+        let mut rows = lock(&self.rows);
+        let is_unwanted = rows.by_id.get(&id).is_some_and(|row| unwanted(&row.1));
         let removed: Option<Row<K, V>> = is_unwanted.then(|| rows.by_id.remove(&id)).flatten();
         drop(rows);
         removed.is_some()
@@ -149,7 +149,7 @@ impl<K, V> Table<K, V> {
     }
 
     pub(super) fn close(&self) {
-        let mut rows: MutexGuard<'_, Rows<K, V>> = lock(&self.rows);
+        let mut rows = lock(&self.rows);
         rows.closed = true;
         let removed: BTreeMap<RowId, Row<K, V>> = mem::take(&mut rows.by_id);
         let init_locks: BTreeMap<u64, Semaphore> = mem::take(&mut rows.init_locks);
@@ -198,7 +198,7 @@ impl<K, V> Table<K, V> {
         let hash: u64 = self.hasher.hash_one(key);
         let mut from: RowId = (hash, 0);
         loop {
-            let mut rows: MutexGuard<'_, Rows<K, V>> = lock(&self.rows);
+            let mut rows = lock(&self.rows);
             let Some((&id, row)) = rows.by_id.range(from..=(hash, u64::MAX)).next() else {
                 return on_miss(&mut rows, hash).ok_or(rows.closed);
             };
@@ -208,7 +208,7 @@ impl<K, V> Table<K, V> {
                 drop(rows);
                 continue;
             }
-            let candidate: Arc<Key<K>> = Arc::clone(&row.0);
+            let candidate = Arc::clone(&row.0);
             let lookup: Lookup<'a, K, V> = self.lookup(id, &row.1);
             drop(rows);
             if K::borrow(&candidate) == key {

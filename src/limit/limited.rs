@@ -72,7 +72,7 @@ impl<P: Limitable> Limited<P> {
     ///
     /// If `max_in_use` is zero.
     pub fn try_new(pool: P, max_in_use: usize) -> Result<Self, ConfigError> {
-        let permits: Semaphore = Semaphore::new(positive("max_in_use", max_in_use)?);
+        let permits = Semaphore::new(positive("max_in_use", max_in_use)?);
         Ok(Self { pool_keeps: pool.keeps(), pool, permits, unit: Unit::Guard })
     }
 
@@ -241,9 +241,9 @@ impl<P: Uniform> Limited<P> {
     /// # }
     /// ```
     pub fn stream(&self) -> impl Stream<Item = Acquired<P::Guard>> + Unpin + use<P> {
-        let limited: Self = self.clone();
+        let limited = self.clone();
         UntilError::new(move || {
-            let limited: Self = limited.clone();
+            let limited = limited.clone();
             async move { limited.acquire().await }
         })
     }

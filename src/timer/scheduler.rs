@@ -73,7 +73,7 @@ impl Scheduler {
     }
 
     pub(super) fn add(&'static self, work: Weak<Work>, period: Duration) -> io::Result<JobId> {
-        let mut state: Guard = self.lock();
+        let mut state = self.lock();
         if state.worker.is_none() {
             self.start_worker(&mut state)?;
         } else if state.watchdog.is_none() {
@@ -91,7 +91,7 @@ impl Scheduler {
     }
 
     pub(super) fn remove(&'static self, id: JobId) {
-        let mut state: Guard = self.lock();
+        let mut state = self.lock();
         state.jobs.cancel(id);
         state = self.wait_while_any(state, |activity| match activity {
             Activity::Starting => true,
@@ -132,7 +132,7 @@ impl Scheduler {
         let id: ThreadId = state.new_id();
         let handle = thread::Builder::new().name(name.to_owned()).spawn(move || {
             THIS_THREAD.set(Some(id));
-            let mut state: Guard = self.lock();
+            let mut state = self.lock();
             state.set_activity(id, Activity::Waiting);
             self.changed.notify_all();
             role(self, state, id);

@@ -6,7 +6,7 @@ use std::sync::{Arc, PoisonError};
 use std::task::{Context, Poll, Wake, Waker};
 use std::time::{Duration, Instant};
 
-use crate::sync::{Condvar, Mutex, MutexGuard, lock, per_thread};
+use crate::sync::{Condvar, Mutex, lock, per_thread};
 
 // Taken out while in use, so that a nested call gets its own and cannot swallow a wake-up.
 per_thread! {
@@ -29,7 +29,7 @@ impl Wake for Parker {
 impl Parker {
     /// May return early.
     fn park(&self, at_most: Option<Duration>) {
-        let mut woken: MutexGuard<'_, bool> = lock(&self.woken);
+        let mut woken = lock(&self.woken);
         if !*woken {
             woken = match at_most {
                 Some(time) => {
@@ -53,7 +53,7 @@ pub(crate) fn block_on_for<F: Future>(timeout: Duration, future: F) -> Option<F:
 
 fn run<F: Future>(mut future: Pin<&mut F>, deadline: Option<Instant>) -> Option<F::Output> {
     let parker: Arc<Parker> = SPARE.try_with(Cell::take).ok().flatten().unwrap_or_default();
-    let waker: Waker = Waker::from(Arc::clone(&parker));
+    let waker = Waker::from(Arc::clone(&parker));
     let output: Option<F::Output> = loop {
         if let Poll::Ready(output) = future.as_mut().poll(&mut Context::from_waker(&waker)) {
             break Some(output);

@@ -66,7 +66,7 @@ impl Semaphore {
 
     #[inline]
     pub(crate) async fn acquire(&self, count: usize) -> Result<Permit, PermitError> {
-        let mut wait: Wait<'_> = Wait::new(self);
+        let mut wait = Wait::new(self);
         wait.take_or_enqueue(count)?;
         if let Some(waiter) = &wait.waiter {
             let outcome: Outcome = waiter.wait().await;
@@ -82,7 +82,7 @@ impl Semaphore {
 
     /// Waits for a moment at which no permit is in use.
     pub(crate) async fn drain(&self) {
-        let mut wait: Wait<'_> = Wait::new(self);
+        let mut wait = Wait::new(self);
         wait.waiter.insert(self.update(State::enqueue_drain)).wait().await;
     }
 
@@ -151,7 +151,7 @@ impl Semaphore {
     /// Brings the state up to date, changes it, and serves whoever can then be served.
     #[inline(never)]
     fn update<R>(&self, change: impl FnOnce(&mut State) -> R) -> R {
-        let mut state: MutexGuard<'_, State> = lock(&self.0.state);
+        let mut state = lock(&self.0.state);
         // Only the lock's holder writes or replaces `SLOW_PATH`, so this load cannot mislead.
         if self.0.available.load(Ordering::Relaxed) != SLOW_PATH {
             state.in_use = state.ceiling() - self.0.available.swap(SLOW_PATH, Ordering::Acquire);
@@ -229,7 +229,7 @@ impl<'a> Wait<'a> {
         if self.semaphore.take_fast(count) {
             return Ok(());
         }
-        let mut earlier_waits: u64 = 0;
+        let mut earlier_waits = 0;
         self.semaphore.update(|state| match state.take(count) {
             Err(PermitError::Exhausted) => {
                 earlier_waits = state.waits;

@@ -53,7 +53,7 @@ impl State {
     /// The permits that the fast path may hand out. `None` if every change must take the lock.
     #[inline]
     pub(super) fn available(&self) -> Option<usize> {
-        let quiet: bool = !self.closed && self.queue.is_empty() && self.drains.is_empty();
+        let quiet = !self.closed && self.queue.is_empty() && self.drains.is_empty();
         self.ceiling().checked_sub(self.in_use).filter(|_| quiet)
     }
 

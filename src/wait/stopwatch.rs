@@ -40,7 +40,7 @@ impl Stopwatch {
         let (group, is_first): (u64, bool) = (wait / GROUP, wait % GROUP == 0);
         (self.sampled_group.load(Relaxed) != group).then(|| {
             let began: u64 = self.now();
-            let sampled: bool = is_first && self.begin_group(group, began);
+            let sampled = is_first && self.begin_group(group, began);
             Lap { began, weight: if sampled { GROUP } else { 1 } }
         })
     }
@@ -57,7 +57,7 @@ impl Stopwatch {
     /// Returns whether the group is to be sampled.
     fn begin_group(&self, group: u64, now: u64) -> bool {
         let last_began: u64 = self.group_began.swap(now, Relaxed);
-        let burst: bool = group > 0 && now.saturating_sub(last_began) < BURST_NANOS;
+        let burst = group > 0 && now.saturating_sub(last_began) < BURST_NANOS;
         if burst {
             self.sampled_group.store(group, Relaxed);
         }
@@ -79,7 +79,7 @@ mod tests {
 
     #[test]
     fn every_wait_is_accounted_for_once_in_a_burst_or_not() {
-        let mut stopwatch: Stopwatch = Stopwatch::new();
+        let mut stopwatch = Stopwatch::new();
         let burst: Vec<u64> = weights(&stopwatch, 0..1000 * GROUP);
         assert!(burst.contains(&GROUP));
         assert_eq!(burst.iter().sum::<u64>(), 1000 * GROUP);

@@ -23,7 +23,7 @@ pub(super) struct Waiter {
 
 impl Waiter {
     pub(super) fn new() -> Self {
-        let state: AtomicUsize = AtomicUsize::new(FREE);
+        let state = AtomicUsize::new(FREE);
         Self { state, notify: Notify::new(), ticket: 0.into(), permits: 0.into() }
     }
 

@@ -71,7 +71,7 @@ impl<T, E> Shared<T, E> {
             if self.inner.is_closed() {
                 return Err(AcquireError::Closed);
             }
-            let is_fresh: bool = slot.is_fresh();
+            let is_fresh = slot.is_fresh();
             if is_fresh && matches!(self.check, HealthCheck::None) {
                 break;
             }

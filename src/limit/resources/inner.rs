@@ -160,7 +160,7 @@ impl<T> Inner<T> {
     #[inline]
     pub(super) fn keep(&self, mut item: Box<Item<T>>) {
         let mut state = lock(&self.state);
-        let has_room: bool = state.idle.len() < self.max_idle && state.live <= self.permits.limit();
+        let has_room = state.idle.len() < self.max_idle && state.live <= self.permits.limit();
         if !has_room || self.is_closed() || self.is_retired(&item) {
             state.live -= 1;
             drop(state);
@@ -188,7 +188,7 @@ impl<T> Inner<T> {
     pub(super) fn remove_surplus(&self) {
         let surplus = iter::from_fn(|| {
             let mut state = lock(&self.state);
-            let is_surplus: bool = state.live > self.permits.limit();
+            let is_surplus = state.live > self.permits.limit();
             is_surplus.then(|| state.idle.pop_front())?.inspect(|_| state.live -= 1)
         });
         unwind::destroy_each(surplus, |item| self.destroy(item.value));
