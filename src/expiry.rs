@@ -106,23 +106,24 @@ impl fmt::Debug for Expiry {
 /// The builder methods for an [`Expiry`]. The builder has a field `expiry`.
 macro_rules! expiry_setters {
     () => {
-        /// One that has been unused for this long, 1 ms or more, is never handed out again. The
-        /// pools' background thread destroys it within another such period. By default there is
-        /// no timeout.
+        /// A value that has been unused for this long is never handed out again. A background
+        /// thread destroys it before the same time has passed again. At least 1 ms. By default
+        /// there is no timeout.
         pub fn idle_timeout(mut self, timeout: std::time::Duration) -> Self {
             self.expiry.idle_timeout = Some(timeout);
             self
         }
 
-        /// One that was created this long ago, 1 ms or more, is never handed out again. It is
-        /// not taken from whoever is using it. By default there is no maximum.
+        /// A value that was created this long ago is never handed out again, though whoever is
+        /// using it can finish. At least 1 ms. By default there is no maximum.
         pub fn max_age(mut self, age: std::time::Duration) -> Self {
             self.expiry.max_age = Some(age);
             self
         }
 
-        /// Replaces [`Instant::now`](std::time::Instant::now) as the measure of idleness and age.
-        /// No background thread is used then: call `remove_expired` after moving the time.
+        /// Replaces [`Instant::now`](std::time::Instant::now) for `idle_timeout` and `max_age`, as
+        /// in a test. No background thread is used then: call `remove_expired` after moving the
+        /// time.
         pub fn clock(
             mut self,
             now: impl Fn() -> std::time::Instant + Send + Sync + 'static,

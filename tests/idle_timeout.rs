@@ -1,4 +1,4 @@
-//! The background threads. A program of its own, whose tests take turns, because they count threads.
+//! The background threads. The tests count threads, so they have a program and take turns.
 
 mod common;
 

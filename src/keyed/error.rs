@@ -39,7 +39,7 @@ impl<E: fmt::Display> fmt::Display for KeyedError<E> {
     }
 }
 
-/// A factory's error shows through: the message and the source are its own.
+/// For [`Create`](KeyedError::Create), the message and the source are the factory's error's.
 impl<E: Error> Error for KeyedError<E> {
     fn source(&self) -> Option<&(dyn Error + 'static)> {
         match self {

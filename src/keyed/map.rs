@@ -87,7 +87,7 @@ impl<K: Hash + Eq, V> Keyed<K, V> {
 
     /// The key's value, which `create` makes if there is none.
     ///
-    /// Of callers that race, one runs its factory and the others wait; other keys are not held up.
+    /// If several callers ask at once, one runs its factory and the others wait for that value.
     /// If that one fails, panics or is cancelled, the next in line runs its own, but see
     /// [`share_failures`](KeyedBuilder::share_failures). A factory may use the map, but waits for
     /// ever if it asks for its own key.
@@ -231,7 +231,7 @@ impl<K, V> Keyed<K, V> {
     }
 
     /// Invalidates every key, and fails later calls with [`Closed`](KeyedError::Closed), as well
-    /// as those waiting at a key. A factory that is running still serves its own caller.
+    /// as those that are waiting for a value. A running factory still serves its own caller.
     pub fn close(&self) {
         self.shared.table.close();
     }

@@ -42,7 +42,7 @@ impl<V: RefUnwindSafe> UnwindSafe for Single<V> {}
 impl<V: RefUnwindSafe> RefUnwindSafe for Single<V> {}
 
 impl<V> Single<V> {
-    /// Has no value yet. Each is dropped after its last use.
+    /// Starts with no value. Each value is dropped when its last lease ends.
     #[must_use]
     pub fn new() -> Self {
         Self::with_hook(None)
@@ -64,9 +64,9 @@ impl<V> Single<V> {
 
     /// The value, which `create` makes if there is none.
     ///
-    /// Of callers that race, one runs its factory and the others wait. If that one fails, panics
-    /// or is cancelled, the next in line runs its own. Asking from within the factory, or while
-    /// destroying the value, waits for ever.
+    /// If several callers ask at once, one runs its factory and the others wait for that value. If
+    /// that one fails, panics or is cancelled, the next in line runs its own. Asking from within
+    /// the factory, or while destroying the value, waits for ever.
     ///
     /// # Errors
     ///

@@ -24,7 +24,7 @@ pub(super) fn count_timeout<T, E>(
 /// The methods that every limit has. The type has a method `permits`.
 macro_rules! limit_methods {
     () => {
-        /// The limit as it stands.
+        /// The present limit.
         #[must_use]
         pub fn max_in_use(&self) -> usize {
             self.permits().limit()
@@ -36,8 +36,8 @@ macro_rules! limit_methods {
             self.permits().is_closed()
         }
 
-        /// Waits until nothing is in use. It holds nobody back, so [`close`](Self::close) first
-        /// to be sure that such a moment comes and lasts.
+        /// Waits until nothing is in use. Others can still acquire meanwhile and afterwards, so
+        /// to shut down, call [`close`](Self::close) first.
         pub async fn drain(&self) {
             self.permits().drain().await;
         }

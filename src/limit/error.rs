@@ -16,6 +16,23 @@ use crate::wait::PermitError;
 /// limited.close();
 /// assert_eq!(limited.try_acquire(1).unwrap_err().to_string(), "the pool is closed");
 /// ```
+///
+/// `?` turns an `AcquireError<io::Error>` into an `io::Error`. It cannot convert one whose `E` is a
+/// `Box<dyn Error>`, so take that out yourself:
+///
+/// ```
+/// use bpool::limit::{AcquireError, Resources};
+///
+/// type BoxError = Box<dyn std::error::Error + Send + Sync>;
+///
+/// let pool = Resources::<u8, BoxError>::builder(|| Err("refused".into())).build()?;
+/// let outcome = pool.acquire_blocking().map_err(|error| match error {
+///     AcquireError::Create(cause) => cause,
+///     other => other.to_string().into(),
+/// });
+/// assert_eq!(outcome.unwrap_err().to_string(), "refused");
+/// # Ok::<(), BoxError>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum AcquireError<E = Infallible> {
@@ -68,7 +85,7 @@ impl From<AcquireError<io::Error>> for io::Error {
     }
 }
 
-/// A factory's error shows through: the message and the source are its own.
+/// For [`Create`](AcquireError::Create), the message and the source are the factory's error's.
 impl<E: Error> Error for AcquireError<E> {
     fn source(&self) -> Option<&(dyn Error + 'static)> {
         match self {

@@ -14,13 +14,14 @@ use crate::wait::{self, Permit, Semaphore, block_on, block_on_for};
 
 /// Any pool, with a hard limit on what is in use. Cloning gives another handle to the same limit.
 ///
-/// Callers are served strictly in the order in which they began to wait. If the pool's bounds have
-/// room for the whole limit, an acquire never overlooks an idle buffer and a return never loses
-/// one, so a prefilled pool is a fixed set that never allocates. To that end, acquiring and dropping
-/// a guard may wait briefly for another thread that is in the middle of using the pool.
+/// Callers are served strictly in the order in which they began to wait.
 ///
-/// Over a [`TieredPool`](crate::TieredPool) the calls take a size, the limit can be
-/// [in bytes](Self::in_bytes), and a return can still find the budget full of other sizes.
+/// Give the pool a `max_idle` and a `prefill` as large as the limit, and it never allocates,
+/// however many threads compete. For that, acquiring or dropping a guard may wait briefly for
+/// another thread that is inside the pool.
+///
+/// Over a [`TieredPool`](crate::TieredPool) the calls take a size, and the limit can be
+/// [in bytes](Self::in_bytes). A returned buffer is still freed if other sizes fill the budget.
 ///
 /// ```
 /// use bpool::{BufferPool, Limited};
@@ -54,8 +55,8 @@ pub(super) enum Unit {
 }
 
 impl<P: Limitable> Limited<P> {
-    /// Allows `max_in_use` of the pool's guards at a time. Those got from the pool directly are
-    /// not counted.
+    /// Allows `max_in_use` of the pool's guards at a time. Guards that are taken from the pool
+    /// directly are not counted.
     ///
     /// # Panics
     ///
@@ -94,7 +95,7 @@ impl<P: Limitable> Limited<P> {
         Ok(())
     }
 
-    /// The limit's counters. The pool [has its own](Self::pool).
+    /// The limit's counters. For hits and misses, see the `stats` of the [pool](Self::pool).
     #[must_use]
     pub fn stats(&self) -> LimitStats {
         LimitStats::new(&self.permits)
@@ -177,8 +178,8 @@ impl<P: Uniform> Limited<P> {
         Ok(self.take(permit))
     }
 
-    /// As [`acquire`](Self::acquire), for at most `timeout`. `sleep` is your runtime's timer, and is
-    /// called only if there is a need to wait.
+    /// As [`acquire`](Self::acquire), for at most `timeout`. `sleep` is your runtime's timer, and
+    /// is called only if there is a need to wait.
     ///
     /// ```
     /// use std::time::Duration;
@@ -187,7 +188,8 @@ impl<P: Uniform> Limited<P> {
     /// # async fn main() {
     /// let limited = bpool::Limited::new(bpool::BufferPool::new(1), 1);
     /// let _held = limited.acquire().await;
-    /// assert!(limited.acquire_within(Duration::from_millis(5), tokio::time::sleep).await.is_err());
+    /// let outcome = limited.acquire_within(Duration::from_millis(5), tokio::time::sleep).await;
+    /// assert!(outcome.is_err());
     /// assert_eq!(limited.stats().timeouts, 1);
     /// # }
     /// ```
@@ -225,8 +227,8 @@ impl<P: Uniform> Limited<P> {
 
     /// One guard after another, as from [`acquire`](Self::acquire), until the limit is closed.
     ///
-    /// A stream that has returned `Pending` keeps its place in the queue, and the permit that comes to
-    /// it, until it is polled again or dropped.
+    /// A stream that has returned `Pending` keeps its place in the queue, and the permit that comes
+    /// to it, until it is polled again or dropped.
     ///
     /// ```
     /// use futures_util::StreamExt;

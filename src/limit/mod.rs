@@ -3,8 +3,9 @@
 //! - [`Limited`] makes callers of any pool wait their turn, for back-pressure.
 //! - [`Resources`] does the same for things that can fail to open or go stale, like connections.
 //!
-//! Both serve threads and tasks from one queue, in order, and need no async runtime. The calls that
-//! block must not be made from a task: they stall its runtime, perhaps for ever.
+//! Each has `max_in_use` *permits*, and a guard holds one until it is dropped. When none is free,
+//! threads and tasks wait in one queue, in order. No particular async runtime is needed. The calls
+//! that block must not be made from a task: they stall its runtime, perhaps for ever.
 //!
 //! ```
 //! use bpool::limit::AcquireError;

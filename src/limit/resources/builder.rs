@@ -45,7 +45,7 @@ impl<T> HealthCheck<T> {
 }
 
 /// Builds [`Resources`]. Hooks run with no lock held, and may use the pool themselves. A factory
-/// or check runs under its caller's permit, so one that waits for another may wait for ever.
+/// or check holds its caller's permit, so if it acquires from the same pool it may wait for ever.
 ///
 /// ```
 /// use std::time::Duration;
@@ -112,15 +112,15 @@ impl<T: Send + 'static, E> ResourcesBuilder<T, E> {
         self
     }
 
-    /// Decides whether an idle resource is fit to hand out. If it says no or panics, the resource
-    /// is destroyed; after a no, the caller gets another. New ones are not checked.
+    /// Decides whether an idle resource is fit to hand out. If it returns false, the resource is
+    /// destroyed and the caller gets another. A panic destroys it too. New ones are not checked.
     pub fn check(mut self, check: impl Fn(&mut T) -> bool + Send + Sync + 'static) -> Self {
         self.check = HealthCheck::Sync(Box::new(check));
         self
     }
 
-    /// In place of [`check`](Self::check), for one that must wait. If it is cancelled, the
-    /// resource is destroyed, since it may be in the middle of an exchange.
+    /// An async check, in place of [`check`](Self::check). If it is cancelled, the resource is
+    /// destroyed, since it may be halfway through a request.
     pub fn check_async(
         mut self,
         check: impl Fn(&mut T) -> Check<'_> + Send + Sync + 'static,

@@ -8,8 +8,8 @@ use super::slot::Slot;
 /// A resource that returns to its [`Resources`](super::Resources) when dropped, on any thread.
 /// That may wait briefly for another thread that is in the middle of using the pool.
 ///
-/// It returns as it is, after a panic or a cancelled future too. Where that can leave it in the
-/// middle of an exchange, let the health check see so.
+/// It is returned as it is, even after a panic or a cancelled future. If that can leave it halfway
+/// through a request, record that in the resource, and have the health check refuse it.
 ///
 /// ```
 /// use bpool::limit::{Resource, Resources};

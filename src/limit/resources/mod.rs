@@ -75,8 +75,8 @@ impl<T: Send + 'static, E> Resources<T, E> {
         ResourcesBuilder::new(Factory::Sync(Box::new(create)))
     }
 
-    /// Starts a pool with an async factory. Whoever acquires polls it, so a blocking caller must
-    /// be within reach of any runtime that it needs.
+    /// Starts a pool with an async factory. The caller of an acquire polls it, so a thread that
+    /// blocks must first enter any runtime that the factory needs.
     pub fn builder_async<F>(
         create: impl Fn() -> F + Send + Sync + 'static,
     ) -> ResourcesBuilder<T, E>
@@ -260,7 +260,8 @@ impl<T, E> Resources<T, E> {
         destroyed
     }
 
-    /// Destroys the idle resources, but for any that a caller is already on its way to.
+    /// Destroys the idle resources, except any that a caller with a permit is about to take. To
+    /// reach those in use too, call [`retire_all`](Self::retire_all).
     pub fn clear(&self) {
         unwind::destroy_each(Slot::each_idle(&self.0.inner, |_| true), drop);
     }
@@ -282,7 +283,7 @@ impl<T, E> Resources<T, E> {
         unwind::destroy_each(Slot::each_idle(inner, |item| inner.is_retired(item)), drop);
     }
 
-    /// Serves no more and keeps nothing. Waiters and later calls get
+    /// Shuts the pool down. Waiters and later calls get
     /// [`Closed`](AcquireError::Closed), idle resources are destroyed now, and those in use when
     /// they are returned. Dropping the last handle does the same.
     pub fn close(&self) {
