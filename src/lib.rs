@@ -44,4 +44,5 @@ pub use pool::{
     Buffer, BufferPool, BufferPoolBuilder, ConfigError, Discards, Freed, MAX_IDLE, Pool,
     PoolBuilder, Pooled, Reset, Slice, SlicePool, SlicePoolBuilder, Stats,
 };
+pub use sync::fence::disable_fast_barrier;
 pub use tiered::{TieredPool, TieredPoolBuilder};

@@ -70,10 +70,10 @@ fn buffers_grow_split_park_and_change_class() {
 }
 
 #[test]
-fn bundles_of_mixed_sizes_cross_threads() {
+fn batches_of_mixed_sizes_cross_threads() {
     let pool = BufferPool::builder().max_idle(256).capacity(8).build().unwrap();
     let mut held: Vec<_> = pool.get_batch(200).collect();
-    held.iter_mut().step_by(90).for_each(|buffer| buffer.reserve(16));
+    held.iter_mut().step_by(90).for_each(|buffer| bytes::BytesMut::reserve(buffer, 16));
     for _ in 0..2 {
         thread::spawn(move || drop(held)).join().unwrap();
         held = std::iter::from_fn(|| pool.try_get()).collect();

@@ -46,7 +46,7 @@ impl Inbox {
                 self.slot.hold(pool, || roomy(&self.sizes, pool))
             }
         };
-        let (len, size): (usize, usize) = (buffer.len(), buffer.size());
+        let len: usize = buffer.len();
         let outcome: Result<Option<F>, E> = buffer.lend(decode);
         let consumed: usize = len.saturating_sub(buffer.len());
         if matches!(outcome, Ok(Some(_))) {
@@ -57,7 +57,7 @@ impl Inbox {
             }
         } else {
             self.sizes.consume_early(consumed);
-            if buffer.size() > size {
+            if !buffer.is_tracked() {
                 add_margin(buffer, pool);
             }
         }
@@ -89,7 +89,7 @@ impl Inbox {
     #[inline(never)]
     fn tidy(&mut self, pool: &BufferPool) {
         // A buffer cannot be wiped while the frame shares it, so that waits for the next poll.
-        if !self.slot.held().is_some_and(|held| held.is_wiped_on_return()) {
+        if !self.slot.held().is_some_and(|held| held.wipes()) {
             self.slot.release_if_empty();
         }
         self.slot.shrink(pool, 4, self.sizes.ceiling());
@@ -99,7 +99,7 @@ impl Inbox {
     fn make_room(&mut self, pool: &BufferPool) {
         let usual: usize = self.slot.fitting(pool, 0);
         let buffer: &mut Buffer = self.slot.hold(pool, || roomy(&self.sizes, pool));
-        let stuck: bool = buffer.offset() > 0 && !reclaim(buffer) && is_worth_moving(buffer);
+        let stuck: bool = offset(buffer) > 0 && !reclaim(buffer) && is_worth_moving(buffer);
         // A decoder may have put a buffer of its own in the place of ours.
         if (stuck && spare(buffer) < usual / 4) || buffer.size() < usual {
             self.relocate(pool, 0);
@@ -134,11 +134,11 @@ impl Inbox {
         let size: usize = if fitting > len + len / 16 { fitting } else { 2 * len };
         let buffer: &mut Buffer = self.slot.hold(pool, || 0);
         // Growing in place would lose storage that frames still share, and wipe nothing.
-        let may_come_back: bool = buffer.offset() > 0 && buffer.size() <= pool.max_capacity();
-        if may_come_back || buffer.is_wiped_on_return() {
+        let may_come_back: bool = offset(buffer) > 0 && buffer.size() <= pool.max_capacity();
+        if may_come_back || buffer.wipes() {
             self.slot.relocate(pool, size);
         } else {
-            buffer.grow_to(size);
+            buffer.move_to(size);
         }
     }
 }
@@ -155,7 +155,7 @@ fn roomy(sizes: &FrameSizes, pool: &BufferPool) -> usize {
 /// Bounds the copying at three bytes for each one consumed.
 #[inline]
 fn is_worth_moving(buffer: &Buffer) -> bool {
-    buffer.offset() > buffer.size() / 4
+    offset(buffer) > buffer.size() / 4
 }
 
 /// Moves the contents to the front of their allocation, if it is not shared and that is cheap.
@@ -167,14 +167,18 @@ fn reclaim(buffer: &mut Buffer) -> bool {
 /// Follows a decoder's own `reserve`, which may have made room for its frame and nothing more.
 #[cold]
 fn add_margin(buffer: &mut Buffer, pool: &BufferPool) {
-    let size: usize = buffer.size() + FRAME_MARGIN;
-    let would_outgrow_pool: bool = (buffer.size()..size).contains(&pool.max_capacity());
-    if !would_outgrow_pool && !buffer.is_wiped_on_return() {
-        buffer.grow_to(size);
+    let size: usize = buffer.capacity() + FRAME_MARGIN;
+    let would_outgrow_pool: bool = (buffer.capacity()..size).contains(&pool.max_capacity());
+    if !would_outgrow_pool && !buffer.wipes() {
+        buffer.move_to(size);
     }
 }
 
 #[inline]
 fn spare(buffer: &Buffer) -> usize {
     buffer.capacity() - buffer.len()
+}
+
+fn offset(buffer: &Buffer) -> usize {
+    buffer.size().saturating_sub(buffer.capacity())
 }

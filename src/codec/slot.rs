@@ -89,7 +89,7 @@ impl Slot {
     pub(super) fn shrink(&mut self, pool: &BufferPool, factor: usize, expected: usize) -> bool {
         let size: usize = self.buffer.as_ref().map_or(0, Buffer::size);
         let needed: usize = self.len().max(expected).max(self.capacity.unwrap_or(0));
-        let wasteful: bool = size > LARGE && needed < size / factor && size > pool.max_capacity();
+        let wasteful: bool = size > LARGE && needed < size / factor && size > pool.largest_class();
         if wasteful {
             self.relocate(pool, self.fitting(pool, 0).max(2 * self.len()));
         }
@@ -105,7 +105,7 @@ pub(super) fn is_empty_or_large(buffer: &Buffer) -> bool {
 
 #[inline]
 fn fitting(pool: &BufferPool, chosen: Option<usize>, wanted: usize) -> usize {
-    let kept: usize = pool.max_capacity();
+    let kept: usize = pool.largest_class();
     let least: usize = chosen.unwrap_or(if kept < LEAST_CAPACITY {
         DEFAULT_CAPACITY
     } else {
@@ -122,9 +122,5 @@ fn take_fitting(pool: &BufferPool, chosen: Option<usize>, wanted: usize) -> Buff
 
 #[inline]
 fn take(pool: &BufferPool, size: usize) -> Buffer {
-    let mut buffer: Buffer = pool.get();
-    if buffer.capacity() < size {
-        buffer.grow_to(size);
-    }
-    buffer
+    pool.get_for(size)
 }

@@ -32,6 +32,9 @@ impl BufferPool {
     /// allocation once the pool is warm. If it fails or panics, nothing comes out and the buffer
     /// is returned.
     ///
+    /// Output that fills little of its buffer is first copied to a smaller one, so that a body
+    /// which is kept holds memory in proportion to its length.
+    ///
     /// ```
     /// let pool = bpool::BufferPool::new(64);
     /// let body = pool.render(|out| serde_json::to_writer(out, &[1, 2, 3]))?;
@@ -51,8 +54,8 @@ impl BufferPool {
 impl TieredPool {
     /// As [`BufferPool::render`], on a buffer from [`get(size)`](Self::get).
     ///
-    /// The output may be longer than `size`. The buffer then grows and returns to a larger class,
-    /// so a `size` that is always too low allocates every time.
+    /// The output may be longer than `size`. It then moves to a buffer of a larger class, at the
+    /// cost of a copy.
     ///
     /// ```
     /// use std::fmt::Write;
@@ -86,5 +89,5 @@ fn render<E>(
     write: impl FnOnce(&mut Buffer) -> Result<(), E>,
 ) -> Result<Bytes, E> {
     write(&mut buffer)?;
-    Ok(Buffer::freeze(buffer))
+    Ok(buffer.freeze_in_proportion())
 }

@@ -1,6 +1,6 @@
 //! Which pools can be limited, and what a limit needs of each.
 
-use crate::store::Room;
+use crate::store::Usage;
 use crate::{Buffer, BufferPool, Pool, Pooled, Slice, SlicePool, TieredPool};
 
 /// A pool that [`Limited`](super::Limited) can wrap: any of this crate's four. Sealed.
@@ -74,8 +74,8 @@ pub(super) mod sealed {
     }
 }
 
-fn fitting(bounds: Room, bytes_each: usize) -> usize {
-    bounds.slots().min(bounds.bytes().checked_div(bytes_each).unwrap_or(usize::MAX))
+fn fitting(bounds: Usage, bytes_each: usize) -> usize {
+    bounds.count().min(bounds.bytes().checked_div(bytes_each).unwrap_or(usize::MAX))
 }
 
 impl sealed::Limitable for BufferPool {
@@ -92,7 +92,7 @@ impl sealed::Limitable for SlicePool {
 
 impl<T> sealed::Limitable for Pool<T> {
     fn keeps(&self) -> usize {
-        self.bounds().slots()
+        self.bounds().count()
     }
 }
 

@@ -4,10 +4,10 @@ use std::error::Error;
 use std::time::Duration;
 use std::{fmt, io};
 
-use crate::store::{MAX_BYTES, MAX_SLOTS};
+use crate::store::{Bounds, MAX_BYTES, MAX_COUNT};
 
 /// The largest `max_idle` that a pool accepts: four million.
-pub const MAX_IDLE: usize = MAX_SLOTS;
+pub const MAX_IDLE: usize = MAX_COUNT;
 
 /// A pool's settings were refused. The message names the setting, its value and its limit.
 ///
@@ -87,6 +87,10 @@ pub(crate) struct Settings {
 }
 
 impl Settings {
+    pub(crate) fn bounds(&self, overhead_per_entry: usize) -> Bounds {
+        Bounds { max_idle: self.max_idle, max_idle_bytes: self.max_idle_bytes, overhead_per_entry }
+    }
+
     /// `bytes_each` is the size of a prefilled buffer.
     pub(crate) fn check(&self, bytes_each: usize) -> Result<(), ConfigError> {
         at_most("max_idle", self.max_idle, MAX_IDLE, "bpool::MAX_IDLE")?;
@@ -149,7 +153,8 @@ macro_rules! setters {
         ///
         /// Freezing then costs one small allocation, and the wipe comes when the last view is
         /// gone. Not wiped are a detached buffer, the allocation that a buffer leaves behind when
-        /// it grows, storage that is split off and outlives the guard, and copies of frozen bytes.
+        /// it grows through `&mut BytesMut`, storage that is split off and outlives the guard, and
+        /// copies of frozen bytes.
         #[cfg(feature = "zeroize")]
         pub fn wipe(mut self, wipe: bool) -> Self {
             self.wipe = wipe;

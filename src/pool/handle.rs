@@ -4,12 +4,12 @@ use std::fmt;
 use std::time::Duration;
 
 use super::ConfigError;
-use crate::store::{Door, Entry, Event, Policy, Room, Store};
+use crate::store::{Entry, Policy, Return, Store, Usage};
 use crate::sync::Arc;
 use crate::timer::Timer;
 
 pub(crate) struct Handle<P: Policy> {
-    pub(crate) store: Door<P>,
+    pub(crate) store: Arc<Store<P>>,
     /// Entries hold the store too, so the handles are counted apart.
     _owner: Arc<Owner<P>>,
 }
@@ -47,19 +47,15 @@ impl<P: Policy> Handle<P> {
             .map(|(start, period)| start(&store, period))
             .transpose()?;
         let owner: Owner<P> = Owner { store: Arc::clone(&store), _timer: timer };
-        Ok(Self { store: Door::new(store), _owner: Arc::new(owner) })
+        Ok(Self { store, _owner: Arc::new(owner) })
     }
 
-    /// `make` gives an item and its bytes. For a pool that the user has not seen yet.
-    pub(crate) fn prefill(&self, count: usize, make: impl Fn() -> (P::Item, usize)) {
-        for _ in 0..count {
-            Entry::new_with(&self.store, Event::Adopted, &make).keep();
-        }
-        self.store.record_prefill(count);
+    pub(crate) fn prefill(&self, count: usize, make: impl Fn(&Arc<Store<P>>) -> Entry<P>) {
+        (0..count).for_each(|_| make(&self.store).keep(Return::Internal, false));
     }
 
-    pub(crate) fn idle(&self) -> Room {
-        self.store.idle(self.store.shelves())
+    pub(crate) fn idle(&self) -> Usage {
+        self.store.idle(self.store.classes())
     }
 
     /// Starts a pool's `Debug` output, which never shows contents.
@@ -70,8 +66,8 @@ impl<P: Policy> Handle<P> {
     ) -> fmt::DebugStruct<'a, 'b> {
         let mut fields: fmt::DebugStruct<'a, 'b> = f.debug_struct(name);
         fields
-            .field("idle", &self.idle().slots())
-            .field("max_idle", &self.store.limit().slots())
+            .field("idle", &self.idle().count())
+            .field("max_idle", &self.store.limit().count())
             .field("closed", &self.store.is_closed());
         fields
     }
@@ -79,7 +75,7 @@ impl<P: Policy> Handle<P> {
 
 impl<P: Policy> Clone for Handle<P> {
     fn clone(&self) -> Self {
-        Self { store: self.store.clone(), _owner: Arc::clone(&self._owner) }
+        Self { store: Arc::clone(&self.store), _owner: Arc::clone(&self._owner) }
     }
 }
 
@@ -94,13 +90,13 @@ macro_rules! common_methods {
         /// How many are idle. Exact when the pool is quiet, and disturbs no other thread.
         #[must_use]
         pub fn idle(&self) -> usize {
-            self.handle.idle().slots()
+            self.handle.idle().count()
         }
 
         /// The pool's counters. Exact when the pool is quiet, and disturbs no other thread.
         #[must_use]
         pub fn stats(&self) -> $crate::Stats {
-            $crate::Stats::new(&self.handle.store.census(self.handle.store.shelves()))
+            $crate::Stats::new(&self.handle.store.totals(self.handle.store.classes()))
         }
 
         /// Frees what has not been needed since the previous call, whichever thread returned it.
@@ -125,7 +121,7 @@ macro_rules! common_methods {
 
         /// The most that can be idle.
         #[cfg(feature = "limit")]
-        pub(crate) fn bounds(&self) -> $crate::store::Room {
+        pub(crate) fn bounds(&self) -> $crate::store::Usage {
             self.handle.store.limit()
         }
 

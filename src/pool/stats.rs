@@ -2,13 +2,13 @@
 
 use std::fmt;
 
-use crate::store::{Census, Event, Room};
+use crate::store::{Event, Totals, Usage};
 
 /// A pool's counters since it was built. They are exact when the pool is quiet.
 ///
-/// Many misses beside many [`full`](Discards::full) discards mean that the bounds are too tight,
-/// and beside many [`oversize`](Discards::oversize) ones that `max_capacity` is. An
-/// [`in_use`](Self::in_use) that only climbs is a leak.
+/// When most gets miss, printing this says why, and which setting to change. An
+/// [`in_use`](Self::in_use) that only climbs is a leak. A buffer that moves to another size class
+/// as it grows counts as one get and one return.
 ///
 /// ```
 /// let pool = bpool::BufferPool::sized(8, 4096);
@@ -32,7 +32,8 @@ pub struct Stats {
     pub discarded: Discards,
     /// Idle ones that trimming freed.
     pub trimmed: u64,
-    /// Idle ones that were let go to make room for a return.
+    /// Idle ones that were let go to make room for a return, or because their size was no longer
+    /// in demand.
     pub evicted: u64,
     /// How many are idle now, parked ones included.
     pub idle: usize,
@@ -71,24 +72,24 @@ pub struct Freed {
 }
 
 impl Stats {
-    pub(crate) fn new(census: &Census) -> Self {
+    pub(crate) fn new(totals: &Totals) -> Self {
         Self {
-            hits: census.hits,
-            misses: census.count(Event::Miss),
-            kept: census.kept(),
+            hits: totals.hits,
+            misses: totals.count(Event::Miss),
+            kept: totals.kept,
             discarded: Discards {
-                oversize: census.count(Event::Oversize),
-                unfit: census.count(Event::Unfit),
-                shared: census.count(Event::Shared),
-                full: census.count(Event::Full),
-                closed: census.count(Event::Closed),
+                oversize: totals.count(Event::Oversize),
+                unfit: totals.count(Event::Unfit),
+                shared: totals.count(Event::Shared),
+                full: totals.count(Event::Full),
+                closed: totals.count(Event::Closed),
             },
-            trimmed: census.trimmed,
-            evicted: census.evicted,
-            idle: census.idle.slots(),
-            idle_bytes: census.idle.bytes(),
-            parked: census.parked,
-            in_use: usize::try_from(census.in_use()).unwrap_or(usize::MAX),
+            trimmed: totals.trimmed,
+            evicted: totals.evicted,
+            idle: totals.idle.count(),
+            idle_bytes: totals.idle.bytes(),
+            parked: totals.parked,
+            in_use: usize::try_from(totals.in_use()).unwrap_or(usize::MAX),
         }
     }
 
@@ -96,6 +97,32 @@ impl Stats {
     #[must_use]
     pub fn hit_rate(&self) -> f64 {
         self.hits as f64 / (self.hits as f64 + self.misses as f64).max(1.0)
+    }
+
+    /// The cause of most misses, once there are too many for a pool that is only warming up.
+    fn advice(&self) -> Option<&'static str> {
+        const WARM_UP: u64 = 16;
+        let Discards { oversize, unfit, shared, full, closed } = self.discarded;
+        let causes: [(u64, &str); 7] = [
+            (
+                self.in_use as u64,
+                "what was handed out is still in use: look for guards that are kept",
+            ),
+            (oversize, "buffers outgrow the maximum: raise `max_capacity`"),
+            (unfit, "returns are too small or refused: check `capacity` and any `keep` hook"),
+            (
+                shared,
+                "buffers are split inside `&mut BytesMut`: use the guard's `split` or `freeze`",
+            ),
+            (
+                full.saturating_add(self.evicted),
+                "the pool is full: raise `max_idle` or `max_idle_bytes`",
+            ),
+            (closed, "the pool is closed"),
+            (self.trimmed, "idle ones are trimmed before they are needed: lengthen `idle_timeout`"),
+        ];
+        let (count, cause): (u64, &str) = causes.into_iter().max_by_key(|cause| cause.0)?;
+        (self.misses > self.hits.max(WARM_UP) && count > self.misses / 4).then_some(cause)
     }
 }
 
@@ -108,8 +135,8 @@ impl Discards {
 }
 
 impl Freed {
-    pub(crate) fn new(room: Room) -> Self {
-        Self { count: room.slots(), bytes: room.bytes() }
+    pub(crate) fn new(usage: Usage) -> Self {
+        Self { count: usage.count(), bytes: usage.bytes() }
     }
 }
 
@@ -123,7 +150,8 @@ impl fmt::Display for Stats {
             "{hits} hits, {misses} misses ({percent:.1}% hit rate); {in_use} in use, \
              {idle} idle ({idle_bytes} bytes, {parked} parked); {kept} kept, {discarded}; \
              {trimmed} trimmed, {evicted} evicted"
-        )
+        )?;
+        self.advice().map_or(Ok(()), |advice| write!(f, ". Most gets miss, because {advice}"))
     }
 }
 

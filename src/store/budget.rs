@@ -1,58 +1,59 @@
-//! The one place where the bounds are enforced. Shards lease room here, many entries' worth at a
+//! The one place where the bounds are enforced. Shards lease from it, many entries' worth at a
 //! time, so that its cache line is seldom written.
 
 use crossbeam_utils::CachePadded;
 
-use super::Bounds;
-use super::room::{Room, SharedRoom};
+use super::usage::{AtomicUsage, Usage};
 
-/// Bookkeeping that is not charged to the byte bound; see [`Bounds::bytes_per_slot`].
-const FREE_BOOKKEEPING: u64 = 64 * 1024;
+/// Overhead that is not charged to the byte bound.
+const FREE_OVERHEAD: u64 = 64 * 1024;
 
 pub(super) struct Budget {
-    leased: CachePadded<SharedRoom>,
-    limit: Room,
-    bytes_per_slot: u64,
-    /// A lease takes ahead of need at most the free room shifted right by this. Otherwise early
-    /// shards would hoard it all, and the rest would keep interrupting them to get some.
-    share_shift: u32,
+    leased: CachePadded<AtomicUsage>,
+    limit: Usage,
+    overhead_per_entry: u64,
 }
 
 impl Budget {
-    pub(super) fn new(bounds: Bounds) -> Self {
+    pub(super) fn new(limit: Usage, overhead_per_entry: usize) -> Self {
         Self {
-            leased: CachePadded::new(SharedRoom::default()),
-            limit: Room::new(bounds.max_idle, bounds.max_idle_bytes),
-            bytes_per_slot: bounds.bytes_per_slot as u64,
-            share_shift: (4 * bounds.shelves).ilog2(),
+            leased: CachePadded::default(),
+            limit,
+            overhead_per_entry: overhead_per_entry as u64,
         }
     }
 
-    pub(super) fn limit(&self) -> Room {
+    #[inline]
+    pub(super) fn limit(&self) -> Usage {
         self.limit
     }
 
+    pub(super) fn leased(&self) -> Usage {
+        self.leased.get()
+    }
+
     /// Leases all of `needed` and some of `ahead`, or nothing.
-    pub(super) fn lease(&self, needed: Room, ahead: Room) -> Option<Room> {
+    pub(super) fn lease(&self, needed: Usage, ahead: Usage) -> Option<Usage> {
         self.leased.add_chosen(|leased| {
             if !self.allows(leased + needed) {
                 return None;
             }
-            let free: Room = self.limit - leased - needed;
-            let generous: Room = needed + ahead.min(free.map(|part| part >> self.share_shift));
+            // Without this cap early shards would hoard it all, and be interrupted for some.
+            let share: Usage = (self.limit - leased - needed).map(|free| free / 4);
+            let generous: Usage = needed + ahead.min(share);
             Some(if self.allows(leased + generous) { generous } else { needed })
         })
     }
 
-    pub(super) fn give_back(&self, room: Room) {
-        if room != Room::NONE {
-            self.leased.sub(room);
+    pub(super) fn release(&self, lease: Usage) {
+        if lease != Usage::ZERO {
+            self.leased.sub(lease);
         }
     }
 
-    fn allows(&self, total: Room) -> bool {
+    fn allows(&self, total: Usage) -> bool {
         total.fits_in(self.limit)
-            && total.slots() as u64 * self.bytes_per_slot
-                <= (self.limit.bytes() - total.bytes()) as u64 + FREE_BOOKKEEPING
+            && total.count() as u64 * self.overhead_per_entry
+                <= (self.limit.bytes() - total.bytes()) as u64 + FREE_OVERHEAD
     }
 }

@@ -1,81 +1,31 @@
-//! The part of a shelf that all threads share: bundles on their way from one shard to another.
+//! Batches on their way from threads that mostly return to threads that mostly get. Without it the
+//! latter would have to keep interrupting the former.
 
-use crossbeam_utils::CachePadded;
+use super::stack::Batch;
+use super::usage::{AtomicUsage, Usage};
+use crate::sync::GatedQueue;
 
-use super::Policy;
-use super::bundle::Bundle;
-use super::census::EVENTS;
-use super::room::{Room, SharedRoom};
-use super::shape::FEWEST_SPILLED;
-use super::shard::{Inside, Mark};
-use crate::sync::{GatedQueue, unmodelled};
+pub(super) struct Depot<T>(GatedQueue<Batch<T>, AtomicUsage>);
 
-pub(super) struct Depot<P: Policy> {
-    bundles: GatedQueue<Bundle<P>, Figures>,
-    /// The fewest cold entries on the whole shelf at any mark that eviction has made since the
-    /// last trim. The next trim frees no more than this.
-    pub(super) trim_ceiling: unmodelled::AtomicUsize,
-    pub(super) prefilled: unmodelled::AtomicU64,
-    pub(super) cleared: unmodelled::AtomicU64,
-    pub(super) trimmed: unmodelled::AtomicU64,
-    pub(super) evicted: unmodelled::AtomicU64,
-    /// The events of threads that have no row of their own.
-    pub(super) events: CachePadded<[unmodelled::AtomicU64; EVENTS]>,
-}
-
-#[derive(Default)]
-struct Figures {
-    /// What the bundles occupy.
-    held: SharedRoom,
-    /// The fewest entries that have been here since the last mark.
-    cold: Mark,
-}
-
-impl<P: Policy> Depot<P> {
-    pub(super) fn new(bundles: usize) -> Self {
-        Self {
-            bundles: GatedQueue::new(bundles as u16),
-            trim_ceiling: unmodelled::AtomicUsize::new(usize::MAX),
-            prefilled: unmodelled::AtomicU64::new(0),
-            cleared: unmodelled::AtomicU64::new(0),
-            trimmed: unmodelled::AtomicU64::new(0),
-            evicted: unmodelled::AtomicU64::new(0),
-            events: CachePadded::default(),
-        }
+impl<T> Depot<T> {
+    pub(super) fn new(batches: usize) -> Self {
+        Self(GatedQueue::new(batches as u16))
     }
 
-    #[inline]
-    pub(super) fn held(&self) -> Room {
-        self.bundles.beside_gates().held.get()
+    pub(super) fn idle(&self) -> Usage {
+        self.0.beside_gates().get()
     }
 
-    pub(super) fn cold(&self) -> &Mark {
-        &self.bundles.beside_gates().cold
-    }
-
-    /// Calls every entry cold.
-    pub(super) fn mark(&self) {
-        self.cold().set(self.held().slots());
-    }
-
-    /// Takes the shard's entries, if there are at least a rack's worth and a slot is ready.
-    pub(super) fn accept_spill(&self, from: &mut Inside<'_, P>) {
-        if from.shard.ready() < FEWEST_SPILLED.max(from.rack().slots()) {
-            return;
-        }
-        self.bundles.push_with(|| {
-            let (bundle, cold): (Bundle<P>, usize) = from.pack();
-            self.bundles.beside_gates().held.add(bundle.room());
-            self.cold().raise(cold);
-            bundle
+    /// Calls `unload` only if there is a slot for its batch.
+    pub(super) fn push_with(&self, unload: impl FnOnce() -> Batch<T>) {
+        self.0.push_with(|| {
+            let (stack, usage): Batch<T> = unload();
+            self.0.beside_gates().add(usage);
+            (stack, usage)
         });
     }
 
-    /// Removes a bundle with its room, and says how many of its entries are cold.
-    pub(super) fn pop(&self) -> Option<(Bundle<P>, usize)> {
-        let bundle: Bundle<P> = self.bundles.pop()?;
-        let left: Room = self.bundles.beside_gates().held.sub(bundle.room());
-        let cold: usize = self.cold().lower_to(left.slots()).min(bundle.room().slots());
-        Some((bundle, cold))
+    pub(super) fn pop(&self) -> Option<Batch<T>> {
+        self.0.pop().inspect(|(_, usage)| self.0.beside_gates().sub(*usage))
     }
 }

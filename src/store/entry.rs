@@ -1,142 +1,249 @@
-//! An item in its box, which is the same box whether it is idle or in use.
+//! An item that is out of the store, and the ways in which that can end.
+//!
+//! Once an entry is in a shard and the shard is left, another thread may take it, drop it and so
+//! free the store. Each function here therefore leaves its shard last of all, and never from inside
+//! a call that borrows the store, which would promise that the store outlives that call.
 
-use std::mem;
 use std::ops::{Deref, DerefMut};
+use std::{mem, ptr};
 
-use super::stack::Link;
-use super::{Event, Policy, Room, Store};
+use super::class::{Class, Search};
+use super::counters::Event;
+use super::node::Node;
+use super::shard::Locked;
+use super::store::{Displaces, Policy, Slot, Store};
+use super::usage::Usage;
 use crate::sync::Arc;
 
-/// Aligned so that entries used by different threads never share a cache line.
-#[repr(C, align(64))]
-pub(super) struct Node<P: Policy> {
-    /// `None` in an empty box.
-    pub(super) item: Option<P::Item>,
-    pub(super) room: Room,
-    pub(super) next: Link<P>,
-    /// Held here and not by the guard, so that a cycle touches no reference count.
-    pub(super) store: Arc<Store<P>>,
+/// Who offers an entry to the store.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Return {
+    /// A user.
+    Ordinary,
+    /// A user for whom a busy store must not pass for a full one, and who may wait.
+    #[cfg(feature = "limit")]
+    Exact,
+    /// The pool itself. It is not counted as kept or discarded, and evicts nothing.
+    Internal,
 }
 
-impl<P: Policy> Node<P> {
-    #[cold]
-    fn empty(store: &Arc<Store<P>>) -> Box<Self> {
-        Box::new(Self { item: None, room: Room::NONE, next: Link::NONE, store: Arc::clone(store) })
-    }
-
-    #[inline(always)]
-    pub(super) fn is_settled(&self) -> bool {
-        self.item.as_ref().is_none_or(|item| self.store.policy.is_settled(item))
-    }
-}
-
-impl<P: Policy> Drop for Node<P> {
-    fn drop(&mut self) {
-        if let Some(item) = self.item.take() {
-            self.store.policy.destroy(item);
-        }
-    }
-}
-
-/// An item that is out of the store. Its node's `item` is always `Some`.
-///
-/// Dropping one destroys the item uncounted, so end it with one of its methods.
-pub(crate) struct Entry<P: Policy>(Box<Node<P>>);
+/// Its node's `item` is always `Some`. Dropping one destroys the item uncounted, so end it with
+/// one of its methods.
+pub(crate) struct Entry<P: Policy>(Box<Node<Slot<P>>>);
 
 impl<P: Policy> Entry<P> {
-    /// Boxes an item that is new to `store`. `arrival` says where it came from.
-    #[inline(always)]
-    pub(crate) fn new(store: &Arc<Store<P>>, item: P::Item, bytes: usize, arrival: Event) -> Self {
-        Self::new_with(store, arrival, || (item, bytes))
-    }
-
-    /// As [`Self::new`], but the box comes first. Many allocators then put it on the same page as
-    /// the start of a buffer, which saves a TLB miss at each get.
-    #[inline(always)]
-    pub(crate) fn new_with(
+    /// Boxes an item that is new to `store`, and that `make` gives with its size. `arrival` says
+    /// where it came from.
+    #[inline]
+    pub(crate) fn new(
         store: &Arc<Store<P>>,
+        class: usize,
         arrival: Event,
         make: impl FnOnce() -> (P::Item, usize),
     ) -> Self {
-        let mut node: Box<Node<P>> = store.take_box().unwrap_or_else(|| Node::empty(store));
-        let (item, bytes): (P::Item, usize) = make();
-        store.record(P::shelf(&item), arrival);
-        // The box is empty, and assigning would inline a destructor.
-        mem::forget(node.item.replace(item));
-        node.room = Room::new(1, bytes);
-        Self(node)
+        // The shard and the node come first. A small block above a large one pins the heap, and
+        // many allocators put the node on the buffer's first page, which saves a TLB miss.
+        store.class(class).home();
+        let mut node: Box<Node<Slot<P>>> = Store::empty_node(store);
+        let (item, size): (P::Item, usize) = make();
+        // The node is empty, and assigning would inline a destructor.
+        mem::forget(node.value_mut().item.replace(item));
+        let mut entry = Self(node);
+        entry.describe(class, size);
+        store.record(class, arrival);
+        entry
     }
 
-    /// # Safety
-    ///
-    /// `node` must hold an item.
+    /// An idle entry of `class`, from wherever `search` finds one.
+    #[inline]
+    pub(crate) fn take(store: &Store<P>, class: usize, search: Search) -> Option<Self> {
+        store.take(class, search).map(Self)
+    }
+
+    /// The fast path of a get: a standard entry from this thread's own shard.
     #[inline(always)]
-    pub(super) unsafe fn from_node(node: Box<Node<P>>) -> Self {
-        Self(node)
+    pub(super) fn take_quickly(store: &Store<P>, class: usize) -> Option<(Self, &Class<Slot<P>>)> {
+        let class: &Class<Slot<P>> = store.class(class);
+        let node: Box<Node<Slot<P>>> = class.enter_own()?.pop_standard(class.unit())?;
+        Some((Self(node), class))
     }
 
     #[inline]
-    pub(super) fn node(&self) -> &Node<P> {
-        &self.0
-    }
-
-    #[inline]
-    pub(super) fn into_node(self) -> Box<Node<P>> {
-        self.0
+    pub(crate) fn store(&self) -> &Arc<Store<P>> {
+        &self.0.value().store
     }
 
     #[inline]
     pub(crate) fn policy(&self) -> &P {
-        &self.0.store.policy
+        self.store().policy()
     }
 
     /// The item, with the policy that it is under.
     #[inline]
     pub(crate) fn parts(&mut self) -> (&mut P::Item, &P) {
-        let node: &mut Node<P> = &mut self.0;
+        let slot: &mut Slot<P> = self.0.value_mut();
         // SAFETY: an entry's node holds an item.
-        (unsafe { node.item.as_mut().unwrap_unchecked() }, &node.store.policy)
+        (unsafe { slot.item.as_mut().unwrap_unchecked() }, slot.store.policy())
+    }
+
+    #[inline]
+    pub(crate) fn class(&self) -> usize {
+        self.0.class()
     }
 
     /// What the item counts for against the byte bound.
     #[inline]
-    pub(crate) fn bytes(&self) -> usize {
-        self.0.room.bytes()
+    pub(crate) fn size(&self) -> usize {
+        self.0.size()
     }
 
-    pub(crate) fn set_bytes(&mut self, bytes: usize) {
-        self.0.room = Room::new(1, bytes);
-    }
-
-    /// Counts `event` on the item's shelf.
+    /// The entry's class, if it was standard when it was last described or handed out.
     #[inline]
-    pub(crate) fn record(&self, event: Event) {
-        self.0.store.record(P::shelf(self), event);
+    pub(super) fn standard_class(&self) -> Option<&Class<Slot<P>>> {
+        self.0.is_standard().then(|| self.store().class(self.class()))
     }
 
-    /// Takes the item out of the pool for good.
+    /// Records the item's size, and the class that it now belongs to.
     #[inline]
-    pub(crate) fn detach(self, reason: Event) -> P::Item {
-        let (item, empty): (P::Item, Box<Node<P>>) = self.unbox(reason);
-        Store::keep_box(empty);
-        item
+    pub(crate) fn reclassify(&mut self, class: usize, size: usize) {
+        if class != self.class() {
+            self.store().record(self.class(), Event::Released);
+            self.store().record(class, Event::Adopted);
+        }
+        self.describe(class, size);
+    }
+
+    /// Keeps an entry whose size is as it was when handed out, if the fast path is open to it.
+    #[inline(always)]
+    pub(crate) fn keep_unchanged(self, is_shared: bool) -> Result<(), Self> {
+        match self.standard_class().map(ptr::from_ref) {
+            // SAFETY: that is the entry's class.
+            Some(class) => unsafe { self.keep_quickly(class, is_shared) },
+            None => Err(self),
+        }
+    }
+
+    /// The fast path of a return. It does not read the entry, which another core may have cached.
+    ///
+    /// # Safety
+    ///
+    /// `class` must be in the entry's store.
+    #[inline(always)]
+    pub(super) unsafe fn keep_quickly(
+        self,
+        class: *const Class<Slot<P>>,
+        is_shared: bool,
+    ) -> Result<(), Self> {
+        // SAFETY: the node keeps the store alive while it is ours, or in a shard that we are in.
+        let class: &Class<Slot<P>> = unsafe { &*class };
+        let unit: Usage = class.unit();
+        match class.enter_own() {
+            Some(mut own) if own.admits(unit) => {
+                own.count_kept();
+                if is_shared {
+                    own.park(self.0, unit)
+                } else {
+                    own.push(self.0, unit)
+                }
+                Ok(())
+            }
+            _ => Err(self),
+        }
+    }
+
+    /// Makes the entry idle, or frees it if there is no room. One that `is_shared`
+    /// is not handed out until [`Policy::unpark`] agrees.
+    #[inline(never)]
+    pub(crate) fn keep(self, by: Return, is_shared: bool) {
+        // SAFETY: the node is still ours, or else in a shard that we have not left.
+        let store: &Store<P> = unsafe { store_of(&self.0) };
+        let usage: Usage = self.0.usage();
+        let displaces: Displaces = match by {
+            Return::Internal => Displaces::Nothing,
+            _ if is_shared => Displaces::Smaller,
+            _ => Displaces::SmallerOrParked,
+        };
+        let room: Result<Locked<'_, Slot<P>>, Event> =
+            match store.find_room(self.class(), usage, displaces) {
+                #[cfg(feature = "limit")]
+                Err(Event::Full) if by == Return::Exact => {
+                    store.find_room_exactly(self.class(), usage)
+                }
+                room => room,
+            };
+        match room {
+            Ok(mut shard) => {
+                if by != Return::Internal {
+                    shard.count_kept();
+                } else {
+                    shard.counters().record(Event::Released);
+                }
+                if is_shared { shard.park(self.0, usage) } else { shard.push(self.0, usage) }
+            }
+            Err(reason) => {
+                if is_shared {
+                    self.policy().refused_shared(&self, usage.bytes());
+                }
+                self.refuse(by, reason);
+            }
+        }
+    }
+
+    /// Destroys the item that `by` offered.
+    pub(crate) fn refuse(self, by: Return, reason: Event) {
+        self.discard(if by == Return::Internal { Event::Released } else { reason });
     }
 
     /// Destroys the item.
     #[inline(never)]
     pub(crate) fn discard(self, reason: Event) {
-        let (item, empty): (P::Item, Box<Node<P>>) = self.unbox(reason);
-        empty.store.policy.destroy(item);
-        Store::keep_box(empty);
+        let (item, spare): (P::Item, Box<Node<Slot<P>>>) = self.unbox(reason);
+        spare.value().store.policy().destroy(item);
+        keep_spare(spare);
     }
 
-    #[inline(always)]
-    fn unbox(mut self, reason: Event) -> (P::Item, Box<Node<P>>) {
-        self.record(reason);
-        let item: P::Item = self.0.item.take().expect("an entry holds an item");
-        self.0.room = Room::new(1, 0);
+    /// Takes the item out of the pool for good.
+    #[inline]
+    pub(crate) fn detach(self) -> P::Item {
+        let (item, spare): (P::Item, Box<Node<Slot<P>>>) = self.unbox(Event::Released);
+        keep_spare(spare);
+        item
+    }
+
+    #[inline]
+    fn describe(&mut self, class: usize, size: usize) {
+        let is_standard: bool =
+            size == self.store().class(class).unit().bytes() && self.policy().is_settled(self);
+        self.0.describe(class, size, is_standard);
+    }
+
+    #[inline]
+    fn unbox(mut self, reason: Event) -> (P::Item, Box<Node<Slot<P>>>) {
+        self.store().record(self.class(), reason);
+        let item: P::Item = self.0.value_mut().item.take().expect("an entry holds an item");
         (item, self.0)
     }
+}
+
+/// Keeps an empty node for the next new item, or frees it.
+#[inline]
+fn keep_spare<P: Policy>(mut spare: Box<Node<Slot<P>>>) {
+    spare.describe(0, 0, true);
+    // SAFETY: the node is still ours, or else in a shard that we have not left.
+    if let Some(mut shard) = unsafe { store_of(&spare) }.room_for_spare() {
+        shard.push(spare, Usage::new(1, 0));
+    }
+}
+
+/// The store, borrowed apart from the node so that the node can be moved into it.
+///
+/// # Safety
+///
+/// The reference may be used only while the node is alive and out of other threads' reach.
+#[inline]
+unsafe fn store_of<'a, P: Policy>(node: &Node<Slot<P>>) -> &'a Store<P> {
+    // SAFETY: the node keeps the store alive for as long as the caller uses it.
+    unsafe { &*Arc::as_ptr(&node.value().store) }
 }
 
 impl<P: Policy> Deref for Entry<P> {
@@ -145,7 +252,7 @@ impl<P: Policy> Deref for Entry<P> {
     #[inline]
     fn deref(&self) -> &P::Item {
         // SAFETY: an entry's node holds an item.
-        unsafe { self.0.item.as_ref().unwrap_unchecked() }
+        unsafe { self.0.value().item.as_ref().unwrap_unchecked() }
     }
 }
 

@@ -1,204 +1,115 @@
-//! Entries that are back in a shard, and take up room there, but are still shared with a reader.
+//! Entries that are idle, and count against the bounds, but are still shared with a reader.
 //!
 //! Nothing says when a reader is done, so they are polled. Readers mostly finish in order, which
-//! makes the front of a queue the place to look. An entry that a later one overtakes is set aside
-//! as *lingering*, where it is in nobody's way. Every poll that fails in a search of either list
-//! runs up a debt, which later calls pay off before the next search, so the cost for each call
-//! stays flat however many entries are parked.
+//! makes the oldest the one to look at. If that fails they are all searched, and any that a newer
+//! one has overtaken is set aside. The polls that a search wastes are a debt, which later calls pay
+//! off before the next search, so the cost of a call stays flat however many are parked.
 
-use std::mem;
+use super::node::Node;
+use super::stack::Stack;
+use super::usage::Usage;
 
-use super::shard::Inside;
-use super::stack::{Queue, Stack};
-use super::{Node, Policy, Room};
-use crate::sync::MODEL;
-
-/// The polls that a miss pays for. With no more than this parked, every miss polls them all.
-pub(super) const POLLS_PER_MISS: usize = if MODEL { 2 } else { 64 };
-
-/// Arrivals that together pay for one poll. Were ready entries left until a miss, they would all
-/// be used in turn, and trimming would never see them as surplus.
-const ARRIVALS_PER_POLL: u16 = if MODEL { 1 } else { 8 };
-
-/// While polls find nothing, arrivals save up twice as many each time, up to this.
-const MOST_POLLS_SAVED: u16 = if MODEL { 1 } else { 8 };
-
-pub(super) struct Parked<P: Policy> {
-    recent: Queue<P>,
-    lingering: Stack<P>,
-    recent_debt: Debt,
-    lingering_debt: Debt,
-    /// Since they last polled.
-    arrivals: u16,
-    /// How many there will be when they next do.
-    due_at: u16,
+/// A value that can be parked.
+pub(super) trait Park: Sized {
+    /// Whether the readers are done. Runs inside a shard.
+    fn unpark(node: &mut Node<Self>) -> bool;
 }
 
-impl<P: Policy> Default for Parked<P> {
-    fn default() -> Self {
-        Self {
-            recent: Queue::default(),
-            lingering: Stack::default(),
-            recent_debt: Debt(0),
-            lingering_debt: Debt(0),
-            arrivals: 0,
-            due_at: ARRIVALS_PER_POLL,
-        }
-    }
+pub(super) struct Parked<T> {
+    /// With `newest`, a queue. It is empty only if that is too.
+    oldest: Stack<T>,
+    newest: Stack<T>,
+    overtaken: Stack<T>,
+    debt: usize,
 }
 
-/// Failed polls that have not been paid for.
-struct Debt(u32);
-
-impl Debt {
-    /// Says whether that settles it.
-    fn pay(&mut self, polls: usize) -> bool {
-        self.0 = self.0.saturating_sub(polls.try_into().unwrap_or(u32::MAX));
-        self.0 == 0
+impl<T: Park> Parked<T> {
+    #[inline]
+    pub(super) fn is_queue_empty(&self) -> bool {
+        self.oldest.is_empty()
     }
-}
 
-impl<P: Policy> Inside<'_, P> {
-    /// The shard must have room for `node`.
-    pub(super) fn park(&mut self, node: Box<Node<P>>) {
-        if !self.count_arrival() {
-            self.poll_for_arrivals();
-            self.count_arrival();
+    #[inline]
+    pub(super) fn push(&mut self, node: Box<Node<T>>) {
+        if self.oldest.is_empty() { self.oldest.push(node) } else { self.newest.push(node) }
+    }
+
+    /// Removes the front of the queue, if its readers are done.
+    #[inline]
+    pub(super) fn pop_ready(&mut self) -> Option<Box<Node<T>>> {
+        self.pop_oldest_if(T::unpark)
+    }
+
+    /// Removes the entry that is least likely to come back.
+    pub(super) fn pop_stalest(&mut self) -> Option<Box<Node<T>>> {
+        self.overtaken.pop().or_else(|| self.pop_oldest_if(|_| true))
+    }
+
+    /// Moves entries whose readers are done to `ready`, and returns what they occupy. The call
+    /// pays for `polls` of a search.
+    pub(super) fn reclaim(&mut self, ready: &mut Stack<T>, polls: usize) -> Usage {
+        let mut reclaimed = Usage::ZERO;
+        while let Some(node) = self.pop_ready() {
+            reclaimed += node.usage();
+            ready.push(node);
         }
-        self.park_counted(node);
+        self.debt = self.debt.saturating_sub(polls);
+        if reclaimed == Usage::ZERO && self.debt == 0 { self.search(ready) } else { reclaimed }
     }
 
-    /// Counts an entry that is about to be parked, unless a poll must come first.
-    #[inline(always)]
-    pub(super) fn count_arrival(&mut self) -> bool {
-        // With nothing ahead of it, an arrival has nothing to pay for.
-        if self.shard.parked.get() == Room::NONE {
-            return true;
-        }
-        let parked: &mut Parked<P> = self.parked();
-        let is_early: bool = parked.arrivals < parked.due_at;
-        if is_early {
-            parked.arrivals += 1;
-        }
-        is_early
+    /// As [`Stack::extract`].
+    pub(super) fn extract(
+        &mut self,
+        into: &mut Stack<T>,
+        mut wanted: impl FnMut(&mut Node<T>) -> bool,
+    ) -> Usage {
+        let stacks: [&mut Stack<T>; 3] = [&mut self.overtaken, &mut self.oldest, &mut self.newest];
+        let extracted: Usage = stacks.into_iter().map(|from| from.extract(into, &mut wanted)).sum();
+        self.advance_queue();
+        extracted
     }
 
-    /// The shard must have room for `node`.
-    #[inline(always)]
-    pub(super) fn park_counted(&mut self, node: Box<Node<P>>) {
-        self.shard.parked.set(self.shard.parked.get() + node.room);
-        self.parked().recent.push(node);
-        self.rack().forget_limit();
-    }
-
-    /// Hands out the entry that was parked last, if its readers are done.
-    #[inline(always)]
-    pub(super) fn pop_newest_parked(&mut self) -> Option<Box<Node<P>>> {
-        let node: Box<Node<P>> = pop_if_ready(self.parked().recent.back())?;
-        self.count_out(&node);
-        self.count_hit();
-        Some(node)
-    }
-
-    /// Moves entries whose readers are done to the idle ones, if `polls` pay for finding any.
-    pub(super) fn unpark_any(&mut self, polls: usize) -> bool {
-        self.unpark_front() || self.search_recent(polls) || self.search_lingering(polls)
-    }
-
-    /// Removes the entry that has waited longest, or near enough, with its room.
-    pub(super) fn remove_oldest_parked(&mut self) -> Option<Box<Node<P>>> {
-        let parked: &mut Parked<P> = self.parked();
-        let node: Box<Node<P>> = parked.lingering.pop().or_else(|| parked.recent.front().pop())?;
-        self.count_out(&node);
-        self.cut_lease(node.room);
-        Some(node)
-    }
-
-    /// Moves entries from the front to the idle ones, up to the first whose readers are not done.
-    #[inline(never)]
-    fn unpark_front(&mut self) -> bool {
-        let mut any: bool = false;
-        while let Some(node) = pop_if_ready(self.parked().recent.front()) {
-            self.make_idle(node);
-            any = true;
-        }
-        any
-    }
-
-    fn poll_for_arrivals(&mut self) {
-        let polls: u16 = mem::take(&mut self.parked().arrivals) / ARRIVALS_PER_POLL;
-        let any_recent: bool = self.unpark_front() || self.search_recent(polls.into());
-        let any: bool = self.search_lingering(polls.into()) || any_recent;
-        let next_polls: u16 = if any { 1 } else { (2 * polls).min(MOST_POLLS_SAVED) };
-        self.parked().due_at = next_polls * ARRIVALS_PER_POLL;
-    }
-
-    /// Stops after the first run of ready entries.
-    fn search_recent(&mut self, polls: usize) -> bool {
-        if !self.parked().recent_debt.pay(polls) {
-            return false;
-        }
-        let mut passed: Stack<P> = Stack::default();
-        let mut failures: u32 = 0;
-        while !self.unpark_front() {
-            let Some(node) = self.parked().recent.front().pop() else {
-                *self.parked().recent.back() = passed;
-                self.parked().recent_debt = Debt(failures);
-                return false;
-            };
-            passed.push(node);
-            failures += 1;
-        }
-        // No debt for these, since each entry is set aside only once.
-        self.parked().lingering.pour_from(&mut passed);
-        true
-    }
-
-    fn search_lingering(&mut self, polls: usize) -> bool {
-        if !self.parked().lingering_debt.pay(polls) {
-            return false;
-        }
-        let mut unpolled: Stack<P> = mem::take(&mut self.parked().lingering);
-        let mut any: bool = false;
-        loop {
-            if let Some(node) = pop_if_ready(&mut unpolled) {
-                self.make_idle(node);
-                any = true;
-            } else if let Some(node) = unpolled.pop() {
-                self.parked().lingering.push(node);
-                self.parked().lingering_debt.0 += 1;
+    fn search(&mut self, ready: &mut Stack<T>) -> Usage {
+        let mut wasted: usize = 0;
+        let mut poll = |node: &mut Node<T>| {
+            let is_ready: bool = T::unpark(node);
+            wasted += usize::from(!is_ready);
+            is_ready
+        };
+        let mut reclaimed: Usage = self.overtaken.extract(ready, &mut poll);
+        let mut passed: Stack<T> = Stack::default();
+        while let Some(mut node) = self.pop_oldest_if(|_| true) {
+            if poll(&mut node) {
+                reclaimed += node.usage();
+                ready.push(node);
+                self.overtaken.pour_from(&mut passed);
             } else {
-                return any;
+                passed.push(node);
             }
         }
+        self.oldest.pour_from(&mut passed);
+        self.debt = wasted;
+        reclaimed
     }
 
-    #[inline(always)]
-    fn make_idle(&mut self, node: Box<Node<P>>) {
-        if self.count_out(&node) {
-            self.shard.cold.raise(1);
-            self.push_on_stack(node);
-        } else {
-            self.push(node);
+    #[inline]
+    fn pop_oldest_if(&mut self, wanted: impl FnOnce(&mut Node<T>) -> bool) -> Option<Box<Node<T>>> {
+        let node: Box<Node<T>> = self.oldest.pop_if(wanted)?;
+        self.advance_queue();
+        Some(node)
+    }
+
+    #[inline]
+    fn advance_queue(&mut self) {
+        if self.oldest.is_empty() {
+            self.oldest.pour_from(&mut self.newest);
         }
-    }
-
-    /// Takes `node` out of the parked figures, and says whether it counts as cold.
-    #[inline(always)]
-    fn count_out(&mut self, node: &Node<P>) -> bool {
-        self.shard.parked.set(self.shard.parked.get() - node.room);
-        let cold: usize = self.shard.cold_parked.get();
-        cold > 0 && self.shard.cold_parked.lower_to(cold - 1) > 0
-    }
-
-    #[inline(always)]
-    fn parked(&mut self) -> &mut Parked<P> {
-        &mut self.lists.value().parked
     }
 }
 
-#[inline(always)]
-fn pop_if_ready<P: Policy>(stack: &mut Stack<P>) -> Option<Box<Node<P>>> {
-    let node: &mut Node<P> = stack.top_mut()?;
-    if P::unpark(node.item.as_mut()?, node.room.bytes()) { stack.pop() } else { None }
+impl<T> Default for Parked<T> {
+    fn default() -> Self {
+        let (oldest, newest, overtaken): (Stack<T>, Stack<T>, Stack<T>) = Default::default();
+        Self { oldest, newest, overtaken, debt: 0 }
+    }
 }

@@ -1,255 +1,335 @@
-//! One thread's part of one shelf: its idle entries, and the room leased for them.
-//!
-//! The newest entries are on a rack, and those beneath on a stack. Parked ones wait apart.
+//! One thread's cache of one class: its idle entries, and the lease that covers them.
 
-use std::mem;
-
-use super::census::EVENTS;
-use super::parked::Parked;
-use super::rack::{Rack, RackFigures};
-use super::room::{Room, SharedRoom};
+use super::budget::Budget;
+use super::counters::{Counters, Totals};
+use super::depot::Depot;
+use super::node::Node;
+use super::parked::{Park, Parked};
 use super::stack::{Batch, Stack};
-use super::{Node, Policy};
-use crate::sync::{AtomicUsize, Entered, Ordering, ShardLock, unmodelled};
+use super::usage::{AtomicUsage, Usage};
+use crate::sync::unmodelled::{self, AtomicU64};
+use crate::sync::{Denied, Entered, MODEL, Ordering, ShardLock};
 
-/// The figures are read from anywhere, so that a search enters only a shard that has something to
-/// give, and a count disturbs nobody. All but marks and events are written from inside the lock.
-#[repr(C, align(128))]
-pub(super) struct Shard<P: Policy> {
-    pub(super) rack: RackFigures,
-    pub(super) hits: unmodelled::AtomicU64,
-    /// What the entries on the stack occupy.
-    pub(super) stacked: SharedRoom,
-    /// What the parked entries occupy.
-    pub(super) parked: SharedRoom,
-    /// What all of the shard's entries together may occupy. A search reads no further.
-    pub(super) leased: SharedRoom,
-    /// How many at the bottom of the stack have not been needed since the last mark.
-    pub(super) cold: Mark,
-    /// How many of the parked entries were there at the last mark.
-    pub(super) cold_parked: Mark,
-    pub(super) lock: ShardLock<Lists<P>>,
-    /// Written only by the row's owner.
-    pub(super) events: [unmodelled::AtomicU64; EVENTS],
+/// The entries that a shard leases for at once, and the fewest that it passes to the depot. The
+/// cache misses of a visit there take as long as that many gets.
+const BATCH: usize = if MODEL { 2 } else { 64 };
+
+/// The polls of other parked entries that parking one pays for.
+const POLLS_PER_PARK: usize = 1;
+
+/// The figures are written from inside the lock and read from anywhere, so that a search enters
+/// only a shard that has something to give, and a count disturbs nobody.
+#[repr(C, align(64))]
+pub(super) struct Shard<T> {
+    /// Parked entries included.
+    idle: AtomicUsage,
+    /// What `idle` may grow to.
+    lease: AtomicUsage,
+    hits: AtomicU64,
+    kept: AtomicU64,
+    /// The value of `kept` from which returns take the slow path, for one to be sampled.
+    next_sample: AtomicU64,
+    lock: ShardLock<Lists<T>>,
+    parked: AtomicUsage,
+    /// The value of `kept` at the last call of [`Self::kept_since_asked`].
+    kept_when_asked: AtomicU64,
+    counters: Counters,
 }
 
 #[repr(C)]
-pub(super) struct Lists<P: Policy> {
-    pub(super) rack: Rack,
-    pub(super) idle: Stack<P>,
-    pub(super) parked: Parked<P>,
+struct Lists<T> {
+    ready: Stack<T>,
+    parked: Parked<T>,
+    /// Another thread has stolen from here since this one last ran short.
+    has_surplus: bool,
 }
 
-impl<P: Policy> Shard<P> {
-    pub(super) fn new(rack_slots: usize, usual: Room) -> Self {
-        let (rack, figures): (Rack, RackFigures) = Rack::new(rack_slots, usual);
-        let lists: Lists<P> = Lists { rack, idle: Stack::default(), parked: Parked::default() };
+impl<T: Park> Shard<T> {
+    pub(super) fn new(is_sampled: bool, may_bias: bool) -> Self {
+        let lists =
+            Lists { ready: Stack::default(), parked: Parked::default(), has_surplus: false };
         Self {
-            rack: figures,
-            hits: unmodelled::AtomicU64::new(0),
-            stacked: SharedRoom::default(),
-            cold: Mark::default(),
-            parked: SharedRoom::default(),
-            cold_parked: Mark::default(),
-            leased: SharedRoom::default(),
-            lock: ShardLock::new(lists),
-            events: Default::default(),
+            idle: AtomicUsage::default(),
+            lease: AtomicUsage::default(),
+            hits: AtomicU64::new(0),
+            kept: AtomicU64::new(0),
+            next_sample: AtomicU64::new(if is_sampled { 0 } else { u64::MAX }),
+            lock: ShardLock::new(lists, may_bias),
+            parked: AtomicUsage::default(),
+            kept_when_asked: AtomicU64::new(0),
+            counters: Counters::default(),
         }
     }
 
-    /// What the rack, the stack and the parked entries occupy, each with how many are cold.
-    pub(super) fn parts(&self) -> [(Room, usize); 3] {
-        [
-            (self.rack.held(), self.rack.cold()),
-            (self.stacked.get(), self.cold.get()),
-            (self.parked.get(), self.cold_parked.get()),
-        ]
-    }
-
-    pub(super) fn held(&self) -> Room {
-        [self.rack.held(), self.stacked.get(), self.parked.get()].into_iter().sum()
-    }
-
-    /// Calls every entry cold.
-    pub(super) fn mark(&self) {
-        self.rack.mark();
-        self.cold.set(self.stacked.get().slots());
-        self.cold_parked.set(self.parked.get().slots());
-    }
-
-    /// The entries that are not parked.
-    #[inline]
-    pub(super) fn ready(&self) -> usize {
-        self.rack.len() + self.stacked.get().slots()
-    }
-
-    #[inline]
-    pub(super) fn has_any(&self) -> bool {
-        self.ready() > 0 || self.parked.get() != Room::NONE
-    }
-
-    #[inline]
-    pub(super) fn has_warm(&self) -> bool {
-        self.rack.cold() < self.rack.len() || self.cold.get() < self.stacked.get().slots()
-    }
-
-    pub(super) fn has_cold(&self) -> bool {
-        self.rack.cold() + self.cold.get() + self.cold_parked.get() > 0
-    }
-
-    pub(super) fn has_spare(&self) -> bool {
-        let leased: Room = self.leased.get();
-        leased != Room::NONE && leased != self.held()
-    }
-}
-
-/// A count of entries that trimming resets from outside the lock, so as not to interrupt a shard
-/// that has nothing to give. A race can leave it off for one period; no bound depends on it.
-pub(super) struct Mark(AtomicUsize);
-
-impl Default for Mark {
-    fn default() -> Self {
-        Self(AtomicUsize::new(0))
-    }
-}
-
-impl Mark {
+    /// # Safety
+    ///
+    /// As for [`ShardLock::enter_quickly`].
     #[inline(always)]
-    pub(super) fn get(&self) -> usize {
-        self.0.load(Ordering::Relaxed)
+    pub(super) unsafe fn enter_quickly(&self) -> Option<Locked<'_, T>> {
+        // SAFETY: the caller vouches for this.
+        Some(Locked { shard: self, lists: unsafe { self.lock.enter_quickly() }? })
+    }
+
+    /// # Safety
+    ///
+    /// If `is_owner`, as for [`ShardLock::enter_as_owner`].
+    #[inline]
+    pub(super) unsafe fn enter(&self, is_owner: bool) -> Result<Locked<'_, T>, Denied> {
+        // SAFETY: the caller vouches for this.
+        let lists: Result<Entered<'_, Lists<T>>, Denied> = if is_owner {
+            unsafe { self.lock.enter_as_owner() }
+        } else {
+            self.lock.enter_as_visitor()
+        };
+        Ok(Locked { shard: self, lists: lists? })
     }
 
     #[inline]
-    pub(super) fn set(&self, count: usize) {
-        self.0.store(count, Ordering::Relaxed);
+    pub(super) fn idle(&self) -> Usage {
+        self.idle.get()
     }
 
     #[inline]
-    pub(super) fn raise(&self, by: usize) {
-        if by > 0 {
-            self.set(self.get() + by);
+    pub(super) fn has_idle(&self) -> bool {
+        self.idle.get() != Usage::ZERO
+    }
+
+    pub(super) fn has_parked(&self) -> bool {
+        self.parked.get() != Usage::ZERO
+    }
+
+    pub(super) fn has_ready(&self) -> bool {
+        self.idle.get().count() > self.parked.get().count()
+    }
+
+    pub(super) fn has_spare_lease(&self) -> bool {
+        self.lease.get() != self.idle.get()
+    }
+
+    #[inline]
+    pub(super) fn counters(&self) -> &Counters {
+        &self.counters
+    }
+
+    pub(super) fn add_to(&self, totals: &mut Totals) {
+        totals.hits += self.hits.load(Ordering::Relaxed);
+        totals.kept += self.kept.load(Ordering::Relaxed);
+        totals.parked += self.parked.get().count();
+        self.counters.add_to(totals);
+    }
+
+    pub(super) fn kept_since_asked(&self) -> u64 {
+        let kept: u64 = self.kept.load(Ordering::Relaxed);
+        kept.saturating_sub(self.kept_when_asked.swap(kept, Ordering::Relaxed))
+    }
+
+    /// If a sample is due, sets the next one about `interval` returns ahead, and gives the values
+    /// of `kept` for the two.
+    #[inline]
+    pub(super) fn take_sample(&self, interval: u32) -> Option<(u64, u64)> {
+        let kept: u64 = self.kept.load(Ordering::Relaxed);
+        if kept < self.next_sample.load(Ordering::Relaxed) {
+            return None;
         }
-    }
-
-    /// Lowers the mark to `count` if it is above, and returns how far it fell.
-    #[inline]
-    pub(super) fn lower_to(&self, count: usize) -> usize {
-        let fall: usize = self.get().saturating_sub(count);
-        if fall > 0 {
-            self.set(count);
-        }
-        fall
+        // A fixed interval could keep step with a pattern in the load.
+        let random: u64 = kept.wrapping_mul(kept | 1).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32;
+        let next: u64 = kept + 1 + ((random * u64::from(2 * interval - 1)) >> 32);
+        self.next_sample.store(next, Ordering::Relaxed);
+        Some((kept, next))
     }
 }
 
-/// A shard that this thread has entered.
-pub(super) struct Inside<'a, P: Policy> {
-    pub(super) shard: &'a Shard<P>,
-    pub(super) lists: Entered<'a, Lists<P>>,
+/// A shard that this thread is inside.
+pub(super) struct Locked<'a, T> {
+    shard: &'a Shard<T>,
+    lists: Entered<'a, Lists<T>>,
 }
 
-impl<P: Policy> Inside<'_, P> {
-    /// Hands out the newest entry that is not cold.
+impl<T: Park> Locked<'_, T> {
+    /// The fast path of a get. `unit` is what a standard node occupies.
     #[inline(always)]
-    pub(super) fn pop_warm(&mut self) -> Option<Box<Node<P>>> {
-        self.pop_racked().or_else(|| self.pop_stacked_warm())
-    }
-
-    #[inline(always)]
-    pub(super) fn pop_stacked_warm(&mut self) -> Option<Box<Node<P>>> {
-        let is_warm: bool = !self.lists.value().idle.is_empty()
-            && self.shard.cold.get() < self.shard.stacked.get().slots();
-        if is_warm { self.pop_stacked() } else { None }
-    }
-
-    /// Hands out the newest entry, a cold one if need be.
-    pub(super) fn pop(&mut self) -> Option<Box<Node<P>>> {
-        self.pop_warm().or_else(|| {
-            self.empty_rack();
-            let node: Box<Node<P>> = self.pop_stacked()?;
-            self.shard.cold.lower_to(self.shard.stacked.get().slots());
-            Some(node)
-        })
-    }
-
-    #[inline(always)]
-    fn pop_stacked(&mut self) -> Option<Box<Node<P>>> {
-        let node: Box<Node<P>> = self.lists.value().idle.pop()?;
-        self.shard.stacked.set(self.shard.stacked.get() - node.room);
+    pub(super) fn pop_standard(&mut self, unit: Usage) -> Option<Box<Node<T>>> {
+        let node: Box<Node<T>> = self.lists.value().ready.pop_if(|top| top.is_standard())?;
+        self.shard.idle.set(self.shard.idle.get() - unit);
         self.count_hit();
         Some(node)
     }
 
+    /// Whether a return that occupies `usage` may take the fast path.
     #[inline(always)]
-    pub(super) fn count_hit(&self) {
+    pub(super) fn admits(&self, usage: Usage) -> bool {
+        let Shard { kept, next_sample, .. } = self.shard;
+        self.covers(usage) && kept.load(Ordering::Relaxed) < next_sample.load(Ordering::Relaxed)
+    }
+
+    /// Whether the lease has `usage` to spare.
+    #[inline(always)]
+    pub(super) fn covers(&self, usage: Usage) -> bool {
+        usage.fits_in(self.spare_lease())
+    }
+
+    /// The lease must cover `usage`, which is what `node` occupies.
+    #[inline(always)]
+    pub(super) fn push(&mut self, mut node: Box<Node<T>>, usage: Usage) {
+        self.shard.idle.set(self.shard.idle.get() + usage);
+        node.mark_used();
+        self.lists.value().ready.push(node);
+    }
+
+    /// As [`Self::push`], for a node that still has readers.
+    #[inline]
+    pub(super) fn park(&mut self, mut node: Box<Node<T>>, usage: Usage) {
+        // Were entries left parked until a miss, all would be used in turn and none seem surplus.
+        if !self.lists.value().parked.is_queue_empty() {
+            self.reclaim(POLLS_PER_PARK);
+        }
+        self.shard.idle.set(self.shard.idle.get() + usage);
+        self.shard.parked.set(self.shard.parked.get() + usage);
+        node.mark_used();
+        self.lists.value().parked.push(node);
+    }
+
+    #[inline(always)]
+    pub(super) fn count_hit(&mut self) {
         unmodelled::count(&self.shard.hits);
     }
 
-    /// Puts `node` where the next get finds it. The shard must have room for it.
     #[inline(always)]
-    pub(super) fn push(&mut self, node: Box<Node<P>>) {
-        if self.suits_rack(&node) {
-            self.rack_one(node);
+    pub(super) fn count_kept(&mut self) {
+        unmodelled::count(&self.shard.kept);
+    }
+
+    /// Hands out any entry that is ready, or that `polls` find to be so. Its lease stays here.
+    #[inline]
+    pub(super) fn pop(&mut self, polls: usize) -> Option<Box<Node<T>>> {
+        let lists: &mut Lists<T> = self.lists.value();
+        let node: Box<Node<T>> = if let Some(node) = lists.ready.pop() {
+            node
+        } else if let Some(node) = lists.parked.pop_ready() {
+            self.shard.parked.set(self.shard.parked.get() - node.usage());
+            node
         } else {
-            self.empty_rack();
-            self.push_on_stack(node);
+            self.reclaim(polls);
+            self.lists.value().ready.pop()?
+        };
+        self.shard.idle.set(self.shard.idle.get() - node.usage());
+        Some(node)
+    }
+
+    /// Makes ready those parked entries that `polls` find to have no readers. Says if any had none.
+    pub(super) fn reclaim(&mut self, polls: usize) -> bool {
+        let lists: &mut Lists<T> = self.lists.value();
+        let reclaimed: Usage = lists.parked.reclaim(&mut lists.ready, polls);
+        if reclaimed == Usage::ZERO {
+            return false;
+        }
+        self.shard.parked.set(self.shard.parked.get() - reclaimed);
+        true
+    }
+
+    /// Takes all that is ready, so that the stack needs no walk through cold cache lines.
+    pub(super) fn steal(&mut self, polls: usize) -> Option<Batch<T>> {
+        if !self.has_ready() && !self.reclaim(polls) {
+            return None;
+        }
+        self.lists.value().has_surplus = true;
+        Some(self.unload())
+    }
+
+    /// Passes all that is ready to the depot, if it is a batch's worth that others have a use for.
+    pub(super) fn spill(&mut self, depot: &Depot<T>) {
+        if self.lists.value().has_surplus && self.ready().count() >= BATCH {
+            depot.push_with(|| self.unload());
         }
     }
 
-    /// The shard must have room for `node`.
-    #[inline(always)]
-    pub(super) fn push_on_stack(&mut self, node: Box<Node<P>>) {
-        self.rack().forget_limit();
-        self.shard.stacked.set(self.shard.stacked.get() + node.room);
-        self.lists.value().idle.push(node);
+    /// Takes in a batch with its lease, beneath whatever is here.
+    pub(super) fn load(&mut self, (stack, usage): Batch<T>) {
+        self.shard.lease.set(self.shard.lease.get() + usage);
+        self.shard.idle.set(self.shard.idle.get() + usage);
+        self.lists.value().ready.append(stack);
+    }
+
+    /// As [`Self::load`], for a shard that has run short.
+    pub(super) fn refill(&mut self, batch: Batch<T>, budget: &Budget) {
+        // A thread that only gets would otherwise pile up leases.
+        self.release_spare_lease(budget);
+        self.lists.value().has_surplus = false;
+        self.load(batch);
+    }
+
+    /// Moves the entries that are `wanted` to `removed`, and releases their lease.
+    pub(super) fn extract(
+        &mut self,
+        budget: &Budget,
+        removed: &mut Stack<T>,
+        mut wanted: impl FnMut(&mut Node<T>) -> bool,
+    ) -> Usage {
+        let lists: &mut Lists<T> = self.lists.value();
+        let parked: Usage = lists.parked.extract(removed, &mut wanted);
+        let all: Usage = parked + lists.ready.extract(removed, &mut wanted);
+        self.shard.parked.set(self.shard.parked.get() - parked);
+        budget.release(self.cut(all));
+        all
+    }
+
+    /// Removes one entry that is ready, and releases its lease.
+    pub(super) fn evict_ready(&mut self, budget: &Budget) -> Option<Box<Node<T>>> {
+        self.lists.value().ready.pop().inspect(|node| budget.release(self.cut(node.usage())))
+    }
+
+    /// Removes one entry that still has readers, as far as `polls` tell, and releases its lease.
+    pub(super) fn evict_parked(&mut self, budget: &Budget, polls: usize) -> Option<Box<Node<T>>> {
+        self.reclaim(polls);
+        let node: Box<Node<T>> = self.lists.value().parked.pop_stalest()?;
+        self.shard.parked.set(self.shard.parked.get() - node.usage());
+        budget.release(self.cut(node.usage()));
+        Some(node)
+    }
+
+    /// Extends the lease to cover `usage`, and if it can, a batch of the same.
+    pub(super) fn extend_lease(&mut self, budget: &Budget, usage: Usage) -> bool {
+        let needed: Usage = usage.saturating_sub(self.spare_lease());
+        let batch: Usage = usage.map(|part| part.saturating_mul(BATCH - 1));
+        let Some(granted) = budget.lease(needed, batch.saturating_sub(self.spare_lease())) else {
+            return false;
+        };
+        self.shard.lease.set(self.shard.lease.get() + granted);
+        true
+    }
+
+    pub(super) fn counters(&self) -> &Counters {
+        &self.shard.counters
+    }
+
+    pub(super) fn has_ready(&mut self) -> bool {
+        !self.lists.value().ready.is_empty()
+    }
+
+    pub(super) fn release_spare_lease(&mut self, budget: &Budget) {
+        let spare: Usage = self.spare_lease();
+        self.shard.lease.set(self.shard.idle.get());
+        budget.release(spare);
     }
 
     #[inline(always)]
-    pub(super) fn has_room_for(&self, room: Room) -> bool {
-        room.fits_in(self.spare())
+    fn spare_lease(&self) -> Usage {
+        self.shard.lease.get() - self.shard.idle.get()
     }
 
-    #[inline(always)]
-    pub(super) fn spare(&self) -> Room {
-        let shard: &Shard<P> = self.shard;
-        shard.leased.get() - shard.rack.held() - shard.stacked.get() - shard.parked.get()
+    fn ready(&self) -> Usage {
+        self.shard.idle.get() - self.shard.parked.get()
     }
 
-    #[inline]
-    pub(super) fn extend_lease(&mut self, room: Room) {
-        self.shard.leased.set(self.shard.leased.get() + room);
+    fn unload(&mut self) -> Batch<T> {
+        let usage: Usage = self.cut(self.ready());
+        (self.lists.value().ready.take(), usage)
     }
 
-    #[inline]
-    pub(super) fn cut_lease(&mut self, room: Room) {
-        self.rack().forget_limit();
-        self.shard.leased.set(self.shard.leased.get() - room);
-    }
-
-    /// Gives up unused room, all but `keep`.
-    pub(super) fn release_spare(&mut self, keep: Room) -> Room {
-        let released: Room = self.spare().saturating_sub(keep);
-        self.cut_lease(released);
-        released
-    }
-
-    /// Removes all but the parked entries, with their room, and says how many are cold.
-    pub(super) fn unload(&mut self) -> (Batch<P>, usize) {
-        self.empty_rack();
-        let room: Room = self.shard.stacked.get();
-        self.shard.stacked.set(Room::NONE);
-        self.cut_lease(room);
-        let cold: usize = self.shard.cold.lower_to(0).min(room.slots());
-        (Batch { stack: mem::take(&mut self.lists.value().idle), room }, cold)
-    }
-
-    /// Takes in a batch with its room, beneath whatever is here.
-    pub(super) fn load(&mut self, mut batch: Batch<P>, cold: usize) {
-        self.extend_lease(batch.room);
-        self.shard.stacked.set(self.shard.stacked.get() + batch.room);
-        self.shard.cold.raise(cold);
-        let idle: &mut Stack<P> = &mut self.lists.value().idle;
-        batch.stack.pour_from(idle);
-        mem::swap(idle, &mut batch.stack);
+    /// Takes entries that are leaving out of the figures, and returns their lease.
+    fn cut(&mut self, usage: Usage) -> Usage {
+        self.shard.idle.set(self.shard.idle.get() - usage);
+        self.shard.lease.set(self.shard.lease.get() - usage);
+        usage
     }
 }

@@ -1,55 +1,40 @@
-//! Lists of nodes, linked through the nodes themselves so that they never allocate.
+//! The one container for idle entries. It is linked through the nodes, so it never allocates.
 
 use std::any::Any;
-use std::panic::{self, AssertUnwindSafe, UnwindSafe};
-use std::ptr::NonNull;
+use std::panic::{self, AssertUnwindSafe};
 use std::{mem, thread};
 
-use super::{Node, Policy, Room};
+use super::node::Node;
+use super::usage::Usage;
 
-/// Owns the node that it points to, as a `Box` would. Unlike a box, it need not be emptied when
-/// the node is taken, which saves two stores.
-pub(super) struct Link<P: Policy>(Option<NonNull<Node<P>>>);
-
-// SAFETY: a link is an owning pointer, so this is the rule for `Box<Node<P>>`, spelt out.
-unsafe impl<P: Policy<Item: Send> + Send + Sync> Send for Link<P> {}
-// SAFETY: a shared link gives access to nothing.
-unsafe impl<P: Policy> Sync for Link<P> {}
-
-impl<P: Policy> UnwindSafe for Link<P> {}
-
-impl<P: Policy> Link<P> {
-    pub(super) const NONE: Self = Self(None);
+pub(super) struct Stack<T> {
+    top: Option<Box<Node<T>>>,
 }
 
-/// Only the links that can be reached from `top` own anything.
-pub(super) struct Stack<P: Policy> {
-    top: Link<P>,
-}
-
-impl<P: Policy> Stack<P> {
+impl<T> Stack<T> {
     #[inline]
     pub(super) fn is_empty(&self) -> bool {
-        self.top.0.is_none()
+        self.top.is_none()
     }
 
     #[inline]
-    pub(super) fn top_mut(&mut self) -> Option<&mut Node<P>> {
-        // SAFETY: the stack owns its top node, and is borrowed mutably.
-        self.top.0.map(|mut top| unsafe { top.as_mut() })
+    pub(super) fn push(&mut self, mut node: Box<Node<T>>) {
+        node.link(self.top.take());
+        self.top = Some(node);
     }
 
-    #[inline(always)]
-    pub(super) fn push(&mut self, mut node: Box<Node<P>>) {
-        node.next = Link(self.top.0);
-        self.top = Link(Some(NonNull::from(Box::leak(node))));
+    #[inline]
+    pub(super) fn pop(&mut self) -> Option<Box<Node<T>>> {
+        self.pop_if(|_| true)
     }
 
-    #[inline(always)]
-    pub(super) fn pop(&mut self) -> Option<Box<Node<P>>> {
-        // SAFETY: `push` leaked this box, and the next line ends the stack's ownership of it.
-        let node: Box<Node<P>> = unsafe { Box::from_raw(self.top.0?.as_ptr()) };
-        self.top = Link(node.next.0);
+    #[inline]
+    pub(super) fn pop_if(
+        &mut self,
+        wanted: impl FnOnce(&mut Node<T>) -> bool,
+    ) -> Option<Box<Node<T>>> {
+        let mut node: Box<Node<T>> = self.top.take_if(|top| wanted(top))?;
+        self.top = node.next_mut().take();
         Some(node)
     }
 
@@ -59,101 +44,69 @@ impl<P: Policy> Stack<P> {
             self.push(node);
         }
     }
-}
 
-impl<P: Policy> Default for Stack<P> {
-    fn default() -> Self {
-        Self { top: Link::NONE }
+    /// Puts all of `other` beneath this stack, without reading it.
+    pub(super) fn append(&mut self, mut other: Self) {
+        let mut end: &mut Option<Box<Node<T>>> = &mut self.top;
+        while let Some(node) = end {
+            end = node.next_mut();
+        }
+        *end = other.top.take();
+    }
+
+    /// Moves the nodes that are `wanted` to `into`, and returns what they occupy.
+    pub(super) fn extract(
+        &mut self,
+        into: &mut Self,
+        mut wanted: impl FnMut(&mut Node<T>) -> bool,
+    ) -> Usage {
+        let mut extracted = Usage::ZERO;
+        let mut link: &mut Option<Box<Node<T>>> = &mut self.top;
+        loop {
+            if let Some(mut node) = link.take_if(|node| wanted(node)) {
+                *link = node.next_mut().take();
+                extracted += node.usage();
+                into.push(node);
+            } else if let Some(node) = link {
+                link = node.next_mut();
+            } else {
+                return extracted;
+            }
+        }
+    }
+
+    /// Drops every node even if destructors panic, then passes the first panic on.
+    fn drop_all(&mut self) {
+        let mut first_panic: Option<Box<dyn Any + Send>> = None;
+        while let Some(node) = self.pop() {
+            if let Err(payload) = panic::catch_unwind(AssertUnwindSafe(|| drop(node))) {
+                first_panic.get_or_insert(payload);
+            }
+        }
+        if let Some(payload) = first_panic.filter(|_| !thread::panicking()) {
+            panic::resume_unwind(payload);
+        }
+    }
+
+    pub(super) fn take(&mut self) -> Self {
+        mem::take(self)
     }
 }
 
-impl<P: Policy> Drop for Stack<P> {
+impl<T> Default for Stack<T> {
+    fn default() -> Self {
+        Self { top: None }
+    }
+}
+
+impl<T> Drop for Stack<T> {
     #[inline]
     fn drop(&mut self) {
         if !self.is_empty() {
-            drop_all(self);
+            self.drop_all();
         }
     }
 }
 
-/// Drops every node even if destructors panic, then passes the first panic on.
-fn drop_all<P: Policy>(stack: &mut Stack<P>) {
-    let mut first_panic: Option<Box<dyn Any + Send>> = None;
-    while let Some(node) = stack.pop() {
-        if let Err(payload) = panic::catch_unwind(AssertUnwindSafe(|| drop(node))) {
-            first_panic.get_or_insert(payload);
-        }
-    }
-    if let Some(payload) = first_panic.filter(|_| !thread::panicking()) {
-        panic::resume_unwind(payload);
-    }
-}
-
-/// A stack on the move, with the room that it occupies.
-pub(super) struct Batch<P: Policy> {
-    pub(super) stack: Stack<P>,
-    pub(super) room: Room,
-}
-
-impl<P: Policy> Batch<P> {
-    pub(super) fn push(&mut self, node: Box<Node<P>>) {
-        self.room += node.room;
-        self.stack.push(node);
-    }
-
-    pub(super) fn append(&mut self, mut other: Self) {
-        self.room = self.room.saturating_add(other.room);
-        self.stack.pour_from(&mut other.stack);
-    }
-
-    /// Removes up to `count` nodes from the bottom, where the longest unused lie.
-    pub(super) fn split_bottom(&mut self, count: usize) -> Self {
-        let mut above: Self = Self::default();
-        for _ in count..self.room.slots() {
-            above.push(self.stack.pop().expect("a batch's room counts its nodes"));
-        }
-        let bottom: Self = Self { stack: mem::take(&mut self.stack), room: self.room - above.room };
-        self.room = Room::NONE;
-        self.append(above);
-        bottom
-    }
-}
-
-impl<P: Policy> Default for Batch<P> {
-    fn default() -> Self {
-        Self { stack: Stack::default(), room: Room::NONE }
-    }
-}
-
-/// First in, first out, from two stacks.
-pub(super) struct Queue<P: Policy> {
-    oldest_on_top: Stack<P>,
-    newest_on_top: Stack<P>,
-}
-
-impl<P: Policy> Queue<P> {
-    #[inline]
-    pub(super) fn push(&mut self, node: Box<Node<P>>) {
-        self.newest_on_top.push(node);
-    }
-
-    /// A stack with the oldest node on top.
-    #[inline]
-    pub(super) fn front(&mut self) -> &mut Stack<P> {
-        if self.oldest_on_top.is_empty() {
-            self.oldest_on_top.pour_from(&mut self.newest_on_top);
-        }
-        &mut self.oldest_on_top
-    }
-
-    /// A stack with the newest node on top, unless that has reached [`Self::front`].
-    pub(super) fn back(&mut self) -> &mut Stack<P> {
-        &mut self.newest_on_top
-    }
-}
-
-impl<P: Policy> Default for Queue<P> {
-    fn default() -> Self {
-        Self { oldest_on_top: Stack::default(), newest_on_top: Stack::default() }
-    }
-}
+/// A stack on its way between shards, with the lease that covers it.
+pub(super) type Batch<T> = (Stack<T>, Usage);

@@ -8,6 +8,22 @@
 
 pub(crate) use system::{available, exists, heavy, light, prepare};
 
+/// Stops every pool in the process from calling Linux's `membarrier`, whichever crate turned the
+/// feature `fast-barrier` on. A get and a return then cost one locked instruction each.
+///
+/// Call it before the first pool is built, if a seccomp filter will kill the process for that call,
+/// or if no get or return may ever wait behind another process. A later call stops it too, but the
+/// idle buffers of a thread that was using a pool heavily then stay out of other threads' reach
+/// until it next uses that pool. On other systems this does nothing.
+///
+/// ```
+/// bpool::disable_fast_barrier();
+/// let pool = bpool::BufferPool::new(64);
+/// ```
+pub fn disable_fast_barrier() {
+    system::disable();
+}
+
 /// Loom has no such fence, and its `SeqCst` fence would order every thread that uses a pool after
 /// every other, hiding races in the user's code. So there is none unless a model brings its own.
 #[cfg(all(loom, feature = "loom"))]
@@ -32,6 +48,8 @@ pub(crate) mod system {
 
     pub(crate) fn prepare() {}
 
+    pub(crate) fn disable() {}
+
     pub(crate) fn exists() -> bool {
         stand_in().is_some()
     }
@@ -54,8 +72,8 @@ pub(crate) mod system {
     all(target_os = "linux", feature = "fast-barrier", not(miri))
 ))]
 mod system {
-    use std::sync::Once;
-    use std::sync::atomic::{AtomicBool, Ordering, compiler_fence};
+    use std::io;
+    use std::sync::atomic::{AtomicU8, Ordering, compiler_fence};
 
     use libc::c_int;
 
@@ -63,16 +81,24 @@ mod system {
     const PRIVATE_EXPEDITED: c_int = 1 << 3;
     const REGISTER_PRIVATE_EXPEDITED: c_int = 1 << 4;
 
-    // Only a hint: what a caller may rely on is the result of its own `heavy`.
-    static AVAILABLE: AtomicBool = AtomicBool::new(false);
+    // The state only rises. It is a hint: what a caller may rely on is the result of its own `heavy`.
+    const UNTRIED: u8 = 0;
+    const WORKING: u8 = 1;
+    const FAILED: u8 = 2;
+    const DISABLED: u8 = 3;
+    static STATE: AtomicU8 = AtomicU8::new(UNTRIED);
 
-    /// Registering takes milliseconds in a process that already has threads.
+    /// Registering takes milliseconds in a process that already has threads. Two threads may both
+    /// do it, which is harmless, where a `Once` could be left locked by a `fork`.
     pub(crate) fn prepare() {
-        static REGISTERED: Once = Once::new();
-        REGISTERED.call_once(|| {
-            let works: bool = membarrier(REGISTER_PRIVATE_EXPEDITED) && heavy();
-            AVAILABLE.store(works, Ordering::Relaxed);
-        });
+        if STATE.load(Ordering::Relaxed) == UNTRIED {
+            let works: bool = membarrier(REGISTER_PRIVATE_EXPEDITED).is_ok() && heavy();
+            STATE.fetch_max(if works { WORKING } else { FAILED }, Ordering::Relaxed);
+        }
+    }
+
+    pub(crate) fn disable() {
+        STATE.store(DISABLED, Ordering::Relaxed);
     }
 
     #[inline(always)]
@@ -82,7 +108,7 @@ mod system {
 
     #[inline]
     pub(crate) fn available() -> bool {
-        AVAILABLE.load(Ordering::Relaxed)
+        STATE.load(Ordering::Relaxed) == WORKING
     }
 
     #[inline]
@@ -93,17 +119,27 @@ mod system {
     /// Makes each running thread of the process pass a full barrier. A thread that is not
     /// running has passed one already, so this never waits for a paused thread.
     pub(crate) fn heavy() -> bool {
-        let fenced: bool = membarrier(PRIVATE_EXPEDITED);
-        if !fenced {
-            AVAILABLE.store(false, Ordering::Relaxed);
+        if STATE.load(Ordering::Relaxed) == DISABLED {
+            return false;
         }
-        fenced
+        let fenced: io::Result<()> = membarrier(PRIVATE_EXPEDITED).or_else(|error| {
+            // `EPERM` means "not registered", as in a child of gVisor's `fork`.
+            if error.raw_os_error() != Some(libc::EPERM) {
+                return Err(error);
+            }
+            membarrier(REGISTER_PRIVATE_EXPEDITED)?;
+            membarrier(PRIVATE_EXPEDITED)
+        });
+        fenced.inspect_err(|_| _ = STATE.fetch_max(FAILED, Ordering::Relaxed)).is_ok()
     }
 
-    fn membarrier(command: c_int) -> bool {
+    fn membarrier(command: c_int) -> io::Result<()> {
         let (flags, cpu): (c_int, c_int) = (0, 0);
         // SAFETY: the call takes three integers and touches none of our memory.
-        unsafe { libc::syscall(libc::SYS_membarrier, command, flags, cpu) == 0 }
+        match unsafe { libc::syscall(libc::SYS_membarrier, command, flags, cpu) } {
+            0 => Ok(()),
+            _ => Err(io::Error::last_os_error()),
+        }
     }
 }
 
@@ -113,6 +149,8 @@ mod system {
 )))]
 mod system {
     pub(crate) fn prepare() {}
+
+    pub(crate) fn disable() {}
 
     #[inline(always)]
     pub(crate) fn exists() -> bool {

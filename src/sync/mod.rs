@@ -6,10 +6,12 @@ mod primitives;
 
 pub(crate) mod fence;
 mod gated_queue;
+mod once_box;
 mod shard_lock;
 pub(crate) mod thread_index;
 
 pub(crate) use gated_queue::GatedQueue;
+pub(crate) use once_box::OnceBox;
 pub(crate) use primitives::*;
 pub(crate) use shard_lock::{Denied, Entered, ShardLock};
 pub(crate) use std::sync::atomic::Ordering;

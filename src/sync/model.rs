@@ -7,6 +7,7 @@ use std::mem::ManuallyDrop;
 pub(crate) use loom::cell::UnsafeCell;
 pub(crate) use loom::hint::spin_loop;
 pub(crate) use loom::sync::Arc;
+pub(crate) use loom::sync::atomic::AtomicPtr;
 pub(crate) use loom::thread::yield_now;
 pub(crate) use model_atomics::{AtomicBool, AtomicU64, AtomicUsize};
 #[cfg(any(feature = "limit", feature = "keyed"))]

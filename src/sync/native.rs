@@ -3,7 +3,7 @@
 pub(crate) use crossbeam_queue::ArrayQueue;
 pub(crate) use std::hint::spin_loop;
 pub(crate) use std::sync::Arc;
-pub(crate) use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
+pub(crate) use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize};
 pub(crate) use std::thread::yield_now;
 #[cfg(any(feature = "limit", feature = "keyed"))]
 pub(crate) use {

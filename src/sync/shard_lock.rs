@@ -7,12 +7,11 @@
 
 use std::marker::PhantomData;
 use std::panic::{RefUnwindSafe, UnwindSafe};
-use std::ptr;
 
 use super::{AtomicUsize, MODEL, Ordering, UnsafeCell, fence, unmodelled};
 
-// Any other `state` is the ticket of a visitor that has revoked the bias but is not yet sure that
-// the owner has noticed. The owner may come and go the ordinary way meanwhile.
+// Any other `state` is a ticket: the bias is revoked, but the owner may not have noticed yet. The
+// owner may come and go the ordinary way meanwhile.
 const FREE: usize = 0;
 const HELD: usize = 1;
 const BIASED: usize = 2;
@@ -21,7 +20,14 @@ const DOWN: usize = 0;
 const RAISED: usize = 1;
 
 /// Entries with no visitor that earn a bias. Spreads a 15 µs heavy fence to 2 ns an entry.
-const BIAS_AFTER: u32 = if MODEL { 1 } else { 8192 };
+/// `--cfg bpool_eager_bias` lowers it, so that a sanitizer sees many revocations.
+const BIAS_AFTER: u32 = if MODEL {
+    1
+} else if cfg!(bpool_eager_bias) {
+    4
+} else {
+    8192
+};
 
 #[repr(C)]
 pub(crate) struct ShardLock<T> {
@@ -30,6 +36,7 @@ pub(crate) struct ShardLock<T> {
     busy: AtomicUsize,
     /// The owner's entries since the last visitor. Written only while `state` is `HELD`.
     streak: unmodelled::AtomicU32,
+    may_bias: bool,
     value: UnsafeCell<T>,
 }
 
@@ -50,11 +57,12 @@ pub(crate) enum Denied {
 }
 
 impl<T> ShardLock<T> {
-    pub(crate) fn new(value: T) -> Self {
+    pub(crate) fn new(value: T, may_bias: bool) -> Self {
         Self {
             state: AtomicUsize::new(FREE),
             busy: AtomicUsize::new(DOWN),
             streak: unmodelled::AtomicU32::new(0),
+            may_bias,
             value: UnsafeCell::new(value),
         }
     }
@@ -76,7 +84,7 @@ impl<T> ShardLock<T> {
     ///
     /// As for [`Self::enter_biased`].
     #[inline(always)]
-    pub(crate) unsafe fn enter_unbiased(&self) -> Option<Entered<'_, T>> {
+    unsafe fn enter_unbiased(&self) -> Option<Entered<'_, T>> {
         self.hold(FREE).ok().map(|()| self.entered(Way::Owner))
     }
 
@@ -142,9 +150,9 @@ impl<T> ShardLock<T> {
     /// fence, so the owner is not shut out of its own shard for that long.
     #[cold]
     fn revoke_bias(&self, seen: usize) -> Result<usize, Denied> {
-        // No other visitor can have this address while we are in here, so finding it after the
-        // fence proves that the lock has not been biased again since.
-        let ticket: usize = ptr::from_ref(&seen).addr();
+        // A ticket is never used twice, so finding it after the fence proves that the lock has not
+        // been biased again since. Later visitors share it, or they would void each other's fences.
+        let ticket: usize = if seen == BIASED { new_ticket() } else { seen };
         self.state
             .compare_exchange(seen, ticket, Ordering::Relaxed, Ordering::Relaxed)
             .map_err(|_| Denied::InUse)?;
@@ -183,8 +191,14 @@ impl<T> ShardLock<T> {
             Way::Visitor | Way::Biased => 0,
         };
         self.streak.store(streak % BIAS_AFTER, Ordering::Relaxed);
-        if streak == BIAS_AFTER && fence::available() { BIASED } else { FREE }
+        if streak == BIAS_AFTER && self.may_bias && fence::available() { BIASED } else { FREE }
     }
+}
+
+fn new_ticket() -> usize {
+    static TICKETS: unmodelled::AtomicUsize = unmodelled::AtomicUsize::new(0);
+    // The top bit keeps it apart from the other states.
+    TICKETS.fetch_add(1, Ordering::Relaxed) | 1 << (usize::BITS - 1)
 }
 
 #[derive(Clone, Copy)]

@@ -33,15 +33,9 @@ pub(crate) fn count() -> usize {
     (2 * cores).next_power_of_two().clamp(FEWEST, EXCLUSIVE)
 }
 
-/// This thread's index, if it has called [`get`] and has one of its own.
-#[inline(always)]
-pub(crate) fn owned() -> Option<usize> {
-    Some(peek()).filter(|&index| index < EXCLUSIVE)
-}
-
 /// This thread's index, or a number above every index if it has not called [`get`] yet.
 #[inline]
-fn peek() -> usize {
+pub(crate) fn peek() -> usize {
     INDEX.try_with(Cell::get).unwrap_or(UNCLAIMED)
 }
 

@@ -1,19 +1,16 @@
 //! Settings for a [`TieredPool`].
 
 use super::TieredPool;
-use super::classes::Classes;
-use crate::pool::buffer::policy::{BOOKKEEPING_BYTES, BufferPolicy};
+use crate::pool::buffer::classes::Classes;
+use crate::pool::buffer::policy::{BufferPolicy, BufferStore, Kind, OVERHEAD_BYTES};
 use crate::pool::config::{Settings, allocatable, at_most, setters};
 use crate::pool::handle::{Handle, start_timer};
-use crate::store::{Bounds, MAX_BYTES, Store};
+use crate::store::MAX_BYTES;
 use crate::{ConfigError, MAX_IDLE};
 
 const DEFAULT_MIN_CAPACITY: usize = 256;
 const DEFAULT_MAX_CAPACITY: usize = 1 << 20;
 const DEFAULT_MAX_IDLE_BYTES: usize = 32 << 20;
-
-/// From this size on, threads share buffers more eagerly, so that trimming can leave fewer.
-const COSTLY_BYTES: usize = 32 << 10;
 
 /// Builds a [`TieredPool`].
 ///
@@ -38,7 +35,7 @@ pub struct TieredPoolBuilder {
 
 impl Default for TieredPoolBuilder {
     fn default() -> Self {
-        let settings: Settings = Settings {
+        let settings = Settings {
             max_idle: MAX_IDLE,
             max_idle_bytes: DEFAULT_MAX_IDLE_BYTES,
             ..Settings::default()
@@ -92,19 +89,10 @@ impl TieredPoolBuilder {
         at_most("min_capacity", min, max, "max_capacity")?;
         settings.check(0)?;
 
-        let classes: Classes = Classes::new(min, max.min(MAX_BYTES));
-        let bounds: Bounds = Bounds {
-            shelves: usize::from(classes.last()) + 1,
-            max_idle: settings.max_idle,
-            max_idle_bytes: settings.max_idle_bytes,
-            bytes_per_slot: BOOKKEEPING_BYTES,
-            first_costly_shelf: classes.serving(COSTLY_BYTES).map_or(usize::MAX, usize::from),
-        };
-        let handle: Handle<BufferPolicy> = Handle::new(
-            Store::new(BufferPolicy { sizing: Box::new(classes), wipe, watches: wipe }, bounds),
-            settings.idle_timeout,
-            Some(start_timer),
-        )?;
+        let classes = Classes::new(min, 0, max.min(MAX_BYTES));
+        let store: BufferStore =
+            BufferPolicy::store(classes, Kind::Tiered, wipe, settings.bounds(OVERHEAD_BYTES));
+        let handle = Handle::new(store, settings.idle_timeout, Some(start_timer))?;
         Ok(TieredPool { handle, classes })
     }
 }

@@ -1,19 +1,18 @@
-//! Size classes under one byte budget: the buffer policy, with a shelf for each class.
+//! Size classes under one byte budget: the buffer policy, with the caller picking the class.
 
 mod builder;
-mod classes;
 
 use std::fmt;
 
 use bytes::BytesMut;
 
-use crate::pool::buffer::policy::{self, BufferPolicy, Sizing};
+use crate::pool::buffer::classes::Classes;
+use crate::pool::buffer::policy::{self, BufferEntry, BufferPolicy};
 use crate::pool::config::{allocatable, or_panic};
 use crate::pool::handle::{Handle, common_methods};
-use crate::store::{Entry, Loan};
-use crate::{Buffer, Stats};
+use crate::store::{Entry, Event, Guard, Search};
+use crate::{Buffer, BufferPool, Stats};
 pub use builder::TieredPoolBuilder;
-use classes::Classes;
 
 /// A pool of growable buffers of many sizes, under one byte budget. Cloning gives another handle
 /// to the same pool.
@@ -66,10 +65,7 @@ impl TieredPool {
     #[must_use]
     #[track_caller]
     pub fn get(&self, size: usize) -> Buffer {
-        let Some(class) = self.classes.serving(size) else { return self.allocate(size) };
-        Buffer::new(
-            self.handle.store.on_shelf(class.into()).take_or(move || self.allocate_in(class)),
-        )
+        self.get_by(size, Search::Get)
     }
 
     /// An idle buffer for `size`, never a new one. It can overlook one that another thread is
@@ -77,7 +73,9 @@ impl TieredPool {
     #[inline]
     #[must_use]
     pub fn try_get(&self, size: usize) -> Option<Buffer> {
-        self.handle.store.on_shelf(self.classes.serving(size)?.into()).take().map(Buffer::new)
+        let class: usize = self.classes.serving(size)?;
+        let search = || Entry::take(&self.handle.store, class, Search::Thorough).ok_or(());
+        Some(Buffer::new(Guard::get(&self.handle.store, class, search).ok()?, true))
     }
 
     /// `count` buffers, as from [`get`](Self::get). Each is taken when the iterator reaches it.
@@ -88,27 +86,26 @@ impl TieredPool {
     /// Adopts a plain buffer into the class that it fits. It is freed instead if it fits none, or
     /// is still shared.
     pub fn put(&self, buffer: BytesMut) {
-        policy::adopt(&self.handle.store, buffer);
+        policy::adopt(&self.handle.store, buffer, true);
     }
 
     /// The capacity of the smallest class.
     #[must_use]
     pub fn min_capacity(&self) -> usize {
-        self.classes.capacity(0)
+        self.classes.min()
     }
 
     /// The capacity of the largest class.
     #[must_use]
     pub fn max_capacity(&self) -> usize {
-        self.classes.max_capacity()
+        self.classes.max()
     }
 
     /// Each class's capacity and counters, smallest first. Requests above the maximum are counted
     /// with the largest class, and a discarded buffer with the class that it was taken from.
     pub fn class_stats(&self) -> impl ExactSizeIterator<Item = (usize, Stats)> {
-        self.handle.store.shelves().map(|shelf| {
-            let stats: Stats = Stats::new(&self.handle.store.census(shelf..shelf + 1));
-            (self.classes.capacity(shelf as u8), stats)
+        self.handle.store.classes().map(|class| {
+            (self.classes.size(class), Stats::new(&self.handle.store.totals(class..class + 1)))
         })
     }
 
@@ -118,16 +115,13 @@ impl TieredPool {
     #[cfg(feature = "limit")]
     #[inline]
     pub(crate) fn get_exactly(&self, size: usize) -> Buffer {
-        let class: Option<u8> = self.classes.serving(size);
-        class
-            .and_then(|class| self.handle.store.on_shelf(class.into()).take_exactly())
-            .map_or_else(|| self.allocate(size), Buffer::new)
+        self.get_by(size, Search::Exact)
     }
 
     /// The capacity of a new buffer for `size`.
     #[cfg(feature = "limit")]
     pub(crate) fn capacity_for(&self, size: usize) -> usize {
-        self.classes.serving(size).map_or(size, |class| self.classes.capacity(class))
+        self.classes.serving(size).map_or(size, |class| self.classes.size(class))
     }
 
     #[cold]
@@ -135,15 +129,42 @@ impl TieredPool {
     #[track_caller]
     pub(crate) fn allocate(&self, size: usize) -> Buffer {
         or_panic(allocatable("size", size));
-        Buffer::new(Loan::new(match self.classes.serving(size) {
+        let entry: BufferEntry = match self.classes.serving(size) {
             Some(class) => self.allocate_in(class),
-            None => policy::allocate_oversize(&self.handle.store, self.classes.last(), size),
-        }))
+            None => policy::allocate_oversize(&self.handle.store, size, Event::Miss),
+        };
+        Buffer::new(Guard::new(entry), true)
     }
 
-    #[inline(never)]
-    fn allocate_in(&self, class: u8) -> Entry<BufferPolicy> {
-        policy::allocate(&self.handle.store, class)
+    #[inline(always)]
+    #[track_caller]
+    fn get_by(&self, size: usize, search: Search) -> Buffer {
+        let Some(class) = self.classes.serving(size) else { return self.allocate(size) };
+        let search = move || {
+            Entry::take(&self.handle.store, class, search)
+                .unwrap_or_else(|| self.allocate_in(class))
+        };
+        Buffer::new(Guard::get_or(&self.handle.store, class, search), true)
+    }
+
+    fn allocate_in(&self, class: usize) -> BufferEntry {
+        self.handle.store.policy().pin(class);
+        policy::allocate(&self.handle.store, class, Event::Miss)
+    }
+}
+
+/// The same pool, under a handle that picks the size itself. This is how a `TieredPool` is given to
+/// whatever takes a [`BufferPool`].
+impl From<TieredPool> for BufferPool {
+    fn from(pool: TieredPool) -> Self {
+        Self { handle: pool.handle }
+    }
+}
+
+/// As for a [`TieredPool`] by value.
+impl From<&TieredPool> for BufferPool {
+    fn from(pool: &TieredPool) -> Self {
+        pool.clone().into()
     }
 }
 

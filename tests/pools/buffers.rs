@@ -153,7 +153,7 @@ fn the_byte_bound_is_met_exactly() {
     drop(pool.get_batch(20).collect::<Vec<_>>());
     assert_eq!((pool.idle(), pool.idle_bytes()), (10, 10_000));
 
-    pool.get().reserve(1500);
+    BytesMut::reserve(&mut pool.get(), 1500);
     assert_eq!((pool.idle(), pool.idle_bytes()), (9, 9000));
     pool.put(BytesMut::with_capacity(1500));
     assert_eq!((pool.idle(), pool.idle_bytes()), (10, 10_500));

@@ -72,8 +72,8 @@ fn a_buffer_that_grew_moves_to_its_new_class() {
         let mut buffer = pool.get(256);
         buffer.put_bytes(1, 9000);
         end(buffer);
-        assert!(pool.try_get(256).is_none() && pool.try_get(9000).is_none());
-        assert_eq!(pool.try_get(8192).unwrap().capacity(), 9000);
+        assert_eq!(pool.try_get(256).unwrap().capacity(), 256);
+        assert_eq!(pool.try_get(9000).unwrap().capacity(), 12 * KIB);
         assert!(pool.class_stats().all(|(_, stats)| stats.in_use == 0));
     }
 }

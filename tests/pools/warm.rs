@@ -80,11 +80,11 @@ fn a_buffer_that_was_read_from_comes_back_whole() {
 }
 
 #[test]
-fn the_newest_buffer_comes_first_whatever_its_size() {
+fn the_newest_buffer_of_a_class_comes_first_whatever_its_size() {
     let pool = growable(64 * KIB);
     let mut held: Vec<_> = pool.get_batch(12).collect();
     for grown in [1, 2, 5, 9] {
-        held[grown].reserve(SIZE * (grown + 1));
+        *held[grown] = BytesMut::with_capacity(SIZE + grown);
     }
     for _ in 0..3 {
         let returned: Vec<_> = held.iter().map(|buffer| buffer.as_ptr()).collect();
@@ -107,7 +107,8 @@ fn a_usual_buffer_is_refused_once_its_room_is_taken() {
             None
         },
         |pool| {
-            let mut buffer = pool.get();
+            pool.put(BytesMut::with_capacity(2 * SIZE));
+            let mut buffer = pool.try_get().unwrap();
             buffer.put_bytes(1, 2 * SIZE);
             Some(Buffer::freeze(buffer))
         },
@@ -127,7 +128,7 @@ fn a_usual_buffer_is_refused_once_its_room_is_taken() {
 fn buffers_of_mixed_sizes_cross_threads_and_are_all_found_again() {
     let pool = growable(1024 * KIB);
     let mut held: Vec<_> = pool.get_batch(500).collect();
-    held.iter_mut().step_by(7).for_each(|buffer| buffer.reserve(3 * SIZE));
+    held.iter_mut().step_by(7).for_each(|buffer| BytesMut::reserve(buffer, 3 * SIZE));
     let layout = |buffers: &[Buffer]| {
         let mut layout: Vec<_> = buffers.iter().map(|one| (one.as_ptr(), one.capacity())).collect();
         layout.sort();
@@ -148,5 +149,5 @@ fn a_buffer_that_outgrows_its_class_goes_to_the_next() {
     (0..10_000).for_each(|_| drop(pool.get(64)));
     pool.get(64).put_bytes(1, 128);
     assert!(pool.try_get(128).is_some_and(|grown| grown.capacity() == 128));
-    assert_eq!(pool.idle(), 1);
+    assert_eq!((pool.idle(), pool.idle_bytes()), (2, 64 + 128));
 }

@@ -1,81 +1,70 @@
-//! Sizes that are learnt from a sample of the lengths in use.
+//! The two sizes of an adaptive pool, which are learnt from the same samples as its demand.
 
 use std::array;
-use std::cell::Cell;
 
 use crossbeam_utils::CachePadded;
 
-use super::policy::{Fixed, Sizing};
-use crate::store::Event;
-use crate::sync::Ordering;
+use crate::sync::Ordering::Relaxed;
 use crate::sync::unmodelled::{AtomicU32, AtomicUsize};
 
-const SAMPLE_ONE_IN: u32 = 32;
-/// Samples for each decision. Earlier windows are forgotten, so a shift is followed in full.
-const WINDOW: u32 = 256;
+/// The longest interval between samples, so that a window has enough for its 95th percentile.
+pub(super) const SAMPLE_ONE_IN: u32 = 32;
+/// Returns for each decision. Earlier windows are forgotten, so a shift is followed in full.
+const WINDOW: u32 = 8192;
 /// Bucket `n` counts lengths that need a capacity of `2^n`.
 const BUCKETS: usize = usize::BITS as usize;
 
 pub(super) struct Adaptive {
-    bounds: Fixed,
+    bounds: (usize, usize),
     capacity: AtomicUsize,
     max_capacity: AtomicUsize,
-    /// Padded, because every return reads the fields above.
+    /// Padded, because other returns read the fields above.
     samples: CachePadded<Samples>,
 }
 
 struct Samples {
-    taken: AtomicU32,
+    returns: AtomicU32,
     buckets: [AtomicU32; BUCKETS],
 }
 
 impl Adaptive {
-    pub(super) fn new(bounds: Fixed) -> Self {
+    pub(super) fn new(capacity: usize, max_capacity: usize) -> Self {
         let buckets: [AtomicU32; BUCKETS] = array::from_fn(|_| AtomicU32::new(0));
         Self {
-            bounds,
-            capacity: AtomicUsize::new(bounds.capacity),
-            max_capacity: AtomicUsize::new(bounds.max_capacity),
-            samples: CachePadded::new(Samples { taken: AtomicU32::new(0), buckets }),
+            bounds: (capacity, max_capacity),
+            capacity: AtomicUsize::new(capacity),
+            max_capacity: AtomicUsize::new(max_capacity),
+            samples: CachePadded::new(Samples { returns: AtomicU32::new(0), buckets }),
         }
     }
 
-    #[cold]
-    fn sample(&self, used: usize) {
-        let bucket: usize = used.next_power_of_two().ilog2() as usize;
-        self.samples.buckets[bucket].fetch_add(1, Ordering::Relaxed);
-        if self.samples.taken.fetch_add(1, Ordering::Relaxed) % WINDOW == WINDOW - 1 {
+    pub(super) fn capacity(&self) -> usize {
+        self.capacity.load(Relaxed)
+    }
+
+    #[inline]
+    pub(super) fn max_capacity(&self) -> usize {
+        self.max_capacity.load(Relaxed)
+    }
+
+    /// Notes a length that stands for so many `returns`, and says whether that ended a window.
+    pub(super) fn sample(&self, used: usize, returns: u32) -> bool {
+        self.samples.buckets[used.next_power_of_two().ilog2() as usize].fetch_add(returns, Relaxed);
+        let is_last: bool =
+            self.samples.returns.fetch_add(returns, Relaxed) % WINDOW + returns >= WINDOW;
+        if is_last {
             self.decide();
         }
+        is_last
     }
 
     fn decide(&self) {
         let counts: [u32; BUCKETS] =
-            array::from_fn(|bucket| self.samples.buckets[bucket].swap(0, Ordering::Relaxed));
-        let within_bounds =
-            |size: usize| size.clamp(self.bounds.capacity, self.bounds.max_capacity);
-        self.capacity.store(within_bounds(percentile(&counts, 50)), Ordering::Relaxed);
+            array::from_fn(|bucket| self.samples.buckets[bucket].swap(0, Relaxed));
+        let within_bounds = |size: usize| size.clamp(self.bounds.0, self.bounds.1);
+        self.capacity.store(within_bounds(percentile(&counts, 50)), Relaxed);
         // A buffer that grew by doubling can be nearly twice as large as its contents.
-        let max_capacity: usize = within_bounds(percentile(&counts, 95).saturating_mul(2));
-        self.max_capacity.store(max_capacity, Ordering::Relaxed);
-    }
-}
-
-impl Sizing for Adaptive {
-    fn capacity(&self, _shelf: u8) -> usize {
-        self.capacity.load(Ordering::Relaxed)
-    }
-
-    fn max_capacity(&self) -> usize {
-        self.max_capacity.load(Ordering::Relaxed)
-    }
-
-    fn judge(&self, size: usize, used: usize) -> Result<u8, Event> {
-        // A buffer that was never written says nothing about sizes.
-        if used > 0 && random() < u32::MAX / SAMPLE_ONE_IN {
-            self.sample(used);
-        }
-        Fixed { max_capacity: self.max_capacity(), ..self.bounds }.judge(size, used)
+        self.max_capacity.store(within_bounds(percentile(&counts, 95).saturating_mul(2)), Relaxed);
     }
 }
 
@@ -88,18 +77,4 @@ fn percentile(counts: &[u32; BUCKETS], percent: u64) -> usize {
         covered * 100 >= total * percent
     });
     1 << bucket.unwrap_or(0)
-}
-
-/// Taking every 32nd return instead could keep step with a pattern in the load.
-fn random() -> u32 {
-    // Threads start apart, or short-lived ones would all skip the same first returns.
-    static SEEDS: AtomicU32 = AtomicU32::new(0);
-    thread_local! {
-        static STATE: Cell<u32> = Cell::new(SEEDS.fetch_add(0x9E37_79B9, Ordering::Relaxed));
-    }
-    let step = |state: &Cell<u32>| {
-        state.set(state.get().wrapping_mul(747_796_405).wrapping_add(2_891_336_453));
-        state.get()
-    };
-    STATE.with(step)
 }

@@ -1,13 +1,15 @@
 //! Settings for a [`BufferPool`].
 
 use super::BufferPool;
-use super::adaptive::Adaptive;
-use super::policy::{self, BufferPolicy, Fixed, Sizing};
+use super::classes::Classes;
+use super::policy::{self, BufferPolicy, BufferStore, Kind};
 use crate::ConfigError;
 use crate::pool::config::{Settings, allocatable, at_most, setters};
 use crate::pool::handle::{Handle, start_timer};
-use crate::store::{Bounds, MAX_BYTES, Store};
+use crate::store::{Event, MAX_BYTES};
 
+/// Smaller classes would save less than a buffer's own overhead.
+const LEAST_GROWN_CAPACITY: usize = 64;
 const DEFAULT_MAX_CAPACITY: usize = 1 << 20;
 
 /// Builds a [`BufferPool`].
@@ -71,16 +73,11 @@ impl BufferPoolBuilder {
         at_most("capacity", capacity, max_capacity, "max_capacity")?;
         settings.check(capacity)?;
 
-        let fixed: Fixed = Fixed { capacity, max_capacity: max_capacity.min(MAX_BYTES) };
-        let sizing: Box<dyn Sizing> =
-            if adaptive { Box::new(Adaptive::new(fixed)) } else { Box::new(fixed) };
-        let bounds: Bounds = Bounds::one_shelf(settings.max_idle, settings.max_idle_bytes);
-        let handle: Handle<BufferPolicy> = Handle::new(
-            Store::new(BufferPolicy { sizing, wipe, watches: wipe || adaptive }, bounds),
-            settings.idle_timeout,
-            Some(start_timer),
-        )?;
-        handle.prefill(settings.prefill, || policy::fresh(handle.store.policy(), 0));
+        let classes = Classes::new(capacity, LEAST_GROWN_CAPACITY, max_capacity.min(MAX_BYTES));
+        let kind: Kind = if adaptive { Kind::Adaptive } else { Kind::Plain };
+        let store: BufferStore = BufferPolicy::store(classes, kind, wipe, settings.bounds(0));
+        let handle = Handle::new(store, settings.idle_timeout, Some(start_timer))?;
+        handle.prefill(settings.prefill, |store| policy::allocate(store, 0, Event::Adopted));
         Ok(BufferPool { handle })
     }
 }

@@ -5,62 +5,70 @@ use std::str::{self, Utf8Error};
 
 use bytes::{Bytes, BytesMut};
 
-use super::policy::{self, BufferPolicy};
-use super::storage::{Storage, View};
-use crate::store::{Entry, Event, Loan};
+use super::growth;
+use super::policy::{self, BufferEntry, BufferPolicy};
+use crate::store::{Event, Guard, Recycle, Return};
 
 /// A growable buffer that returns to its pool when dropped, on any thread.
 ///
-/// It dereferences to [`BytesMut`]. Borrowing that mutably makes the pool measure the buffer
-/// again on return, which takes tens of nanoseconds, and makes it give up on a buffer that is still
-/// shared by then. The guard's own methods and traits have neither cost.
+/// Write to it through its own methods, [`BufMut`](bytes::BufMut), [`io::Write`](std::io::Write) or
+/// [`fmt::Write`](std::fmt::Write). When it fills, it moves to a larger buffer from the same pool.
+///
+/// It also dereferences to [`BytesMut`], so `encode(&mut buffer)` works. The pool then measures the
+/// buffer on return, which takes a few nanoseconds. It cannot measure one that is shared, so to
+/// keep a part of the contents, split it off with the methods here and not inside such a call.
 ///
 /// ```
 /// use std::io::Write;
 ///
-/// let pool = bpool::BufferPool::sized(8, 4096);
+/// let pool = bpool::BufferPool::new(8);
 /// let mut buffer = pool.get();
 /// write!(buffer, "{} + {} = {}", 1, 2, 1 + 2)?;
 ///
-/// let body = bpool::Buffer::freeze(buffer);
+/// let body = buffer.freeze();
 /// assert_eq!(body, "1 + 2 = 3");
 /// drop(body);
 /// assert!(pool.try_get().is_some());
 /// # Ok::<(), std::io::Error>(())
 /// ```
+///
+/// A new buffer may have no capacity. As with `BytesMut`, call [`reserve`](Self::reserve) before
+/// reading into one, or a 1,200-byte datagram can arrive as its first 64 bytes.
 pub struct Buffer {
-    pub(super) loan: Loan<BufferPolicy>,
+    pub(super) guard: Guard<BufferPolicy>,
 }
 
 impl Buffer {
-    #[inline]
-    pub(crate) fn new(loan: Loan<BufferPolicy>) -> Self {
-        Self { loan }
+    /// If the size `is_requested` by the caller, the pool learns nothing from how it is used.
+    #[inline(always)]
+    pub(crate) fn new(mut guard: Guard<BufferPolicy>, is_requested: bool) -> Self {
+        guard.contents().0.set_requested(is_requested);
+        Self { guard }
     }
 
     /// For calls that stay within the view and do not move it.
     #[inline]
-    pub(super) fn in_place(&mut self) -> &mut Storage {
-        self.loan.contents().0
+    pub(super) fn in_place(&mut self) -> &mut BytesMut {
+        self.guard.contents().0.in_place()
     }
 
     /// As dropping it, but never takes a busy pool for a full one. May wait briefly.
     #[cfg(feature = "limit")]
     #[inline]
     pub(crate) fn return_exactly(this: Self) {
-        this.loan.return_exactly();
+        this.guard.finish(Return::Exact, false);
     }
 
     /// Takes the buffer out of the pool for good, contents and all.
     #[must_use = "use `Buffer::discard` to free the buffer"]
-    pub fn detach(this: Self) -> BytesMut {
-        this.loan.into_entry().detach(Event::Released).buffer
+    pub fn detach(self) -> BytesMut {
+        self.guard.into_entry().detach().into_bytes()
     }
 
     /// Frees the buffer instead of returning it.
-    pub fn discard(this: Self) {
-        let mut entry: Entry<BufferPolicy> = this.loan.into_entry();
-        if entry.policy().wipe {
+    pub fn discard(self) {
+        let mut entry: BufferEntry = self.guard.into_entry();
+        if entry.policy().wipes() {
             entry.reclaim();
             entry.wipe();
         }
@@ -74,25 +82,57 @@ impl Buffer {
     /// conversion into a `Vec` copies.
     #[inline(always)]
     #[must_use]
-    pub fn freeze(mut this: Self) -> Bytes {
-        if this.is_empty() || !this.loan.has_pass() {
-            return Self::inspect_and_freeze(this);
+    pub fn freeze(mut self) -> Bytes {
+        if self.is_empty() || self.guard.spare() == 0 || !self.guard.is_unchanged() {
+            return self.freeze_changed();
         }
-        // This keeps the pass, so the loan must now be parked and not dropped.
-        let frozen: Bytes = this.in_place().share_whole();
-        this.loan.park();
+        // The guard does not know of this split, so it must now be parked and not dropped.
+        let frozen: Bytes = self.guard.contents().0.share().split().freeze();
+        self.guard.finish(Return::Ordinary, true);
         frozen
     }
 
     #[inline(never)]
-    fn inspect_and_freeze(this: Self) -> Bytes {
-        if this.is_empty() {
-            Bytes::new()
-        } else if this.loan.watched && this.loan.policy().wipe {
-            Bytes::from_owner(this)
-        } else {
-            policy::freeze(this.loan.into_entry())
+    fn freeze_changed(mut self) -> Bytes {
+        if self.is_empty() {
+            return Bytes::new();
         }
+        if self.guard.policy().wipes() {
+            return Bytes::from_owner(self);
+        }
+        let frozen: Bytes = self.split().freeze();
+        let mut entry: BufferEntry = self.guard.into_entry();
+        let size: usize = entry.size();
+        let kept: Result<(), BufferEntry> =
+            if entry.can_park(size) { entry.keep_unchanged(true) } else { Err(entry) };
+        kept.unwrap_or_else(|entry| BufferPolicy::recycle(entry, Return::Ordinary));
+        frozen
+    }
+
+    /// As [`Self::freeze`], for contents that may be kept for long. If they fill little of the
+    /// buffer, they are first copied to a smaller one.
+    #[inline(always)]
+    pub(crate) fn freeze_in_proportion(self) -> Bytes {
+        if policy::is_sparse(self.len(), self.capacity()) {
+            self.freeze_sparse()
+        } else {
+            self.freeze()
+        }
+    }
+
+    #[inline(never)]
+    fn freeze_sparse(mut self) -> Bytes {
+        if !self.is_empty() && growth::is_worth_shrinking(&self.guard) {
+            let len: usize = self.len();
+            growth::relocate(self.guard.change(), len);
+        }
+        if self.should_copy() { Bytes::copy_from_slice(&self) } else { self.freeze() }
+    }
+
+    /// Whether contents that are about to be kept should be copied to an allocation of their own
+    /// size, because they fill little of this one and live views have filled the pool.
+    pub(crate) fn should_copy(&self) -> bool {
+        policy::is_sparse(self.len(), self.guard.size()) && policy::is_copy_due(&self.guard)
     }
 
     /// The contents as text.
@@ -107,21 +147,32 @@ impl Buffer {
     /// As [`BytesMut::extend_from_slice`].
     #[inline]
     pub fn extend_from_slice(&mut self, bytes: &[u8]) {
-        if !self.in_place().append_if_it_fits(bytes) {
-            grow_and_extend(self.loan.change(), bytes);
+        if !self.guard.contents().0.append_if_it_fits(bytes) {
+            self.guard.change_out_of_line(|entry| {
+                growth::reserve(entry, bytes.len());
+                entry.in_place().extend_from_slice(bytes);
+            });
         }
     }
 
-    /// As [`BytesMut::reserve`].
+    /// As [`BytesMut::reserve`], but more room comes from the pool.
     ///
     /// # Panics
     ///
     /// If the new capacity overflows.
     #[inline]
     pub fn reserve(&mut self, additional: usize) {
-        if additional > self.loan.spare() {
-            self.loan.change().grow().reserve(additional);
+        if additional > self.guard.spare() {
+            self.guard.change_out_of_line(|entry| growth::reserve(entry, additional));
         }
+    }
+
+    /// As [`BytesMut::try_reclaim`].
+    #[inline]
+    #[must_use = "use `reserve` if the room is needed either way"]
+    pub fn try_reclaim(&mut self, additional: usize) -> bool {
+        let size: usize = self.guard.size();
+        additional <= self.guard.spare() || self.guard.change().try_reclaim(additional, size)
     }
 
     /// As [`BytesMut::resize`].
@@ -132,26 +183,26 @@ impl Buffer {
     #[inline]
     pub fn resize(&mut self, new_len: usize, value: u8) {
         self.reserve(new_len.saturating_sub(self.len()));
-        self.in_place().buffer.resize(new_len, value);
+        self.in_place().resize(new_len, value);
     }
 
     /// As [`BytesMut::truncate`].
     #[inline]
     pub fn truncate(&mut self, len: usize) {
-        self.in_place().buffer.truncate(len);
+        self.in_place().truncate(len);
     }
 
     /// As [`BytesMut::clear`].
     #[inline]
     pub fn clear(&mut self) {
-        self.in_place().buffer.clear();
+        self.in_place().clear();
     }
 
     /// As [`BytesMut::split`]. If the part outlives the guard, the storage is parked.
     #[inline]
     #[must_use = "use `clear` if the contents are not needed"]
     pub fn split(&mut self) -> BytesMut {
-        self.for_splitting().split()
+        self.share().split()
     }
 
     /// As [`BytesMut::split_to`]. If the part outlives the guard, the storage is parked.
@@ -162,34 +213,30 @@ impl Buffer {
     #[inline]
     #[must_use = "use `advance` if the first part is not needed"]
     pub fn split_to(&mut self, at: usize) -> BytesMut {
-        self.for_splitting().split_to(at)
+        self.share().split_to(at)
+    }
+
+    /// As [`BytesMut::split_off`]. If the part outlives the guard, the storage is parked.
+    ///
+    /// # Panics
+    ///
+    /// If `at` is beyond the capacity.
+    #[inline]
+    #[must_use = "use `truncate` if the second part is not needed"]
+    pub fn split_off(&mut self, at: usize) -> BytesMut {
+        let can_be_kept: bool = self.capacity() <= self.guard.policy().classes().max();
+        if can_be_kept { self.share().split_off(at) } else { BytesMut::split_off(self, at) }
     }
 
     /// A buffer can be parked only if its size was known before it came to be shared.
     #[inline]
-    fn for_splitting(&mut self) -> &mut BytesMut {
-        if self.loan.view == View::Grown {
-            self.remeasure();
+    fn share(&mut self) -> &mut BytesMut {
+        let entry: &mut BufferEntry = self.guard.change();
+        if entry.is_borrowed() {
+            policy::confirm(entry);
         }
-        self.loan.change().narrow()
+        entry.share()
     }
-
-    #[cold]
-    #[inline(never)]
-    pub(super) fn remeasure(&mut self) {
-        let entry: &mut Entry<BufferPolicy> = self.loan.change();
-        let size: usize = entry.rebase();
-        entry.set_bytes(size);
-        // The policy has yet to accept this size.
-        entry.watched = true;
-    }
-}
-
-/// Not a method, because a borrow of the guard would keep that out of a register.
-#[cold]
-#[inline(never)]
-fn grow_and_extend(storage: &mut Storage, bytes: &[u8]) {
-    storage.grow().extend_from_slice(bytes);
 }
 
 impl Deref for Buffer {
@@ -197,13 +244,13 @@ impl Deref for Buffer {
 
     #[inline]
     fn deref(&self) -> &BytesMut {
-        &self.loan.buffer
+        self.guard.bytes()
     }
 }
 
 impl DerefMut for Buffer {
     #[inline]
     fn deref_mut(&mut self) -> &mut BytesMut {
-        self.loan.change().expose()
+        self.guard.change().borrow()
     }
 }

@@ -21,7 +21,7 @@ impl Buf for Buffer {
 
     #[inline]
     fn advance(&mut self, count: usize) {
-        self.loan.change().narrow().advance(count);
+        self.guard.change().advance(count);
     }
 
     fn copy_to_bytes(&mut self, len: usize) -> Bytes {
@@ -34,21 +34,22 @@ impl Buf for Buffer {
 unsafe impl BufMut for Buffer {
     #[inline]
     fn remaining_mut(&self) -> usize {
-        self.loan.buffer.remaining_mut()
+        self.guard.bytes().remaining_mut()
     }
 
     #[inline]
     unsafe fn advance_mut(&mut self, count: usize) {
         // SAFETY: the caller has initialised these bytes.
-        unsafe { self.in_place().buffer.advance_mut(count) }
+        unsafe { self.in_place().advance_mut(count) }
     }
 
     #[inline]
     fn chunk_mut(&mut self) -> &mut UninitSlice {
         if self.len() == self.capacity() {
-            self.loan.change().grow();
+            // As much as `BytesMut` adds.
+            self.reserve(64);
         }
-        self.in_place().buffer.chunk_mut()
+        self.in_place().chunk_mut()
     }
 
     #[inline]
@@ -69,7 +70,7 @@ unsafe impl BufMut for Buffer {
     #[inline]
     fn put_bytes(&mut self, value: u8, count: usize) {
         self.reserve(count);
-        self.in_place().buffer.put_bytes(value, count);
+        self.in_place().put_bytes(value, count);
     }
 }
 
@@ -116,7 +117,7 @@ impl AsRef<[u8]> for Buffer {
 impl AsMut<[u8]> for Buffer {
     #[inline]
     fn as_mut(&mut self) -> &mut [u8] {
-        &mut self.in_place().buffer
+        self.in_place()
     }
 }
 

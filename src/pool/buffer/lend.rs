@@ -3,58 +3,43 @@
 //! After `DerefMut` the size is unknown, so a buffer that is still shared on return is let go.
 //! These methods keep the size known, so that it is parked instead.
 
-use std::mem;
+use bytes::BytesMut;
 
-use bytes::{Bytes, BytesMut};
-
-use super::Buffer;
-use super::storage::View;
+use super::{Buffer, growth};
 
 impl Buffer {
-    /// Runs `work` on the `BytesMut`, and measures it again if that changed the allocation.
+    /// Runs `work` on the `BytesMut`. The buffer stays tracked unless that reallocates it.
     #[inline]
     pub(crate) fn lend<R>(&mut self, work: impl FnOnce(&mut BytesMut) -> R) -> R {
-        let (view, size): (View, usize) = (self.loan.view, self.size());
-        // Exposed meanwhile, in case `work` panics.
-        let result: R = work(self.loan.change().expose());
-        let capacity: usize = self.capacity();
-        if self.loan.ends_as_measured() && capacity <= size {
-            self.loan.change().view = if capacity == size { view } else { View::Narrowed };
-        } else {
-            self.remeasure();
-        }
+        // Borrowed meanwhile, in case `work` panics.
+        let result: R = work(self);
+        let size: usize = self.guard.size();
+        self.guard.change().confirm_by_address(size);
         result
     }
 
-    /// The size of the allocation when it was last measured.
+    /// Whether the pool knows the allocation. If not, it is measured on return if it has no other
+    /// view by then, and is otherwise let go.
+    #[inline]
+    pub(crate) fn is_tracked(&self) -> bool {
+        self.guard.is_tracked()
+    }
+
+    /// The size of the allocation, if it is tracked.
     #[inline]
     pub(crate) fn size(&self) -> usize {
-        self.loan.bytes()
-    }
-
-    /// How much of the allocation lies before the view.
-    #[inline]
-    pub(crate) fn offset(&self) -> usize {
-        self.size().saturating_sub(self.capacity())
+        self.guard.size()
     }
 
     #[inline]
-    pub(crate) fn is_wiped_on_return(&self) -> bool {
-        self.loan.watched && self.loan.policy().wipe
+    pub(crate) fn wipes(&self) -> bool {
+        self.guard.policy().wipes()
     }
 
-    /// Makes the capacity at least `size`, without the doubling that could take it past the
-    /// pool's maximum.
+    /// Copies the contents to a buffer of at least `size` bytes, and returns the present one.
     #[cold]
-    pub(crate) fn grow_to(&mut self, size: usize) {
-        let buffer: &mut BytesMut = self.loan.change().expose();
-        if buffer.is_empty() {
-            *buffer = BytesMut::with_capacity(size);
-        } else {
-            let mut whole: Vec<u8> = mem::take(buffer).into();
-            whole.reserve_exact(size.saturating_sub(whole.len()));
-            *buffer = Bytes::from(whole).into();
-        }
-        self.remeasure();
+    pub(crate) fn move_to(&mut self, size: usize) {
+        let len: usize = self.len();
+        growth::relocate(self.guard.change(), size.max(len));
     }
 }

@@ -2,6 +2,9 @@
 
 mod adaptive;
 mod builder;
+pub(crate) mod classes;
+mod demand;
+mod growth;
 mod guard;
 mod guard_traits;
 #[cfg(feature = "codec")]
@@ -15,12 +18,16 @@ use bytes::BytesMut;
 
 use super::config::or_panic;
 use super::handle::{Handle, common_methods};
-use crate::store::Entry;
+use crate::store::{Guard, Search};
 pub use builder::BufferPoolBuilder;
 pub use guard::Buffer;
-use policy::BufferPolicy;
+use policy::{BufferPolicy, BufferStore};
 
 /// A pool of growable [`BytesMut`] buffers. Cloning gives another handle to the same pool.
+///
+/// It sorts idle buffers by size. [`get`](Self::get) gives the size that most recent callers
+/// needed, and a buffer that fills up moves to a larger one. So a rare large message does not make
+/// other callers' buffers large, and large buffers that nobody needs any more are freed.
 ///
 /// ```
 /// use bpool::BufferPool;
@@ -35,7 +42,7 @@ use policy::BufferPolicy;
 /// ```
 #[derive(Clone)]
 pub struct BufferPool {
-    handle: Handle<BufferPolicy>,
+    pub(crate) handle: Handle<BufferPolicy>,
 }
 
 impl BufferPool {
@@ -72,14 +79,16 @@ impl BufferPool {
     #[inline(always)]
     #[must_use]
     pub fn get(&self) -> Buffer {
-        Buffer::new(self.handle.store.first_shelf().take_or(|| self.allocate()))
+        self.get_by(Search::Get)
     }
 
     /// An idle buffer, never a new one. It can overlook one that another thread is moving.
     #[inline(always)]
     #[must_use]
     pub fn try_get(&self) -> Option<Buffer> {
-        self.handle.store.first_shelf().take().map(Buffer::new)
+        let store: &BufferStore = &self.handle.store;
+        let found = Guard::get(store, store.policy().start(), || policy::find_any(store).ok_or(()));
+        Some(Buffer::new(found.ok()?, false))
     }
 
     /// `count` buffers, as from [`get`](Self::get). Each is taken when the iterator reaches it.
@@ -90,19 +99,19 @@ impl BufferPool {
     /// Adopts a plain buffer. It is freed instead if it is still shared, or if its allocation is
     /// smaller than the configured capacity or larger than the maximum.
     pub fn put(&self, buffer: BytesMut) {
-        policy::adopt(&self.handle.store, buffer);
+        policy::adopt(&self.handle.store, buffer, false);
     }
 
-    /// The capacity of a new buffer. In an [adaptive](BufferPoolBuilder::adaptive) pool it moves.
+    /// The least capacity of a new buffer. In an [adaptive](BufferPoolBuilder::adaptive) pool it moves.
     #[must_use]
     pub fn capacity(&self) -> usize {
-        self.handle.store.policy().sizing.capacity(0)
+        self.handle.store.policy().capacity()
     }
 
     /// The largest buffer that is kept. In an [adaptive](BufferPoolBuilder::adaptive) pool it moves.
     #[must_use]
     pub fn max_capacity(&self) -> usize {
-        self.handle.store.policy().sizing.max_capacity()
+        self.handle.store.policy().max_capacity()
     }
 
     common_methods!(Buffer, bytes);
@@ -111,12 +120,39 @@ impl BufferPool {
     #[cfg(feature = "limit")]
     #[inline]
     pub(crate) fn get_exactly(&self) -> Buffer {
-        Buffer::new(self.handle.store.first_shelf().take_exactly_or(|| self.allocate()))
+        self.get_by(Search::Exact)
     }
 
-    #[inline(never)]
-    fn allocate(&self) -> Entry<BufferPolicy> {
-        policy::allocate(&self.handle.store, 0)
+    /// An empty buffer of at least `size` bytes. One above the largest class is freed on return.
+    #[cfg(feature = "codec")]
+    #[inline]
+    pub(crate) fn get_for(&self, size: usize) -> Buffer {
+        use crate::store::{Entry, Event};
+
+        let store: &BufferStore = &self.handle.store;
+        let Some(class) = store.policy().classes().serving(size) else {
+            return Buffer::new(
+                Guard::new(policy::allocate_oversize(store, size, Event::Miss)),
+                true,
+            );
+        };
+        let allocate = || policy::allocate(store, class, Event::Miss);
+        let search = || Entry::take(store, class, Search::Get).unwrap_or_else(allocate);
+        Buffer::new(Guard::get_or(store, class, search), true)
+    }
+
+    /// The configured maximum, whatever an adaptive pool has learnt.
+    #[cfg(feature = "codec")]
+    #[inline]
+    pub(crate) fn largest_class(&self) -> usize {
+        self.handle.store.policy().classes().max()
+    }
+
+    #[inline(always)]
+    fn get_by(&self, search: Search) -> Buffer {
+        let store: &BufferStore = &self.handle.store;
+        let search = move || policy::find_or_allocate(store, search);
+        Buffer::new(Guard::get_or(store, store.policy().start(), search), false)
     }
 }
 

@@ -1,192 +1,361 @@
-//! Which buffers are kept, and on which shelf.
+//! Which buffers are made, which are kept, and in which class.
 
-use std::panic::{RefUnwindSafe, UnwindSafe};
-
-use bytes::{Bytes, BytesMut};
-
-use super::storage::{Storage, View};
-use crate::store::{Entry, Event, Policy, Store};
+use super::adaptive::{Adaptive, SAMPLE_ONE_IN};
+use super::classes::Classes;
+use super::demand::{Demand, SMALL};
+use super::storage::{self, Storage};
+use crate::store::{Bounds, Entry, Event, Policy, Recycle, Return, Search, Store, Unparked, Usage};
 use crate::sync::Arc;
+use crate::sync::Ordering::Relaxed;
+use crate::sync::unmodelled::{AtomicU64, AtomicUsize};
 
-/// The heap that an idle buffer takes beside its bytes: its box, and the header that bytes adds
+/// The heap that an idle buffer takes beside its bytes: its node, and the header that bytes adds
 /// when it is first split.
-pub(crate) const BOOKKEEPING_BYTES: usize =
-    Store::<BufferPolicy>::BOX_BYTES + 5 * size_of::<usize>();
+pub(crate) const OVERHEAD_BYTES: usize = Store::<BufferPolicy>::NODE_BYTES + 5 * size_of::<usize>();
 
-/// The sizes that a pool of buffers makes and keeps.
-pub(crate) trait Sizing: Send + Sync + UnwindSafe + RefUnwindSafe {
-    /// The capacity of a new buffer for `shelf`.
-    fn capacity(&self, shelf: u8) -> usize;
+/// Returns between two samples of buffers whose size was asked for. These only drive decay.
+const REQUESTED_INTERVAL: u32 = 256;
 
-    fn max_capacity(&self) -> usize;
+/// A payload is sparse if it fills at most a quarter of its buffer, and wastes more than this.
+const TOLERATED_WASTE: usize = 512;
+/// When sparse payloads have filled the pool, one is still parked for each that many bytes of its
+/// buffer that are copied. That is the waste for each payload, should they all be kept for good.
+const WASTE_PER_COPY: usize = 64;
 
-    /// The shelf for a returned allocation of `size` bytes, of which `used` were written.
-    fn judge(&self, size: usize, used: usize) -> Result<u8, Event>;
-}
+pub(crate) type BufferStore = Arc<Store<BufferPolicy>>;
+pub(crate) type BufferEntry = Entry<BufferPolicy>;
 
-#[derive(Clone, Copy)]
-pub(super) struct Fixed {
-    pub(super) capacity: usize,
-    pub(super) max_capacity: usize,
-}
-
-impl Sizing for Fixed {
-    fn capacity(&self, _shelf: u8) -> usize {
-        self.capacity
-    }
-
-    fn max_capacity(&self) -> usize {
-        self.max_capacity
-    }
-
-    fn judge(&self, size: usize, _used: usize) -> Result<u8, Event> {
-        match size {
-            _ if size > self.max_capacity => Err(Event::Oversize),
-            _ if size < self.capacity => Err(Event::Unfit),
-            _ => Ok(0),
-        }
-    }
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Plain,
+    Adaptive,
+    Tiered,
 }
 
 pub(crate) struct BufferPolicy {
-    pub(crate) sizing: Box<dyn Sizing>,
-    pub(crate) wipe: bool,
-    /// Whether every return is inspected, even of a buffer that cannot have changed size.
-    pub(crate) watches: bool,
+    demand: Demand,
+    classes: Classes,
+    kind: Kind,
+    wipe: bool,
+    adaptive: Option<Box<Adaptive>>,
+    /// A bit for each class that a user has asked for by size, and whose buffers must not decay.
+    pinned: [AtomicU64; 2],
+    /// How many more sparse payloads to copy out, before one is parked again.
+    copies_due: AtomicUsize,
+}
+
+impl BufferPolicy {
+    pub(crate) fn store(classes: Classes, kind: Kind, wipe: bool, bounds: Bounds) -> BufferStore {
+        storage::probe();
+        let adaptive = || Box::new(Adaptive::new(classes.min(), classes.max()));
+        let policy = Self {
+            demand: Demand::new(),
+            classes,
+            kind,
+            wipe,
+            adaptive: (kind == Kind::Adaptive).then(adaptive),
+            pinned: [AtomicU64::new(1), AtomicU64::new(0)],
+            copies_due: AtomicUsize::new(0),
+        };
+        let sizes: Vec<usize> = (0..=classes.last()).map(|class| classes.size(class)).collect();
+        Store::new(policy, &sizes, bounds, sizes.len() > 1)
+    }
+
+    #[inline]
+    pub(crate) fn classes(&self) -> &Classes {
+        &self.classes
+    }
+
+    #[inline]
+    pub(super) fn wipes(&self) -> bool {
+        self.wipe
+    }
+
+    /// The class that `get` tries first.
+    #[inline(always)]
+    pub(super) fn start(&self) -> usize {
+        self.demand.start()
+    }
+
+    pub(super) fn capacity(&self) -> usize {
+        self.adaptive.as_deref().map_or(self.classes.min(), Adaptive::capacity)
+    }
+
+    #[inline]
+    pub(super) fn max_capacity(&self) -> usize {
+        self.adaptive.as_deref().map_or(self.classes.max(), Adaptive::max_capacity)
+    }
+
+    /// The most that `storage` may grow to and still be kept.
+    #[inline]
+    pub(super) fn limit_for(&self, storage: &Storage) -> usize {
+        if storage.is_requested() { self.classes.max() } else { self.max_capacity() }
+    }
+
+    pub(crate) fn pin(&self, class: usize) {
+        if !self.is_pinned(class) {
+            self.pinned[class / 64].fetch_or(1 << (class % 64), Relaxed);
+        }
+    }
+
+    fn is_pinned(&self, class: usize) -> bool {
+        self.pinned[class / 64].load(Relaxed) & 1 << (class % 64) != 0
+    }
+
+    /// The class that keeps `storage`, whose allocation has `size` bytes.
+    #[inline]
+    fn class_for(&self, storage: &Storage, size: usize) -> Result<usize, Event> {
+        if size > self.limit_for(storage) {
+            return Err(Event::Oversize);
+        }
+        let class: usize = self.classes.holding(size);
+        // A tiered pool's first class serves the smallest requests, which get only the minimum.
+        let is_unfit: bool = size < self.classes.min()
+            || (self.kind == Kind::Tiered && class == 0 && size > self.classes.min());
+        if is_unfit { Err(Event::Unfit) } else { Ok(class) }
+    }
 }
 
 impl Policy for BufferPolicy {
     type Item = Storage;
 
-    #[inline(always)]
+    #[inline]
     fn is_settled(&self, storage: &Storage) -> bool {
-        storage.is_plain()
-    }
-
-    #[inline(always)]
-    fn inspect(entry: Entry<Self>) -> Option<Entry<Self>> {
-        measure(entry)
-    }
-
-    #[inline(always)]
-    fn renew(storage: &mut Storage) {
-        storage.buffer.clear();
-    }
-
-    fn usual_bytes(&self, shelf: usize) -> Option<usize> {
-        (!self.watches).then(|| self.sizing.capacity(shelf as u8))
+        !self.wipe && storage.is_tracked()
     }
 
     #[inline]
-    fn shelf(storage: &Storage) -> usize {
-        storage.shelf.into()
-    }
-
-    #[inline(always)]
-    fn unpark(storage: &mut Storage, size: usize) -> bool {
+    fn unpark(storage: &mut Storage, size: usize) -> Unparked {
         storage.unpark(size)
     }
+
+    fn is_speculative(&self, class: usize) -> bool {
+        !self.is_pinned(class) && class != self.start()
+    }
+
+    /// The view's waste is now outside the bounds, so make the next views waste less.
+    fn refused_shared(&self, rest: &Storage, size: usize) {
+        let used: usize = size.saturating_sub(rest.bytes().capacity());
+        if is_sparse(used, size) {
+            self.copies_due.store(size / WASTE_PER_COPY, Relaxed);
+            if !rest.is_requested() {
+                self.demand.cap(self.classes.nearest(used));
+            }
+        }
+    }
 }
 
-/// A new buffer for `shelf`, and its size.
-#[inline]
-pub(super) fn fresh(policy: &BufferPolicy, shelf: u8) -> (Storage, usize) {
-    let buffer: BytesMut = BytesMut::with_capacity(policy.sizing.capacity(shelf));
-    let size: usize = buffer.capacity();
-    (Storage::fresh(buffer, shelf, policy.watches), size)
+impl Recycle for BufferPolicy {
+    #[inline(always)]
+    fn renew(storage: &mut Storage) {
+        storage.in_place().clear();
+    }
+
+    /// Measures the buffer, learns from it, and keeps, parks or frees it.
+    #[inline]
+    fn recycle(mut entry: BufferEntry, by: Return) {
+        let (last_size, spare): (usize, usize) = (entry.size(), entry.spare());
+        if entry.is_outgrown() {
+            *entry = Storage::with_capacity(last_size);
+        }
+        let measured: Option<usize> = entry.reclaim();
+        if measured == Some(last_size) && by != Return::Internal {
+            let Err(refused) = entry.keep_unchanged(false) else { return };
+            entry = refused;
+        }
+        inspect(entry, by, measured, spare);
+    }
 }
 
-#[inline]
-pub(crate) fn allocate(store: &Arc<Store<BufferPolicy>>, shelf: u8) -> Entry<BufferPolicy> {
-    Entry::new_with(store, Event::Miss, || fresh(store.policy(), shelf))
-}
-
-/// A buffer above the maximum, counted on `shelf` and inspected on return.
-pub(crate) fn allocate_oversize(
-    store: &Arc<Store<BufferPolicy>>,
-    shelf: u8,
-    size: usize,
-) -> Entry<BufferPolicy> {
-    let mut storage: Storage =
-        Storage::fresh(BytesMut::with_capacity(size), shelf, store.policy().watches);
-    storage.expose();
-    Entry::new(store, storage, size, Event::Miss)
-}
-
-pub(crate) fn adopt(store: &Arc<Store<BufferPolicy>>, buffer: BytesMut) {
-    let mut storage: Storage = Storage::fresh(buffer, 0, store.policy().watches);
-    storage.expose();
-    Entry::new(store, storage, 0, Event::Adopted).inspect_and_keep();
-}
-
-/// The slow half of a return: measures the buffer, and settles all but one that can be kept.
-#[inline]
-fn measure(mut entry: Entry<BufferPolicy>) -> Option<Entry<BufferPolicy>> {
-    let unused: usize = entry.spare();
-    let size: Option<usize> = if entry.view == View::Whole {
-        entry.buffer.clear();
-        Some(entry.bytes())
-    } else {
-        entry.reclaim()
-    };
-    let wipe: bool = entry.policy().wipe;
-    if wipe {
+/// The rest of a return. `spare` is the room that the user left, which tells what was used better
+/// than the length does, since that omits what was read off the front.
+#[inline(never)]
+fn inspect(mut entry: BufferEntry, by: Return, measured: Option<usize>, spare: usize) {
+    let last_size: usize = entry.size();
+    if entry.policy().wipe {
         entry.wipe();
     }
     // A parked buffer would come back with its readers' bytes unwiped.
-    let parkable: bool = entry.view == View::Narrowed && !wipe;
-    let shelved: Result<(), Event> = match size.or(parkable.then(|| entry.bytes())) {
-        Some(size) => shelve(&mut entry, size, unused),
-        None => Err(Event::Shared),
+    if measured.is_none() && (entry.policy().wipe || !entry.can_park(last_size)) {
+        let is_oversize: bool = last_size > entry.policy().limit_for(&entry);
+        return entry.refuse(by, if is_oversize { Event::Oversize } else { Event::Shared });
+    }
+    let mut size: usize = measured.unwrap_or(last_size);
+    let used: usize = size.saturating_sub(spare);
+    let has_grown: bool = size > last_size && by != Return::Internal;
+    if let Some(class) = has_grown.then(|| note_growth(&entry, used, size, true)).flatten() {
+        size = entry.policy().classes.size(class);
+        *entry = Storage::with_capacity(size);
+    }
+    match entry.policy().class_for(&entry, size) {
+        Ok(class) => entry.reclassify(class, size),
+        Err(reason) => return entry.refuse(by, reason),
+    }
+    if !has_grown && by != Return::Internal {
+        sample(&entry, used);
+    }
+    entry.keep(by, measured.is_none());
+}
+
+fn sample(entry: &BufferEntry, used: usize) {
+    let (store, policy): (&BufferStore, &BufferPolicy) = (entry.store(), entry.policy());
+    let interval: u32 = match policy.kind {
+        _ if entry.is_requested() => REQUESTED_INTERVAL,
+        Kind::Adaptive => policy.demand.interval(&policy.classes).min(SAMPLE_ONE_IN),
+        Kind::Plain | Kind::Tiered => policy.demand.interval(&policy.classes),
     };
-    match shelved {
-        Ok(()) if size.is_some() => return Some(entry),
-        Ok(()) => entry.park(),
-        Err(reason) => entry.discard(reason),
+    // A buffer that was never written says nothing about sizes.
+    if store.take_sample(entry.class(), interval) && used > 0 && !entry.is_requested() {
+        // Growth by doubling leaves a buffer more than half full, and will end there next time too.
+        let need: usize =
+            if used > entry.size() / 2 { entry.class() } else { policy.classes.nearest(used) };
+        policy.demand.sample(&policy.classes, need);
+        teach_adaptive(store, used, interval);
     }
-    None
 }
 
-/// Splits the contents off as `Bytes`, and parks the rest. The buffer must not be empty.
-#[inline]
-pub(super) fn freeze(mut entry: Entry<BufferPolicy>) -> Bytes {
-    if entry.is_measured() && !entry.watched {
-        return split_and_park(entry);
+/// Learns from a buffer that grew to `capacity` where the pool could not step in, and that can be
+/// kept only if it `is_measured`. Gives the class of a new buffer to keep in its place, if `get`
+/// has a use for one and this one will not do.
+#[cold]
+fn note_growth(
+    entry: &BufferEntry,
+    used: usize,
+    capacity: usize,
+    is_measured: bool,
+) -> Option<usize> {
+    let (store, policy): (&BufferStore, &BufferPolicy) = (entry.store(), entry.policy());
+    if entry.is_requested() || store.classes().len() == 1 {
+        return None;
     }
-    let unused: usize = entry.spare();
-    let mut size: usize = entry.bytes();
-    if !entry.is_measured() {
-        size = match entry.measure_with_contents(size) {
-            Ok(size) => size,
-            Err(frozen) => {
-                entry.discard(Event::Shared);
-                return frozen;
+    if used > 0 {
+        teach_adaptive(store, used, 1);
+    }
+    // Doubling leaves a buffer more than half full. More room than that was reserved on purpose.
+    let needed: usize = if used > capacity / 2 { used } else { capacity };
+    let class: usize =
+        policy.classes.serving(needed).filter(|_| needed <= policy.max_capacity())?;
+    let will_do: bool = is_measured && capacity <= policy.classes.size(class);
+    let need: usize = if will_do { policy.classes.holding(capacity) } else { class };
+    let others: u64 = store.kept_since_asked(entry.class());
+    let is_wanted: bool = policy.demand.outgrown(&policy.classes, need, others);
+    let has_room = || {
+        let with_it: Usage =
+            store.idle(store.classes()) + Usage::new(1, policy.classes.size(class));
+        with_it.fits_in(store.limit()) && !store.is_closed()
+    };
+    (is_wanted && !will_do && has_room()).then_some(class)
+}
+
+fn teach_adaptive(store: &BufferStore, used: usize, returns: u32) {
+    let policy: &BufferPolicy = store.policy();
+    if policy.adaptive.as_ref().is_some_and(|adaptive| adaptive.sample(used, returns)) {
+        let last: usize = policy.classes.holding(policy.max_capacity());
+        policy.demand.cap(last);
+        store.evict_all(last + 1..store.classes().end);
+    }
+}
+
+/// Ends a borrow before the buffer is shared, after which it could not be measured.
+#[inline(never)]
+pub(super) fn confirm(entry: &mut BufferEntry) {
+    let size: usize = entry.size();
+    entry.confirm(size);
+    let (used, capacity): (usize, usize) = (entry.bytes().len(), entry.bytes().capacity());
+    if capacity <= size || entry.is_outgrown() {
+        return;
+    }
+    // Measuring it would take allocations, and give an odd size. It is let go with its views.
+    match note_growth(entry, used, capacity, false).filter(|_| !entry.policy().wipe) {
+        Some(class) => {
+            entry.reclassify(class, entry.policy().classes.size(class));
+            entry.set_outgrown();
+        }
+        None => entry.reclassify(entry.class(), capacity),
+    }
+}
+
+#[inline]
+pub(super) fn is_sparse(used: usize, size: usize) -> bool {
+    used <= size / 4 && size - used > TOLERATED_WASTE
+}
+
+/// Whether a sparse payload that is about to be kept should be copied out of `entry`, because the
+/// pool is full of views and none is ending.
+pub(super) fn is_copy_due(entry: &BufferEntry) -> bool {
+    let policy: &BufferPolicy = entry.policy();
+    let is_due: bool =
+        policy.copies_due.fetch_update(Relaxed, Relaxed, |due| due.checked_sub(1)).is_ok();
+    is_due && !policy.wipe && !entry.store().reclaim(entry.class())
+}
+
+/// The slow path of a `BufferPool`'s get: the largest idle buffer up to the start, or a new one.
+pub(super) fn find_or_allocate(store: &BufferStore, search: Search) -> BufferEntry {
+    let policy: &BufferPolicy = store.policy();
+    let start: usize = policy.start();
+    if let Some(entry) = Entry::take(store, start, search) {
+        return entry;
+    }
+    // A large buffer is made only for a caller who has shown a need for it.
+    let small: usize = start.min(policy.classes.nearest(SMALL));
+    let new: usize = small.max(policy.classes.nearest(policy.capacity()));
+    let mut others = (0..=start.max(new)).rev().filter(|&class| class != start);
+    others
+        .find_map(|class| Entry::take(store, class, search))
+        .unwrap_or_else(|| allocate(store, new, Event::Miss))
+}
+
+/// An idle buffer of any class, the nearest to the start first.
+pub(super) fn find_any(store: &BufferStore) -> Option<BufferEntry> {
+    let start: usize = store.policy().start();
+    let mut classes = (0..=start).rev().chain(start + 1..store.classes().end);
+    classes.find_map(|class| Entry::take(store, class, Search::Thorough))
+}
+
+/// An idle or new buffer of at least `size` bytes, for a buffer in use to move into.
+pub(super) fn find_for_move(store: &BufferStore, size: usize) -> BufferEntry {
+    let policy: &BufferPolicy = store.policy();
+    let Some(class) = policy.classes.serving(size) else {
+        return allocate_oversize(store, size, Event::Adopted);
+    };
+    if policy.classes.min() == 0 {
+        policy.demand.leave_empty_class(class.min(policy.classes.nearest(SMALL)));
+    }
+    let idle: Option<BufferEntry> = Entry::take(store, class, Search::Internal);
+    idle.inspect(|_| store.record(class, Event::Adopted))
+        .unwrap_or_else(|| allocate(store, class, Event::Adopted))
+}
+
+#[inline]
+pub(crate) fn allocate(store: &BufferStore, class: usize, arrival: Event) -> BufferEntry {
+    let size: usize = store.policy().classes.size(class);
+    Entry::new(store, class, arrival, || (Storage::with_capacity(size), size))
+}
+
+/// A buffer above the maximum, which is counted with the last class.
+pub(crate) fn allocate_oversize(store: &BufferStore, size: usize, arrival: Event) -> BufferEntry {
+    Entry::new(store, store.policy().classes.last(), arrival, || {
+        (Storage::with_capacity(size), size)
+    })
+}
+
+/// Takes in a plain buffer as it is, with no allocation once the pool has a node to spare.
+pub(crate) fn adopt(store: &BufferStore, bytes: bytes::BytesMut, is_requested: bool) {
+    let policy: &BufferPolicy = store.policy();
+    let start: usize = policy.start();
+    let mut entry = Entry::new(store, start, Event::Adopted, || (Storage::unmeasured(bytes), 0));
+    entry.set_requested(is_requested);
+    let spare: usize = entry.spare();
+    let measured: Option<usize> = entry.reclaim();
+    if let Some(size) = measured {
+        match policy.class_for(&entry, size) {
+            Ok(class) if is_requested => policy.pin(class),
+            Ok(class) if class > start => {
+                policy.demand.outgrown(&policy.classes, class, store.kept_since_asked(start));
             }
-        };
+            Ok(_) | Err(_) => {}
+        }
+        entry.reclassify(start, size);
     }
-    match shelve(&mut entry, size, unused) {
-        Ok(()) => split_and_park(entry),
-        Err(reason) => entry.detach(reason).buffer.freeze(),
-    }
-}
-
-fn split_and_park(mut entry: Entry<BufferPolicy>) -> Bytes {
-    let frozen: Bytes = entry.share();
-    entry.park();
-    frozen
-}
-
-/// Charges the entry at `size` and moves it to the shelf for that, if there is one. What was used
-/// is told by the room left, since the length omits what has been read off the front.
-#[inline]
-fn shelve(entry: &mut Entry<BufferPolicy>, size: usize, unused: usize) -> Result<(), Event> {
-    let shelf: u8 = entry.policy().sizing.judge(size, size.saturating_sub(unused))?;
-    if shelf != entry.shelf {
-        entry.record(Event::Released);
-        entry.shelf = shelf;
-        entry.record(Event::Adopted);
-    }
-    entry.set_bytes(size);
-    entry.watched = entry.policy().watches;
-    Ok(())
+    inspect(entry, Return::Ordinary, measured, spare);
 }

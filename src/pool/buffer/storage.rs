@@ -5,50 +5,112 @@
 //! for a sole owner with enough room, and that is enough to find out.
 
 use std::mem;
+use std::sync::LazyLock;
 
 use bytes::buf::UninitSlice;
-use bytes::{Buf, BufMut, Bytes, BytesMut};
+use bytes::{Buf, BufMut, BytesMut};
+
+use crate::store::Unparked;
 
 /// What has been done to a buffer since it was last measured.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum View {
-    /// It is the sole view of the whole allocation, or if parked, will be once it is reclaimed.
+enum View {
+    /// Nothing: it is the sole view of the whole allocation.
     Whole,
-    /// It has been advanced or split. The allocation is the same, and until it is parked, so is
-    /// the view's end.
-    Narrowed,
-    /// It has grown to a size that is not known, which has left it the sole owner.
-    Grown,
-    /// Code that could do anything has had it.
-    Unknown,
+    /// It is still the sole view, of a part of it.
+    Advanced,
+    /// Other views may share it.
+    Split,
+    /// It may be another allocation, of any size.
+    Lost,
+    /// As `Lost`, and the pool would rather have a new one of a class size.
+    Outgrown,
 }
 
 #[repr(C)]
 pub(crate) struct Storage {
-    pub(super) buffer: BytesMut,
+    bytes: BytesMut,
     /// The low half of the address where the measured allocation ends.
     end: u32,
-    pub(super) view: View,
-    /// Whether the policy wants to see the next return, even if the size is known.
-    pub(super) watched: bool,
-    pub(super) shelf: u8,
+    view: View,
+    /// Code that could do anything has had the `BytesMut` since `view` was set.
+    is_borrowed: bool,
+    /// It has been split before, which makes freezing and thawing it free.
+    has_header: bool,
+    /// The caller asked for this size, so the buffer says nothing of what `get` should give.
+    is_requested: bool,
 }
 
 impl Storage {
-    /// `buffer` must be newly allocated.
-    pub(super) fn fresh(buffer: BytesMut, shelf: u8, watched: bool) -> Self {
-        Self { end: end_of(&buffer), buffer, view: View::Whole, watched, shelf }
+    pub(super) fn with_capacity(size: usize) -> Self {
+        Self::holding(BytesMut::with_capacity(size), View::Whole)
     }
 
-    /// Whether a return can keep it as it is. Written so as to compile to one comparison.
+    pub(super) fn unmeasured(bytes: BytesMut) -> Self {
+        Self::holding(bytes, View::Lost)
+    }
+
     #[inline]
-    pub(super) fn is_plain(&self) -> bool {
-        u16::from_ne_bytes([self.view as u8, self.watched.into()]) == 0
+    fn holding(bytes: BytesMut, view: View) -> Self {
+        let end: u32 = end_of(&bytes);
+        Self { bytes, end, view, is_borrowed: false, has_header: false, is_requested: false }
+    }
+
+    #[inline]
+    pub(super) fn bytes(&self) -> &BytesMut {
+        &self.bytes
+    }
+
+    /// For calls that stay within the view and do not move it.
+    #[inline]
+    pub(super) fn in_place(&mut self) -> &mut BytesMut {
+        &mut self.bytes
+    }
+
+    /// For calls that may do anything.
+    #[inline]
+    pub(super) fn borrow(&mut self) -> &mut BytesMut {
+        self.is_borrowed = true;
+        &mut self.bytes
+    }
+
+    pub(super) fn into_bytes(self) -> BytesMut {
+        self.bytes
     }
 
     #[inline]
     pub(super) fn spare(&self) -> usize {
-        self.buffer.capacity() - self.buffer.len()
+        self.bytes.capacity() - self.bytes.len()
+    }
+
+    #[inline]
+    pub(super) fn is_borrowed(&self) -> bool {
+        self.is_borrowed
+    }
+
+    /// Whether it is known to be the allocation that was measured.
+    #[inline]
+    pub(super) fn is_tracked(&self) -> bool {
+        !self.is_borrowed && !matches!(self.view, View::Lost | View::Outgrown)
+    }
+
+    #[inline]
+    pub(super) fn is_outgrown(&self) -> bool {
+        self.view == View::Outgrown
+    }
+
+    #[inline]
+    pub(super) fn is_requested(&self) -> bool {
+        self.is_requested
+    }
+
+    #[inline]
+    pub(super) fn set_requested(&mut self, is_requested: bool) {
+        self.is_requested = is_requested;
+    }
+
+    pub(super) fn set_outgrown(&mut self) {
+        self.view = View::Outgrown;
     }
 
     /// `BytesMut`'s own method reads the length again after the copy, which slows a serialiser's
@@ -56,151 +118,199 @@ impl Storage {
     #[inline]
     #[allow(unsafe_code)]
     pub(super) fn append_if_it_fits(&mut self, bytes: &[u8]) -> bool {
-        let len: usize = self.buffer.len();
-        let Some(room) = self.buffer.spare_capacity_mut().get_mut(..bytes.len()) else {
+        let len: usize = self.bytes.len();
+        let Some(room) = self.bytes.spare_capacity_mut().get_mut(..bytes.len()) else {
             return false;
         };
         UninitSlice::uninit(room).copy_from_slice(bytes);
         // SAFETY: that many bytes past the old length are in the buffer, and have been written.
-        unsafe { self.buffer.set_len(len + bytes.len()) };
+        unsafe { self.bytes.set_len(len + bytes.len()) };
         true
     }
 
     #[inline]
-    pub(super) fn narrow(&mut self) -> &mut BytesMut {
+    pub(super) fn advance(&mut self, count: usize) {
         if self.view == View::Whole {
-            self.view = View::Narrowed;
+            self.view = View::Advanced;
         }
-        &mut self.buffer
+        self.bytes.advance(count);
     }
 
-    /// For a call that is sure to need more room than the view has.
+    /// For a call that splits the view.
     #[inline]
-    pub(super) fn grow(&mut self) -> &mut BytesMut {
-        self.view = View::Grown;
-        &mut self.buffer
+    pub(super) fn share(&mut self) -> &mut BytesMut {
+        if matches!(self.view, View::Whole | View::Advanced) {
+            self.view = View::Split;
+        }
+        self.has_header = true;
+        &mut self.bytes
     }
 
+    /// As [`BytesMut::try_reclaim`], for more than the view has to spare.
+    pub(super) fn try_reclaim(&mut self, additional: usize, size: usize) -> bool {
+        let is_sole_owner: bool = self.bytes.try_reclaim(additional);
+        if is_sole_owner && self.is_tracked() && self.bytes.capacity() == size {
+            self.view = if self.ends_as_measured() { View::Whole } else { View::Lost };
+        }
+        is_sole_owner
+    }
+
+    /// Ends a borrow by finding out whether this is still the allocation of `size` bytes that was
+    /// measured. The contents stay where they are.
+    pub(super) fn confirm(&mut self, size: usize) {
+        self.is_borrowed = false;
+        let is_same: bool = self.looks_as_measured(size)
+            && match self.view {
+                View::Whole | View::Advanced => self.is_sole_owner(size) && !self.exceeds(size),
+                // A shared buffer cannot be asked. To mislead this, the parts must all have gone,
+                // and the buffer been enlarged and then cut back to end at the same address.
+                View::Split => true,
+                View::Lost | View::Outgrown => return,
+            };
+        if is_same && self.view == View::Whole && self.bytes.capacity() < size {
+            self.view = View::Advanced;
+        } else if !is_same && self.view != View::Outgrown {
+            self.view = View::Lost;
+        }
+    }
+
+    /// Ends a codec's borrow. Its frames share the buffer, so the view's end is all there is to go by.
+    #[cfg(feature = "codec")]
     #[inline]
-    pub(super) fn is_measured(&self) -> bool {
-        matches!(self.view, View::Whole | View::Narrowed)
+    pub(super) fn confirm_by_address(&mut self, size: usize) {
+        self.is_borrowed = false;
+        if self.is_tracked() {
+            self.view = if self.looks_as_measured(size) { View::Split } else { View::Lost };
+        }
     }
 
+    /// Empties the buffer, widens it to its whole allocation, and returns the size of that. `None`
+    /// if it is shared, in which case the view is left smaller than the allocation.
     #[inline]
-    pub(super) fn expose(&mut self) -> &mut BytesMut {
-        self.view = View::Unknown;
-        &mut self.buffer
-    }
-
-    /// Empties the buffer, widens it to its whole allocation, and returns the size of that.
-    /// `None` if it is shared, in which case the view is left smaller than the allocation.
     pub(super) fn reclaim(&mut self) -> Option<usize> {
-        let buffer: &mut BytesMut = &mut self.buffer;
-        buffer.clear();
-        let visible: usize = buffer.capacity();
-        if visible == 0 && buffer.as_ptr() == BytesMut::new().as_ptr() {
-            // Nothing is allocated, though an empty split may still share a header.
-            *buffer = BytesMut::new();
-        } else {
-            // `try_reclaim` agrees at once to what the view has, so ask for one byte more. Giving
-            // up a byte first means that a sole owner is sure to have it.
-            if visible > 0 {
-                buffer.put_u8(0);
-                buffer.advance(1);
-            }
-            let start: *const u8 = buffer.as_ptr();
-            if !buffer.try_reclaim(visible.max(1)) {
-                return None;
-            }
-            // A view that has been rewound is whole already.
-            if buffer.as_ptr() == start || end_of(buffer) != self.end {
-                widen(buffer);
-            }
+        self.bytes.clear();
+        if self.view == View::Whole && !self.is_borrowed {
+            return Some(self.bytes.capacity());
         }
-        self.end = end_of(&self.buffer);
-        self.view = View::Whole;
-        Some(self.buffer.capacity())
+        let visible: usize = self.bytes.capacity();
+        if visible > 0 {
+            // `try_reclaim` agrees at once to what the view has. Giving up a byte makes it look,
+            // and a sole owner is sure to get that byte back.
+            self.bytes.put_u8(0);
+            self.bytes.advance(1);
+        }
+        if self.bytes.try_reclaim(visible.max(1)) {
+            widen(&mut self.bytes);
+        } else if visible == 0 && self.bytes.as_ptr() == BytesMut::new().as_ptr() {
+            // Nothing is allocated, though an empty split may still share a header.
+            self.bytes = BytesMut::new();
+        } else {
+            return None;
+        }
+        (self.end, self.view, self.is_borrowed) = (end_of(&self.bytes), View::Whole, false);
+        Some(self.bytes.capacity())
     }
 
-    /// Splits the contents off, and leaves a view by which to take the allocation back.
+    /// Whether this shared view is sure to get all `size` bytes back when the others are gone.
     #[inline]
-    pub(super) fn share(&mut self) -> Bytes {
-        if self.view == View::Whole { self.share_whole() } else { self.buffer.split().freeze() }
-    }
-
-    /// A view at the front is reclaimed with no rewinding. It cannot show that the allocation is
-    /// larger than was thought, so this is only for one that is taken to be whole.
-    #[inline(always)]
-    pub(super) fn share_whole(&mut self) -> Bytes {
-        self.buffer.split_off(0).freeze()
+    pub(super) fn can_park(&mut self, size: usize) -> bool {
+        if self.view != View::Split {
+            return false;
+        }
+        if self.is_borrowed {
+            self.confirm(size);
+        }
+        self.view == View::Split && (self.bytes.capacity() > 0 || *EMPTY_VIEWS_SHARE)
     }
 
     /// Takes back the `size` bytes of a parked buffer, if its other views are gone.
-    #[inline(always)]
-    pub(super) fn unpark(&mut self, size: usize) -> bool {
-        let sole_owner: bool = self.buffer.try_reclaim(size);
-        if sole_owner && self.view != View::Whole {
-            let as_measured: bool = self.buffer.capacity() == size && self.ends_as_measured();
-            self.view = if as_measured { View::Whole } else { View::Unknown };
+    #[inline]
+    pub(super) fn unpark(&mut self, size: usize) -> Unparked {
+        if !self.bytes.try_reclaim(size) {
+            Unparked::StillShared
+        } else if self.bytes.capacity() == size && self.ends_as_measured() {
+            self.view = View::Whole;
+            Unparked::Settled
+        } else {
+            self.view = View::Lost;
+            Unparked::Unsettled
         }
-        sole_owner
     }
 
-    /// The size of the allocation behind a buffer whose contents must survive, given its size when
-    /// last measured. If it is shared there is no telling, and the contents come back frozen.
-    pub(super) fn measure_with_contents(&mut self, last_size: usize) -> Result<usize, Bytes> {
-        // Once split, a buffer freezes and thaws without allocating. Thawing succeeds only for a
-        // sole owner, and uncovers any room beyond the view.
-        drop(self.buffer.split_to(0));
-        self.buffer = mem::take(&mut self.buffer).freeze().try_into_mut()?;
-        if self.ends_as_measured() && !self.proves_larger_than(last_size) {
-            self.view = View::Narrowed;
-            return Ok(last_size);
+    /// Zeroes all that the view can reach.
+    pub(super) fn wipe(&mut self) {
+        self.bytes.clear();
+        #[cfg(feature = "zeroize")]
+        zeroize::Zeroize::zeroize(self.bytes.spare_capacity_mut());
+    }
+
+    #[inline]
+    fn ends_as_measured(&self) -> bool {
+        end_of(&self.bytes) == self.end
+    }
+
+    #[inline]
+    fn looks_as_measured(&self, size: usize) -> bool {
+        self.ends_as_measured() && self.bytes.capacity() <= size
+    }
+
+    /// False if that cannot be told without moving the contents.
+    fn is_sole_owner(&mut self, size: usize) -> bool {
+        let (capacity, spare): (usize, usize) = (self.bytes.capacity(), self.spare());
+        if capacity < size {
+            // Only a sole owner gets back a last byte that it has given up.
+            return spare > 0 && {
+                drop(self.bytes.split_off(capacity - 1));
+                self.bytes.try_reclaim(spare)
+            };
         }
-        Ok(self.rebase())
+        if !mem::replace(&mut self.has_header, true) {
+            drop(self.bytes.split_to(0));
+        }
+        // This takes no locked instruction, but gives nothing back if it fails. Only a view that
+        // was cut back to its old size can fail, so the copy is very rare.
+        match mem::take(&mut self.bytes).freeze().try_into_mut() {
+            Ok(thawed) => self.bytes = thawed,
+            Err(shared) => {
+                self.bytes = BytesMut::with_capacity(capacity);
+                self.bytes.extend_from_slice(&shared);
+            }
+        }
+        self.looks_as_measured(size)
     }
 
     /// A new allocation can end where a freed one did: large ones are mapped from the top down.
     /// This finds any room that the contents could move back into, so less than their length
     /// stays hidden.
-    fn proves_larger_than(&mut self, size: usize) -> bool {
-        self.buffer.capacity() > size || self.buffer.try_reclaim(size + 1 - self.buffer.len())
-    }
-
-    /// Moves the contents to the start of a whole allocation, and returns its size. That is the
-    /// same allocation for a sole owner, and otherwise a copy.
-    pub(super) fn rebase(&mut self) -> usize {
-        let whole: Vec<u8> = mem::take(&mut self.buffer).into();
-        self.buffer = Bytes::from(whole).into();
-        self.end = end_of(&self.buffer);
-        self.view = View::Whole;
-        self.buffer.capacity()
-    }
-
-    #[inline]
-    pub(super) fn ends_as_measured(&self) -> bool {
-        end_of(&self.buffer) == self.end
-    }
-
-    /// Zeroes all that the view can reach.
-    pub(super) fn wipe(&mut self) {
-        self.buffer.clear();
-        #[cfg(feature = "zeroize")]
-        zeroize::Zeroize::zeroize(self.buffer.spare_capacity_mut());
+    fn exceeds(&mut self, size: usize) -> bool {
+        self.bytes.try_reclaim(size + 1 - self.bytes.len())
     }
 }
 
+/// Whether the empty view that splitting a full buffer leaves still shares the allocation. bytes
+/// does not document that, and without it there would be nothing to park.
+static EMPTY_VIEWS_SHARE: LazyLock<bool> = LazyLock::new(|| {
+    let mut bytes = BytesMut::zeroed(1);
+    !bytes.split().freeze().is_unique()
+});
+
+/// Learns how this version of bytes behaves, so that a warm pool need not allocate to find out.
+pub(super) fn probe() {
+    LazyLock::force(&EMPTY_VIEWS_SHARE);
+}
+
 #[inline]
-fn end_of(buffer: &BytesMut) -> u32 {
-    buffer.as_ptr().addr().wrapping_add(buffer.capacity()) as u32
+fn end_of(bytes: &BytesMut) -> u32 {
+    bytes.as_ptr().addr().wrapping_add(bytes.capacity()) as u32
 }
 
 /// Grows an empty sole owner's view to the whole allocation. If the tail was split off and
 /// dropped, `try_reclaim` gives exactly what is asked, so search for the most that it will give.
-fn widen(buffer: &mut BytesMut) {
+#[inline]
+fn widen(bytes: &mut BytesMut) {
     let mut step: usize = 1;
     while step > 0 {
-        let granted: bool = buffer.try_reclaim(buffer.capacity().saturating_add(step));
+        let granted: bool = bytes.try_reclaim(bytes.capacity().saturating_add(step));
         step = if granted { step.saturating_mul(2) } else { step / 2 };
     }
 }
@@ -209,26 +319,28 @@ fn widen(buffer: &mut BytesMut) {
 mod tests {
     use super::*;
 
-    /// The last 100 bytes of an allocation of 8,192.
+    /// The last 100 bytes of an allocation of 8,192, with one to spare.
     fn advanced_storage() -> Storage {
-        let mut storage: Storage = Storage::fresh(BytesMut::with_capacity(8192), 0, false);
-        storage.expose().put_bytes(7, 8192);
-        storage.buffer.advance(8092);
+        let mut storage = Storage::with_capacity(8192);
+        storage.borrow().put_bytes(7, 8191);
+        storage.bytes.advance(8091);
         storage
     }
 
     #[test]
-    fn a_larger_allocation_with_the_same_end_is_measured_again() {
-        let mut storage: Storage = advanced_storage();
-        assert_eq!(storage.measure_with_contents(1024), Ok(8192));
-        assert_eq!(storage.buffer[..], [7; 100]);
+    fn a_larger_allocation_with_the_same_end_is_not_taken_for_the_old_one() {
+        let mut storage = advanced_storage();
+        storage.confirm(1024);
+        assert!(!storage.is_tracked());
+        assert_eq!(storage.bytes[..], [7; 100]);
     }
 
     #[test]
-    fn the_same_allocation_is_measured_without_moving_its_contents() {
-        let mut storage: Storage = advanced_storage();
-        let contents: *const u8 = storage.buffer.as_ptr();
-        assert_eq!(storage.measure_with_contents(8192), Ok(8192));
-        assert_eq!(storage.buffer.as_ptr(), contents);
+    fn the_same_allocation_is_confirmed_without_moving_its_contents() {
+        let mut storage = advanced_storage();
+        let contents = storage.bytes.as_ptr();
+        storage.confirm(8192);
+        assert!(storage.is_tracked());
+        assert_eq!((storage.bytes.as_ptr(), storage.spare()), (contents, 1));
     }
 }

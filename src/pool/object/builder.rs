@@ -3,12 +3,12 @@
 use std::fmt;
 use std::time::Duration;
 
-use super::Pool;
 use super::policy::Hooks;
+use super::{Pool, create};
 use crate::ConfigError;
 use crate::pool::config::{Settings, setters};
 use crate::pool::handle::{Handle, StartTimer, start_timer};
-use crate::store::{Bounds, Store};
+use crate::store::{Event, Store};
 
 /// Builds a [`Pool`]. Hooks run on the thread that uses the pool, with no lock held, and may use
 /// the pool themselves.
@@ -33,8 +33,7 @@ pub struct PoolBuilder<T> {
 
 impl<T> PoolBuilder<T> {
     pub(super) fn new(create: impl Fn() -> T + Send + Sync + 'static) -> Self {
-        let hooks: Hooks<T> =
-            Hooks { create: Box::new(create), keep: None, reset: None, destroy: None };
+        let hooks = Hooks { create: Box::new(create), keep: None, reset: None, destroy: None };
         Self { settings: Settings::default(), hooks, start_timer: None }
     }
 
@@ -80,10 +79,9 @@ impl<T> PoolBuilder<T> {
     pub fn build(self) -> Result<Pool<T>, ConfigError> {
         let Self { settings, hooks, start_timer } = self;
         settings.check(0)?;
-        let bounds: Bounds = Bounds::one_shelf(settings.max_idle, 0);
-        let handle: Handle<Hooks<T>> =
-            Handle::new(Store::new(hooks, bounds), settings.idle_timeout, start_timer)?;
-        handle.prefill(settings.prefill, || ((handle.store.policy().create)(), 0));
+        let store = Store::new(hooks, &[0], settings.bounds(0), false);
+        let handle = Handle::new(store, settings.idle_timeout, start_timer)?;
+        handle.prefill(settings.prefill, |store| create(store, Event::Adopted));
         Ok(Pool { handle })
     }
 }

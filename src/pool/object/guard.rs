@@ -4,7 +4,7 @@ use std::fmt;
 use std::ops::{Deref, DerefMut};
 
 use super::policy::Hooks;
-use crate::store::{Event, Loan};
+use crate::store::{Event, Guard};
 
 /// A value that returns to its [`Pool`](crate::Pool) when dropped.
 ///
@@ -18,31 +18,31 @@ use crate::store::{Event, Loan};
 /// assert_eq!(pool.idle(), 0);
 /// ```
 pub struct Pooled<T> {
-    pub(super) loan: Loan<Hooks<T>>,
+    pub(super) guard: Guard<Hooks<T>>,
 }
 
 impl<T> Pooled<T> {
     #[inline]
-    pub(super) fn new(loan: Loan<Hooks<T>>) -> Self {
-        Self { loan }
+    pub(super) fn new(guard: Guard<Hooks<T>>) -> Self {
+        Self { guard }
     }
 
     /// As dropping it, but never takes a busy pool for a full one. May wait briefly.
     #[cfg(feature = "limit")]
     #[inline]
     pub(crate) fn return_exactly(this: Self) {
-        this.loan.return_exactly();
+        this.guard.finish(crate::store::Return::Exact, false);
     }
 
     /// Takes the value out of the pool for good. No hook sees it.
     #[must_use = "use `Pooled::discard` to destroy the value"]
     pub fn detach(this: Self) -> T {
-        this.loan.into_entry().detach(Event::Released)
+        this.guard.into_entry().detach()
     }
 
     /// Destroys the value instead of returning it.
     pub fn discard(this: Self) {
-        this.loan.into_entry().discard(Event::Released);
+        this.guard.into_entry().discard(Event::Released);
     }
 }
 
@@ -51,14 +51,14 @@ impl<T> Deref for Pooled<T> {
 
     #[inline]
     fn deref(&self) -> &T {
-        &self.loan
+        &self.guard
     }
 }
 
 impl<T> DerefMut for Pooled<T> {
     #[inline]
     fn deref_mut(&mut self) -> &mut T {
-        self.loan.contents().0
+        self.guard.contents().0
     }
 }
 

@@ -10,7 +10,8 @@ use std::fmt;
 
 use super::config::or_panic;
 use super::handle::{Handle, common_methods};
-use crate::store::{Entry, Event, Loan};
+use crate::store::{Entry, Event, Guard, Search, Store};
+use crate::sync::Arc;
 pub use builder::PoolBuilder;
 pub use guard::Pooled;
 use policy::Hooks;
@@ -70,14 +71,15 @@ impl<T> Pool<T> {
     #[inline(always)]
     #[must_use]
     pub fn get(&self) -> Pooled<T> {
-        Pooled::new(self.handle.store.first_shelf().take_or(|| self.create()))
+        self.get_by(Search::Get)
     }
 
     /// An idle value, never a new one. It can overlook one that another thread is moving.
     #[inline(always)]
     #[must_use]
     pub fn try_get(&self) -> Option<Pooled<T>> {
-        self.handle.store.first_shelf().take().map(Pooled::new)
+        let search = || Entry::take(&self.handle.store, 0, Search::Thorough).ok_or(());
+        Guard::get(&self.handle.store, 0, search).ok().map(Pooled::new)
     }
 
     /// `count` values, as from [`get`](Self::get). Each is taken when the iterator reaches it.
@@ -87,7 +89,7 @@ impl<T> Pool<T> {
 
     /// Adopts a value, through the same hooks as any other return.
     pub fn put(&self, value: T) {
-        drop(self.wrap(value, Event::Adopted));
+        drop(Guard::new(Entry::new(&self.handle.store, 0, Event::Adopted, || (value, 0))));
     }
 
     common_methods!(Pooled<T>);
@@ -96,16 +98,20 @@ impl<T> Pool<T> {
     #[cfg(feature = "limit")]
     #[inline]
     pub(crate) fn get_exactly(&self) -> Pooled<T> {
-        Pooled::new(self.handle.store.first_shelf().take_exactly_or(|| self.create()))
+        self.get_by(Search::Exact)
     }
 
-    fn create(&self) -> Entry<Hooks<T>> {
-        Entry::new(&self.handle.store, (self.handle.store.policy().create)(), 0, Event::Miss)
+    #[inline(always)]
+    fn get_by(&self, search: Search) -> Pooled<T> {
+        let store: &Arc<Store<Hooks<T>>> = &self.handle.store;
+        let search =
+            move || Entry::take(store, 0, search).unwrap_or_else(|| create(store, Event::Miss));
+        Pooled::new(Guard::get_or(store, 0, search))
     }
+}
 
-    fn wrap(&self, value: T, arrival: Event) -> Pooled<T> {
-        Pooled::new(Loan::new(Entry::new(&self.handle.store, value, 0, arrival)))
-    }
+fn create<T>(store: &Arc<Store<Hooks<T>>>, arrival: Event) -> Entry<Hooks<T>> {
+    Entry::new(store, 0, arrival, || ((store.policy().create)(), 0))
 }
 
 impl<T> Clone for Pool<T> {

@@ -2,7 +2,7 @@
 
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
-use crate::store::{Entry, Event, Policy};
+use crate::store::{Entry, Event, Policy, Recycle};
 use crate::unwind;
 
 type Create<T> = Box<dyn Fn() -> T + Send + Sync>;
@@ -24,9 +24,18 @@ impl<T> RefUnwindSafe for Hooks<T> {}
 impl<T> Policy for Hooks<T> {
     type Item = T;
 
+    fn destroy(&self, value: T) {
+        unwind::contain(|| match &self.destroy {
+            Some(destroy) => destroy(value),
+            None => drop(value),
+        });
+    }
+}
+
+impl<T> Recycle for Hooks<T> {
     #[inline]
     fn reset(entry: Entry<Self>) -> Option<Entry<Self>> {
-        let mut unfit: UnfitUnlessTaken<T> = UnfitUnlessTaken(Some(entry));
+        let mut unfit = UnfitUnlessTaken(Some(entry));
         let (value, hooks): (&mut T, &Self) = unfit.0.as_mut()?.parts();
         if hooks.keep.as_ref().is_some_and(|keep| !keep(value)) {
             return None;
@@ -35,17 +44,6 @@ impl<T> Policy for Hooks<T> {
             reset(value);
         }
         unfit.0.take()
-    }
-
-    fn usual_bytes(&self, _shelf: usize) -> Option<usize> {
-        Some(0)
-    }
-
-    fn destroy(&self, value: T) {
-        unwind::contain(|| match &self.destroy {
-            Some(destroy) => destroy(value),
-            None => drop(value),
-        });
     }
 }
 

@@ -2,12 +2,12 @@
 
 use std::alloc::Layout;
 
-use super::SlicePool;
 use super::policy::SlicePolicy;
+use super::{SlicePool, allocate};
 use crate::ConfigError;
 use crate::pool::config::{Settings, at_most, setters};
 use crate::pool::handle::{Handle, start_timer};
-use crate::store::{Bounds, MAX_BYTES, Store};
+use crate::store::{Event, MAX_BYTES, Store};
 
 /// The largest page in common use.
 const MAX_ALIGN: usize = 64 * 1024;
@@ -75,14 +75,13 @@ impl SlicePoolBuilder {
         at_most("width", width, largest - payload_start, "the largest buffer, less the header")?;
         settings.check(payload_start + width)?;
 
-        let layout: Layout = Layout::from_size_align(payload_start + width, align)
+        let layout = Layout::from_size_align(payload_start + width, align)
             .expect("the size and alignment have been checked");
-        let policy: SlicePolicy =
+        let policy =
             SlicePolicy { layout, header_start: payload_start - header, payload_start, wipe };
-        let bounds: Bounds = Bounds::one_shelf(settings.max_idle, settings.max_idle_bytes);
-        let handle: Handle<SlicePolicy> =
-            Handle::new(Store::new(policy, bounds), settings.idle_timeout, Some(start_timer))?;
-        handle.prefill(settings.prefill, || handle.store.policy().fresh());
+        let store = Store::new(policy, &[layout.size()], settings.bounds(0), false);
+        let handle = Handle::new(store, settings.idle_timeout, Some(start_timer))?;
+        handle.prefill(settings.prefill, |store| allocate(store, Event::Adopted));
         Ok(SlicePool { handle })
     }
 }

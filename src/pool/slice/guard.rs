@@ -6,7 +6,7 @@ use std::ops::{Deref, DerefMut, Range};
 use bytes::Bytes;
 
 use super::policy::{Frame, SlicePolicy};
-use crate::store::{Entry, Event, Loan};
+use crate::store::{Entry, Event, Guard};
 
 /// A fixed-width slice that returns to its pool when dropped, on any thread.
 ///
@@ -22,36 +22,45 @@ use crate::store::{Entry, Event, Loan};
 /// # Ok::<(), bpool::ConfigError>(())
 /// ```
 pub struct Slice {
-    pub(super) loan: Loan<SlicePolicy>,
+    pub(super) guard: Guard<SlicePolicy>,
 }
 
 impl Slice {
     #[inline]
-    pub(super) fn new(loan: Loan<SlicePolicy>) -> Self {
-        Self { loan }
+    pub(super) fn new(guard: Guard<SlicePolicy>) -> Self {
+        Self { guard }
     }
 
     /// As dropping it, but never takes a busy pool for a full one. May wait briefly.
     #[cfg(feature = "limit")]
     #[inline]
     pub(crate) fn return_exactly(this: Self) {
-        this.loan.return_exactly();
+        this.guard.finish(crate::store::Return::Exact, false);
     }
 
     /// Takes the header and payload out of the pool for good. Copies only in a pool with an
     /// alignment.
     #[must_use = "use `Slice::discard` to free the slice"]
-    pub fn detach(this: Self) -> Vec<u8> {
-        let wanted: Range<usize> = this.header_and_payload();
-        let mut bytes: Vec<u8> = this.loan.into_entry().detach(Event::Released).block.into_vec();
+    pub fn detach(self) -> Vec<u8> {
+        let wanted: Range<usize> = self.header_and_payload();
+        let mut entry: Entry<SlicePolicy> = self.guard.into_entry();
+        let (frame, policy): (&mut Frame, &SlicePolicy) = entry.parts();
+        if policy.layout.align() > 1 {
+            let copy: Vec<u8> = frame.block[wanted].to_vec();
+            policy.wipe_if_asked(&mut frame.block);
+            entry.discard(Event::Released);
+            return copy;
+        }
+        // What was truncated stays in the vector's spare room, where the caller cannot see it.
+        policy.wipe_if_asked(&mut frame.block[wanted.end..]);
+        let mut bytes: Vec<u8> = entry.detach().block.into_vec();
         bytes.truncate(wanted.end);
-        bytes.drain(..wanted.start);
         bytes
     }
 
     /// Frees the slice instead of returning it.
-    pub fn discard(this: Self) {
-        let mut entry: Entry<SlicePolicy> = this.loan.into_entry();
+    pub fn discard(self) {
+        let mut entry: Entry<SlicePolicy> = self.guard.into_entry();
         let (frame, policy): (&mut Frame, &SlicePolicy) = entry.parts();
         policy.wipe_if_asked(&mut frame.block);
         entry.discard(Event::Released);
@@ -60,13 +69,13 @@ impl Slice {
     /// Turns the payload into [`Bytes`] with no copy, for one small allocation. The slice stays in
     /// use until the last clone or slice of that is gone, and then returns to the pool.
     #[must_use]
-    pub fn freeze(this: Self) -> Bytes {
-        Bytes::from_owner(this)
+    pub fn freeze(self) -> Bytes {
+        Bytes::from_owner(self)
     }
 
     /// As [`Slice::freeze`], with the header in front.
     #[must_use]
-    pub fn freeze_with_header(this: Self) -> Bytes {
+    pub fn freeze_with_header(self) -> Bytes {
         struct WithHeader(Slice);
 
         impl AsRef<[u8]> for WithHeader {
@@ -75,27 +84,27 @@ impl Slice {
             }
         }
 
-        Bytes::from_owner(WithHeader(this))
+        Bytes::from_owner(WithHeader(self))
     }
 
     /// Shortens the payload to `len` bytes, if it is longer. The next user gets the full width.
     #[inline]
     pub fn truncate(&mut self, len: usize) {
-        self.loan.contents().0.payload_end = self.loan.payload_start + len.min(self.len());
+        self.guard.contents().0.payload_end = self.guard.payload_start + len.min(self.len());
     }
 
     /// The header room.
     #[inline]
     #[must_use]
     pub fn header(&self) -> &[u8] {
-        &self.loan.block[self.loan.policy().header_start..self.loan.payload_start]
+        &self.guard.block[self.guard.policy().header_start..self.guard.payload_start]
     }
 
     /// The header room, to write to.
     #[inline]
     #[must_use]
     pub fn header_mut(&mut self) -> &mut [u8] {
-        let (frame, policy): (&mut Frame, &SlicePolicy) = self.loan.contents();
+        let (frame, policy): (&mut Frame, &SlicePolicy) = self.guard.contents();
         &mut frame.block[policy.header_start..frame.payload_start]
     }
 
@@ -103,7 +112,7 @@ impl Slice {
     #[inline]
     #[must_use]
     pub fn with_header(&self) -> &[u8] {
-        &self.loan.block[self.header_and_payload()]
+        &self.guard.block[self.header_and_payload()]
     }
 
     /// The header and the payload together, to receive into.
@@ -111,12 +120,12 @@ impl Slice {
     #[must_use]
     pub fn with_header_mut(&mut self) -> &mut [u8] {
         let range: Range<usize> = self.header_and_payload();
-        &mut self.loan.contents().0.block[range]
+        &mut self.guard.contents().0.block[range]
     }
 
     #[inline]
     fn header_and_payload(&self) -> Range<usize> {
-        self.loan.policy().header_start..self.loan.payload_end
+        self.guard.policy().header_start..self.guard.payload_end
     }
 }
 
@@ -125,14 +134,14 @@ impl Deref for Slice {
 
     #[inline]
     fn deref(&self) -> &[u8] {
-        &self.loan.block[self.loan.payload_start..self.loan.payload_end]
+        &self.guard.block[self.guard.payload_start..self.guard.payload_end]
     }
 }
 
 impl DerefMut for Slice {
     #[inline]
     fn deref_mut(&mut self) -> &mut [u8] {
-        let frame: &mut Frame = self.loan.contents().0;
+        let frame: &mut Frame = self.guard.contents().0;
         &mut frame.block[frame.payload_start..frame.payload_end]
     }
 }

@@ -11,11 +11,12 @@ use std::fmt;
 
 use super::config::or_panic;
 use super::handle::{Handle, common_methods};
-use crate::store::{Entry, Event, Loan};
+use crate::store::{Entry, Event, Guard, Return, Search, Store};
+use crate::sync::Arc;
 use block::Block;
 pub use builder::SlicePoolBuilder;
 pub use guard::Slice;
-use policy::{Frame, SlicePolicy};
+use policy::SlicePolicy;
 
 /// A pool of byte slices of one width, for datagrams and disk blocks. Cloning gives another
 /// handle to the same pool.
@@ -55,21 +56,21 @@ impl SlicePool {
     #[inline(always)]
     #[must_use]
     pub fn get(&self) -> Slice {
-        self.handle.store.first_shelf().take().map_or_else(|| self.allocate(), zeroed)
+        self.find(Search::Get).map_or_else(|| self.allocate(), zeroed)
     }
 
     /// As [`get`](Self::get), but not zeroed: it may hold an earlier user's bytes.
     #[inline(always)]
     #[must_use]
     pub fn get_dirty(&self) -> Slice {
-        Slice::new(self.handle.store.first_shelf().take_or(|| self.make()))
+        self.find(Search::Get).unwrap_or_else(|| self.allocate())
     }
 
     /// An idle slice, zeroed, never a new one. It can overlook one that another thread is moving.
     #[inline(always)]
     #[must_use]
     pub fn try_get(&self) -> Option<Slice> {
-        self.handle.store.first_shelf().take().map(zeroed)
+        self.find(Search::Thorough).map(zeroed)
     }
 
     /// `count` slices, as from [`get`](Self::get). Each is taken when the iterator reaches it.
@@ -89,9 +90,9 @@ impl SlicePool {
         let refusal: Event = match bytes.capacity().cmp(&policy.layout.size()) {
             Ordering::Equal if bytes.as_ptr().addr() % policy.layout.align() == 0 => {
                 bytes.resize(bytes.capacity(), 0);
-                let (frame, size): (Frame, usize) =
-                    policy.frame(Block::from(bytes.into_boxed_slice()));
-                return Entry::new(&self.handle.store, frame, size, Event::Adopted).keep();
+                let frame = || policy.frame(Block::from(bytes.into_boxed_slice()));
+                let entry = Entry::new(&self.handle.store, 0, Event::Adopted, frame);
+                return entry.keep(Return::Ordinary, false);
             }
             Ordering::Greater => Event::Oversize,
             Ordering::Equal | Ordering::Less => Event::Unfit,
@@ -113,23 +114,28 @@ impl SlicePool {
     #[cfg(feature = "limit")]
     #[inline]
     pub(crate) fn get_exactly(&self) -> Slice {
-        self.handle.store.first_shelf().take_exactly().map_or_else(|| self.allocate(), zeroed)
+        self.find(Search::Exact).map_or_else(|| self.allocate(), zeroed)
+    }
+
+    #[inline(always)]
+    fn find(&self, search: Search) -> Option<Slice> {
+        let search = move || Entry::take(&self.handle.store, 0, search).ok_or(());
+        Guard::get(&self.handle.store, 0, search).ok().map(Slice::new)
     }
 
     #[cold]
     #[inline(never)]
     fn allocate(&self) -> Slice {
-        Slice::new(Loan::new(self.make()))
-    }
-
-    fn make(&self) -> Entry<SlicePolicy> {
-        Entry::new_with(&self.handle.store, Event::Miss, || self.handle.store.policy().fresh())
+        Slice::new(Guard::new(allocate(&self.handle.store, Event::Miss)))
     }
 }
 
+fn allocate(store: &Arc<Store<SlicePolicy>>, arrival: Event) -> Entry<SlicePolicy> {
+    Entry::new(store, 0, arrival, || store.policy().fresh())
+}
+
 #[inline]
-fn zeroed(loan: Loan<SlicePolicy>) -> Slice {
-    let mut slice: Slice = Slice::new(loan);
+fn zeroed(mut slice: Slice) -> Slice {
     slice.with_header_mut().fill(0);
     slice
 }

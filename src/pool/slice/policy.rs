@@ -3,7 +3,7 @@
 use std::alloc::Layout;
 
 use super::block::Block;
-use crate::store::{Entry, Policy};
+use crate::store::{Entry, Policy, Recycle, Return};
 
 /// A block is padding, then header, then payload. The padding aligns the payload.
 pub(crate) struct SlicePolicy {
@@ -45,24 +45,21 @@ impl SlicePolicy {
 impl Policy for SlicePolicy {
     type Item = Frame;
 
-    #[inline(always)]
+    #[inline]
     fn is_settled(&self, _frame: &Frame) -> bool {
         !self.wipe
     }
+}
 
+impl Recycle for SlicePolicy {
     #[inline]
-    fn inspect(mut entry: Entry<Self>) -> Option<Entry<Self>> {
-        let (frame, policy): (&mut Frame, &Self) = entry.parts();
-        policy.wipe_if_asked(&mut frame.block);
-        Some(entry)
-    }
-
-    #[inline(always)]
     fn renew(frame: &mut Frame) {
         frame.payload_end = frame.block.len();
     }
 
-    fn usual_bytes(&self, _shelf: usize) -> Option<usize> {
-        (!self.wipe).then_some(self.layout.size())
+    fn recycle(mut entry: Entry<Self>, by: Return) {
+        let (frame, policy): (&mut Frame, &Self) = entry.parts();
+        policy.wipe_if_asked(&mut frame.block);
+        entry.keep(by, false);
     }
 }
