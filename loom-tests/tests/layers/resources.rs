@@ -107,8 +107,10 @@ fn behind_a_hung_factory_a_return_races_the_first_waiter_s_cancellation() {
         );
         let other = pool.clone();
         let next = thread::spawn(move || *other.acquire_blocking().unwrap());
-        drop((only, cancelled));
+        let returner = thread::spawn(|| drop(only));
+        drop(cancelled);
         assert_eq!(next.join().unwrap(), 7);
+        returner.join().unwrap();
     });
 }
 
