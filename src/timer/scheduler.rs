@@ -250,7 +250,7 @@ mod tests {
     use crate::timer::{PerProcess, Timer};
 
     #[test]
-    fn a_child_runs_jobs_though_the_lock_was_held_at_the_fork() {
+    fn a_forked_child_runs_jobs_though_the_lock_was_held() {
         // A child can also inherit a lock of std's from another test's thread, if rarely.
         assert!((0..3).any(|_| child_runs_a_job()));
     }
