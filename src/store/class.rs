@@ -12,10 +12,10 @@ use super::parked::Park;
 use super::shard::{Locked, Shard};
 use super::stack::Stack;
 use super::usage::Usage;
-use crate::sync::unmodelled::AtomicU64;
+use crate::sync::unmodelled::{self, AtomicU64};
 use crate::sync::{
-    AtomicBool, AtomicUsize, Denied, MODEL, OnceBox, Ordering, ShardLock, spin_loop, thread_index,
-    yield_now,
+    AtomicBool, AtomicUsize, Denied, Entered, MODEL, OnceBox, Ordering, ShardLock, spin_loop,
+    thread_index, yield_now,
 };
 
 /// The polls of parked entries that a miss pays for. With no more than this parked, it polls all.
@@ -24,6 +24,10 @@ const POLLS_PER_MISS: usize = if MODEL { 2 } else { 64 };
 /// Tries at a home shard that somebody else is in. A visit is usually over within the microsecond
 /// that these take.
 const HOME_RETRIES: usize = if MODEL { 0 } else { 64 };
+
+/// The cache misses of a visit to the depot take as long as a hundred gets, so no magazine is
+/// smaller than this. A pool that cannot fill two of them has no depot.
+const LEAST_MAGAZINE: usize = if MODEL { 1 } else { 64 };
 
 const MOST_SHARDS: usize = if MODEL { 2 } else { thread_index::EXCLUSIVE };
 
@@ -55,6 +59,14 @@ pub(super) enum IfInUse {
     Wait,
 }
 
+#[derive(Clone, Copy)]
+pub(super) struct Options {
+    /// Whether a few returns are inspected although they need not be.
+    pub(super) is_sampled: bool,
+    pub(super) may_bias: bool,
+    pub(super) max_idle: usize,
+}
+
 #[repr(C)]
 pub(super) struct Class<T> {
     /// One slot for each thread index that can be owned.
@@ -63,14 +75,17 @@ pub(super) struct Class<T> {
     unit: Usage,
     /// No slot from this one on is filled, so searches stop here.
     reach: AtomicUsize,
-    /// Made along with the second shard.
+    /// Made once two threads use the class, and it has made entries enough to fill a magazine.
     depot: OnceBox<Depot<T>>,
+    /// Counts only that far.
+    entries_made: unmodelled::AtomicUsize,
+    /// Set by the first lease. Until then there is nothing to search for.
+    is_used: AtomicBool,
     /// Held to add a shard, and to keep one from being added.
     roster: ShardLock<()>,
     /// Set before a sweep passes through the roster and the shards, whose locks publish it.
     closed: AtomicBool,
-    is_sampled: bool,
-    may_bias: bool,
+    options: Options,
     /// For events that no shard is at hand to count.
     counters: Counters,
     trimmed: AtomicU64,
@@ -78,16 +93,17 @@ pub(super) struct Class<T> {
 }
 
 impl<T: Park> Class<T> {
-    pub(super) fn new(size: usize, is_sampled: bool, may_bias: bool) -> Self {
+    pub(super) fn new(size: usize, options: Options) -> Self {
         let class = Self {
             shards: iter::repeat_with(OnceBox::new).take(thread_index::count()).collect(),
             unit: Usage::new(1, size),
             reach: AtomicUsize::new(0),
             depot: OnceBox::new(),
+            entries_made: unmodelled::AtomicUsize::new(0),
+            is_used: AtomicBool::new(false),
             roster: ShardLock::new((), false),
             closed: AtomicBool::new(false),
-            is_sampled,
-            may_bias,
+            options,
             counters: Counters::default(),
             trimmed: AtomicU64::new(0),
             evicted: AtomicU64::new(0),
@@ -115,6 +131,13 @@ impl<T: Park> Class<T> {
         unsafe { self.shards.get(thread_index::peek())?.get()?.enter_quickly() }
     }
 
+    /// As [`Self::enter_own`], by any way in.
+    #[inline(always)]
+    pub(super) fn enter_own_slowly(&self) -> Option<Locked<'_, T>> {
+        // SAFETY: as in `enter_own`.
+        unsafe { self.shards.get(thread_index::peek())?.get()?.enter(true) }.ok()
+    }
+
     /// The shard where this thread starts, which it may share with others. It is made on first use.
     #[inline]
     pub(super) fn home(&self) -> Option<&Shard<T>> {
@@ -128,17 +151,43 @@ impl<T: Park> Class<T> {
         self.home().and_then(|home| self.enter(home).ok()).or_else(|| self.enter_any())
     }
 
+    /// Takes any entry from this thread's own shard, which is all that a thread that freezes its
+    /// buffers nearly ever needs.
+    #[inline(always)]
+    pub(super) fn take_own(&self) -> Option<Box<Node<T>>> {
+        let mut own: Locked<'_, T> = self.enter_own_slowly()?;
+        self.hand_out(&mut own, Search::Get)
+    }
+
     /// Takes an entry from the home shard, else the depot, else another shard.
     #[inline]
     pub(super) fn take(&self, search: Search, budget: &Budget) -> Option<Box<Node<T>>> {
-        let home: Option<&Shard<T>> = self.shards[self.home_index()].get();
-        if let Some(mut own) = home.filter(|home| home.has_idle()).and_then(|h| self.enter(h).ok())
-        {
-            if let Some(node) = hand_out(&mut own, search) {
-                return Some(node);
-            }
+        // A plain miss enters no shard: it reads what they have published.
+        let has_any: bool =
+            self.used_shards().any(Shard::has_idle) || self.stocked_depot().is_some();
+        let node: Option<Box<Node<T>>> = if has_any { self.search(search, budget) } else { None };
+        #[cfg(feature = "limit")]
+        if node.is_none() && search == Search::Exact {
+            return self.take_exactly();
         }
-        self.take_from_others(search, budget)
+        node
+    }
+
+    #[inline]
+    pub(super) fn depot(&self) -> Option<&Depot<T>> {
+        self.depot.get()
+    }
+
+    /// Makes what a new entry may need. That comes before the entry, since a small block above a
+    /// large one pins the heap.
+    #[inline]
+    pub(super) fn prepare_for_entry(&self) {
+        self.home();
+        match self.entries_made.load(Ordering::Relaxed) {
+            made if made < LEAST_MAGAZINE => self.entries_made.store(made + 1, Ordering::Relaxed),
+            _ if self.depot.get().is_none() => self.add_depot_if_due(),
+            _ => {}
+        }
     }
 
     #[inline]
@@ -155,7 +204,7 @@ impl<T: Park> Class<T> {
 
     /// Parked entries included. A batch that moves meanwhile can be counted twice.
     pub(super) fn idle(&self) -> Usage {
-        self.shards().map(Shard::idle).chain(self.depot.get().map(Depot::idle)).sum()
+        self.used_shards().map(Shard::idle).chain(self.depot.get().map(Depot::idle)).sum()
     }
 
     /// How many threads have used this class.
@@ -165,8 +214,8 @@ impl<T: Park> Class<T> {
 
     /// Makes `own`, a shard of this class, cover `usage` from what the budget has left.
     pub(super) fn lease(&self, own: &mut Locked<'_, T>, usage: Usage, budget: &Budget) -> bool {
-        if let Some(depot) = self.depot.get() {
-            own.spill(depot);
+        if !self.is_used.load(Ordering::Relaxed) {
+            self.is_used.store(true, Ordering::Relaxed);
         }
         own.extend_lease(budget, usage)
     }
@@ -223,7 +272,7 @@ impl<T: Park> Class<T> {
         };
         let mut is_depot_stocked: bool = self.stocked_depot().is_some();
         let mut swept = Usage::ZERO;
-        for shard in self.shards() {
+        for shard in self.used_shards() {
             if !shard.has_idle() && !is_depot_stocked {
                 continue;
             }
@@ -270,7 +319,7 @@ impl<T: Park> Class<T> {
         self.with_all(IfInUse::Wait, |all| {
             all.iter_mut().flatten().filter(|_| !self.is_closed()).find_map(|shard| {
                 self.empty_depot_into(shard);
-                hand_out(shard, Search::Thorough)
+                self.hand_out(shard, Search::Thorough)
             })
         })?
     }
@@ -279,6 +328,7 @@ impl<T: Park> Class<T> {
     #[cfg(feature = "limit")]
     #[cold]
     pub(super) fn lease_exactly(&self, usage: Usage, budget: &Budget) -> Option<Locked<'_, T>> {
+        self.is_used.store(true, Ordering::Relaxed);
         while self.home().is_none() {
             yield_now();
         }
@@ -290,50 +340,57 @@ impl<T: Park> Class<T> {
     }
 
     #[inline(never)]
-    fn take_from_others(&self, search: Search, budget: &Budget) -> Option<Box<Node<T>>> {
-        let node: Option<Box<Node<T>>> = self.refill(search, budget);
-        #[cfg(feature = "limit")]
-        if node.is_none() && search == Search::Exact {
-            return self.take_exactly();
+    fn search(&self, search: Search, budget: &Budget) -> Option<Box<Node<T>>> {
+        let mut own: Locked<'_, T> = self.enter_nearest()?;
+        if let Some(node) = self.hand_out(&mut own, search) {
+            return Some(node);
         }
-        node
+        // Nothing may be carried into a shard that `close` has already emptied.
+        let is_refilled: bool = !self.is_closed()
+            && (self.stocked_depot().is_some_and(|depot| own.refill_from(depot))
+                || (self.enter_each(Shard::has_idle))
+                    .any(|mut other| own.steal_from(&mut other, search.polls())));
+        if !is_refilled {
+            return None;
+        }
+        // A thread that only gets would otherwise pile up leases.
+        own.release_spare_lease(budget);
+        self.hand_out(&mut own, search)
     }
 
-    /// A plain miss enters no shard: it reads what they have published.
-    fn refill(&self, search: Search, budget: &Budget) -> Option<Box<Node<T>>> {
-        if self.stocked_depot().is_none() && !self.shards().any(Shard::has_idle) {
-            return None;
+    #[inline(always)]
+    fn hand_out(&self, shard: &mut Locked<'_, T>, search: Search) -> Option<Box<Node<T>>> {
+        let node: Box<Node<T>> = shard.pop(search.polls(), self.depot.get())?;
+        if search != Search::Internal {
+            shard.count_hit();
         }
-        let mut own: Locked<'_, T> = self.enter_nearest()?;
-        // Nothing may be carried into a shard that `close` has already emptied.
-        if self.is_closed() {
-            return None;
-        }
-        if !own.has_ready() {
-            let steal = |mut victim: Locked<'_, T>| victim.steal(search.polls());
-            let batch: Option<_> = self.stocked_depot().and_then(Depot::pop);
-            if let Some(batch) = batch.or_else(|| self.enter_each(Shard::has_idle).find_map(steal))
-            {
-                own.refill(batch, budget);
-            }
-        }
-        hand_out(&mut own, search)
+        Some(node)
     }
 
     #[cold]
     fn add_shard(&self, index: usize) -> Option<&Shard<T>> {
         // Made first, since the allocator must not be called under a lock.
         let mut shard: Option<Box<Shard<T>>> =
-            Some(Box::new(Shard::new(self.is_sampled, self.may_bias)));
-        let needs_depot: bool = self.reach() > 0 && self.depot.get().is_none();
-        let mut depot: Option<Box<Depot<T>>> =
-            needs_depot.then(|| Box::new(Depot::new(self.shards.len())));
-
-        let _roster = retry(|| self.roster.enter_as_visitor().ok())?;
-        self.depot.fill_from(&mut depot);
+            Some(Box::new(Shard::new(self.options.is_sampled, self.options.may_bias)));
+        let roster: Entered<'_, ()> = retry(|| self.roster.enter_as_visitor().ok())?;
         self.shards[index].fill_from(&mut shard);
         self.reach.store(self.reach().max(index + 1), Ordering::Relaxed);
+        drop(roster);
+        self.add_depot_if_due();
         self.shards[index].get()
+    }
+
+    fn add_depot_if_due(&self) {
+        let max_idle: usize = self.options.max_idle;
+        let is_due: bool = max_idle >= 2 * LEAST_MAGAZINE
+            && self.entries_made.load(Ordering::Relaxed) >= LEAST_MAGAZINE
+            && self.depot.get().is_none()
+            && self.threads() > 1;
+        if is_due {
+            let capacity: usize = (max_idle / 8).clamp(LEAST_MAGAZINE, 2 * LEAST_MAGAZINE);
+            let depot: Depot<T> = Depot::new(2 + self.shards.len() / 4, capacity);
+            self.depot.fill_from(&mut Some(Box::new(depot)));
+        }
     }
 
     /// Runs `work` inside all the shards that can be entered, while none can be added. Only the
@@ -369,7 +426,7 @@ impl<T: Park> Class<T> {
     /// Enters in turn each shard that is `worth` it and not in use. The home shard is last, and
     /// the others start after it, so that threads spread out.
     fn enter_each(&self, worth: fn(&Shard<T>) -> bool) -> impl Iterator<Item = Locked<'_, T>> {
-        let used: &[OnceBox<Shard<T>>] = &self.shards[..self.reach()];
+        let used: &[OnceBox<Shard<T>>] = self.used_slots();
         let (before, after) = used.split_at(used.len().min(self.home_index() + 1));
         let shards = after.iter().chain(before).filter_map(OnceBox::get);
         shards.filter(move |shard| worth(shard)).filter_map(|shard| self.enter(shard).ok())
@@ -379,10 +436,20 @@ impl<T: Park> Class<T> {
         self.shards[..self.reach()].iter().filter_map(OnceBox::get)
     }
 
+    fn used_shards(&self) -> impl Iterator<Item = &Shard<T>> {
+        self.used_slots().iter().filter_map(OnceBox::get)
+    }
+
+    #[inline]
+    fn used_slots(&self) -> &[OnceBox<Shard<T>>] {
+        if self.is_used.load(Ordering::Relaxed) { &self.shards[..self.reach()] } else { &[] }
+    }
+
     /// Stops after a depot's worth, since other threads may go on filling it.
     fn empty_depot_into(&self, shard: &mut Locked<'_, T>) {
-        let batches = iter::from_fn(|| self.depot.get()?.pop()).take(self.shards.len());
-        batches.for_each(|batch| shard.load(batch));
+        if let Some(depot) = self.stocked_depot() {
+            (0..depot.magazines()).take_while(|_| shard.refill_from(depot)).for_each(drop);
+        }
     }
 
     fn stocked_depot(&self) -> Option<&Depot<T>> {
@@ -402,15 +469,6 @@ impl<T: Park> Class<T> {
     fn reach(&self) -> usize {
         self.reach.load(Ordering::Relaxed)
     }
-}
-
-#[inline]
-fn hand_out<T: Park>(shard: &mut Locked<'_, T>, search: Search) -> Option<Box<Node<T>>> {
-    let node: Box<Node<T>> = shard.pop(search.polls())?;
-    if search != Search::Internal {
-        shard.count_hit();
-    }
-    Some(node)
 }
 
 /// Tries for a bounded time.

@@ -9,6 +9,7 @@ use std::{mem, ptr};
 
 use super::class::{Class, Search};
 use super::counters::Event;
+use super::depot::Depot;
 use super::node::Node;
 use super::shard::Locked;
 use super::store::{Displaces, Policy, Slot, Store};
@@ -41,9 +42,8 @@ impl<P: Policy> Entry<P> {
         arrival: Event,
         make: impl FnOnce() -> (P::Item, usize),
     ) -> Self {
-        // The shard and the node come first. A small block above a large one pins the heap, and
-        // many allocators put the node on the buffer's first page, which saves a TLB miss.
-        store.class(class).home();
+        store.class(class).prepare_for_entry();
+        // Many allocators then put the node on the buffer's first page, which saves a TLB miss.
         let mut node: Box<Node<Slot<P>>> = Store::empty_node(store);
         let (item, size): (P::Item, usize) = make();
         // The node is empty, and assigning would inline a destructor.
@@ -62,10 +62,19 @@ impl<P: Policy> Entry<P> {
 
     /// The fast path of a get: a standard entry from this thread's own shard.
     #[inline(always)]
-    pub(super) fn take_quickly(store: &Store<P>, class: usize) -> Option<(Self, &Class<Slot<P>>)> {
-        let class: &Class<Slot<P>> = store.class(class);
-        let node: Box<Node<Slot<P>>> = class.enter_own()?.pop_standard(class.unit())?;
-        Some((Self(node), class))
+    pub(super) fn take_quickly(class: &Class<Slot<P>>) -> Option<Self> {
+        class.enter_own()?.pop_standard(class.unit()).map(Self)
+    }
+
+    /// Any entry from this thread's own shard, a parked one included.
+    #[inline(always)]
+    pub(super) fn take_own(class: &Class<Slot<P>>) -> Option<Self> {
+        class.take_own().map(Self)
+    }
+
+    #[inline]
+    pub(super) fn is_standard(&self) -> bool {
+        self.0.is_standard()
     }
 
     #[inline]
@@ -118,7 +127,7 @@ impl<P: Policy> Entry<P> {
     pub(crate) fn keep_unchanged(self, is_shared: bool) -> Result<(), Self> {
         match self.standard_class().map(ptr::from_ref) {
             // SAFETY: that is the entry's class.
-            Some(class) => unsafe { self.keep_quickly(class, is_shared) },
+            Some(class) => unsafe { self.keep_in_own(class, is_shared) },
             None => Err(self),
         }
     }
@@ -137,14 +146,40 @@ impl<P: Policy> Entry<P> {
         // SAFETY: the node keeps the store alive while it is ours, or in a shard that we are in.
         let class: &Class<Slot<P>> = unsafe { &*class };
         let unit: Usage = class.unit();
-        match class.enter_own() {
-            Some(mut own) if own.admits(unit) => {
+        let Some(mut own) = class.enter_own() else { return Err(self) };
+        if !own.admits(unit) {
+            drop(own);
+            return Err(self);
+        }
+        own.count_kept();
+        if is_shared {
+            own.park(self.0, unit)
+        } else {
+            own.push(self.0, unit)
+        }
+        Ok(())
+    }
+
+    /// As [`Self::keep_quickly`], for a shard that is not biased, or that fills magazines.
+    ///
+    /// # Safety
+    ///
+    /// The same.
+    #[inline(always)]
+    pub(super) unsafe fn keep_in_own(
+        self,
+        class: *const Class<Slot<P>>,
+        is_shared: bool,
+    ) -> Result<(), Self> {
+        // SAFETY: as in `keep_quickly`.
+        let class: &Class<Slot<P>> = unsafe { &*class };
+        match class.enter_own_slowly() {
+            // A shard that `close` could not enter still has its lease.
+            Some(mut own)
+                if own.covers(class.unit()) && !own.is_sample_due() && !class.is_closed() =>
+            {
                 own.count_kept();
-                if is_shared {
-                    own.park(self.0, unit)
-                } else {
-                    own.push(self.0, unit)
-                }
+                own.put(self.0, class.unit(), is_shared, class.depot());
                 Ok(())
             }
             _ => Err(self),
@@ -158,6 +193,7 @@ impl<P: Policy> Entry<P> {
         // SAFETY: the node is still ours, or else in a shard that we have not left.
         let store: &Store<P> = unsafe { store_of(&self.0) };
         let usage: Usage = self.0.usage();
+        let depot: Option<&Depot<Slot<P>>> = store.class(self.class()).depot();
         let displaces: Displaces = match by {
             Return::Internal => Displaces::Nothing,
             _ if is_shared => Displaces::Smaller,
@@ -178,7 +214,7 @@ impl<P: Policy> Entry<P> {
                 } else {
                     shard.counters().record(Event::Released);
                 }
-                if is_shared { shard.park(self.0, usage) } else { shard.push(self.0, usage) }
+                shard.put(self.0, usage, is_shared, depot);
             }
             Err(reason) => {
                 if is_shared {

@@ -51,11 +51,14 @@ impl<P: Recycle> Guard<P> {
         class: usize,
         search: impl FnOnce() -> Result<Entry<P>, E>,
     ) -> Result<Self, E> {
-        let mut guard: Self = match Entry::take_quickly(store, class) {
-            Some((entry, class)) => {
-                Self { entry: ManuallyDrop::new(entry), class: Some(ClassPtr(class.into())) }
-            }
-            None => out_of_line(|| search().map(Self::new))?,
+        let class: &Class<Slot<P>> = store.class(class);
+        let mut guard: Self = match Entry::take_quickly(class) {
+            Some(entry) => Self::of_class(entry, Some(class)),
+            None => out_of_line(move || match Entry::take_own(class) {
+                Some(entry) if entry.is_standard() => Ok(Self::of_class(entry, Some(class))),
+                Some(entry) => Ok(Self::of_class(entry, None)),
+                None => out_of_line(move || search().map(Self::new)),
+            })?,
         };
         P::renew(&mut guard.entry);
         Ok(guard)
@@ -78,6 +81,11 @@ impl<P: Recycle> Guard<P> {
         Self { entry: ManuallyDrop::new(entry), class }
     }
 
+    #[inline(always)]
+    fn of_class(entry: Entry<P>, class: Option<&Class<Slot<P>>>) -> Self {
+        Self { entry: ManuallyDrop::new(entry), class: class.map(|class| ClassPtr(class.into())) }
+    }
+
     /// If so, the entry is standard and has not been changed.
     #[inline]
     pub(crate) fn is_unchanged(&self) -> bool {
@@ -91,10 +99,29 @@ impl<P: Recycle> Guard<P> {
         &mut self.entry
     }
 
-    /// As [`Self::change`], on a cold path.
+    /// As [`Self::change`], on a cold path. That works on a copy of the entry's pointer, because a
+    /// borrow of the guard would keep it out of registers on the hot path too.
     #[inline(always)]
     pub(crate) fn change_out_of_line(&mut self, change: impl FnOnce(&mut Entry<P>)) {
-        let entry: &mut Entry<P> = self.change();
+        struct WriteBack<T> {
+            copy: *mut T,
+            original: *mut T,
+        }
+
+        impl<T> Drop for WriteBack<T> {
+            #[inline(always)]
+            fn drop(&mut self) {
+                // SAFETY: both outlive this, and the copy is never dropped or used again.
+                unsafe { self.original.write(self.copy.read()) };
+            }
+        }
+
+        let original: *mut Entry<P> = self.change();
+        // SAFETY: the original is overwritten before it is used again, even after a panic.
+        let mut copy: ManuallyDrop<Entry<P>> = ManuallyDrop::new(unsafe { original.read() });
+        let write_back = WriteBack { copy: &raw mut *copy, original };
+        // SAFETY: nothing else uses the copy until `write_back` is dropped.
+        let entry: &mut Entry<P> = unsafe { &mut *write_back.copy };
         out_of_line(move || change(entry));
     }
 
@@ -126,15 +153,37 @@ impl<P: Recycle> Guard<P> {
         // SAFETY: the caller vouches for this.
         let entry: Entry<P> = unsafe { ManuallyDrop::take(&mut self.entry) };
         let Some(mut entry) = P::reset(entry) else { return };
-        if let Some(ClassPtr(class)) = &self.class {
+        let class: Option<NonNull<Class<Slot<P>>>> = self.class.as_ref().map(|class| class.0);
+        if let Some(class) = class {
             // SAFETY: the class is of the entry's store, or `change` would have cleared it.
             let Err(refused) = (unsafe { entry.keep_quickly(class.as_ptr(), is_shared) }) else {
                 return;
             };
             entry = refused;
         }
-        out_of_line(move || P::recycle(entry, by));
+        // SAFETY: as above.
+        unsafe { give_back_slowly(entry, class, by, is_shared) };
     }
+}
+
+/// # Safety
+///
+/// `class` must be in the entry's store.
+#[inline(never)]
+unsafe fn give_back_slowly<P: Recycle>(
+    mut entry: Entry<P>,
+    class: Option<NonNull<Class<Slot<P>>>>,
+    by: Return,
+    is_shared: bool,
+) {
+    if let Some(class) = class {
+        // SAFETY: the caller vouches for this.
+        let Err(refused) = (unsafe { entry.keep_in_own(class.as_ptr(), is_shared) }) else {
+            return;
+        };
+        entry = refused;
+    }
+    P::recycle(entry, by);
 }
 
 #[cold]

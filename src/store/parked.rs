@@ -25,11 +25,6 @@ pub(super) struct Parked<T> {
 
 impl<T: Park> Parked<T> {
     #[inline]
-    pub(super) fn is_queue_empty(&self) -> bool {
-        self.oldest.is_empty()
-    }
-
-    #[inline]
     pub(super) fn push(&mut self, node: Box<Node<T>>) {
         if self.oldest.is_empty() { self.oldest.push(node) } else { self.newest.push(node) }
     }

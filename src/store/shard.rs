@@ -1,21 +1,23 @@
 //! One thread's cache of one class: its idle entries, and the lease that covers them.
 
+use std::mem;
+
 use super::budget::Budget;
 use super::counters::{Counters, Totals};
-use super::depot::Depot;
+use super::depot::{Depot, Magazine};
 use super::node::Node;
 use super::parked::{Park, Parked};
-use super::stack::{Batch, Stack};
+use super::stack::Stack;
 use super::usage::{AtomicUsage, Usage};
 use crate::sync::unmodelled::{self, AtomicU64};
 use crate::sync::{Denied, Entered, MODEL, Ordering, ShardLock};
 
-/// The entries that a shard leases for at once, and the fewest that it passes to the depot. The
-/// cache misses of a visit there take as long as that many gets.
-const BATCH: usize = if MODEL { 2 } else { 64 };
+/// The entries that a shard leases for at once.
+const LEASE_BATCH: usize = if MODEL { 2 } else { 64 };
 
-/// The polls of other parked entries that parking one pays for.
-const POLLS_PER_PARK: usize = 1;
+/// Were parked entries reclaimed only one at a time, all would be used in turn and none would seem
+/// surplus. So once in this many hits, all that are ready at the front are.
+const HITS_PER_RECLAIM: u64 = if MODEL { 1 } else { 16 };
 
 /// The figures are written from inside the lock and read from anywhere, so that a search enters
 /// only a shard that has something to give, and a count disturbs nobody.
@@ -27,10 +29,10 @@ pub(super) struct Shard<T> {
     lease: AtomicUsage,
     hits: AtomicU64,
     kept: AtomicU64,
-    /// The value of `kept` from which returns take the slow path, for one to be sampled.
-    next_sample: AtomicU64,
     lock: ShardLock<Lists<T>>,
     parked: AtomicUsage,
+    /// The value of `kept` from which the next return is a sample.
+    next_sample: AtomicU64,
     /// The value of `kept` at the last call of [`Self::kept_since_asked`].
     kept_when_asked: AtomicU64,
     counters: Counters,
@@ -39,15 +41,24 @@ pub(super) struct Shard<T> {
 #[repr(C)]
 struct Lists<T> {
     ready: Stack<T>,
+    /// The value of `kept` at which the fast path of a return closes.
+    fast_until: u64,
     parked: Parked<T>,
+    /// Where returns go while the shard has a surplus.
+    magazine: Option<Magazine<T>>,
     /// Another thread has stolen from here since this one last ran short.
     has_surplus: bool,
 }
 
 impl<T: Park> Shard<T> {
     pub(super) fn new(is_sampled: bool, may_bias: bool) -> Self {
-        let lists =
-            Lists { ready: Stack::default(), parked: Parked::default(), has_surplus: false };
+        let lists = Lists {
+            ready: Stack::default(),
+            fast_until: 0,
+            parked: Parked::default(),
+            magazine: None,
+            has_surplus: false,
+        };
         Self {
             idle: AtomicUsage::default(),
             lease: AtomicUsage::default(),
@@ -157,9 +168,13 @@ impl<T: Park> Locked<'_, T> {
 
     /// Whether a return that occupies `usage` may take the fast path.
     #[inline(always)]
-    pub(super) fn admits(&self, usage: Usage) -> bool {
-        let Shard { kept, next_sample, .. } = self.shard;
-        self.covers(usage) && kept.load(Ordering::Relaxed) < next_sample.load(Ordering::Relaxed)
+    pub(super) fn admits(&mut self, usage: Usage) -> bool {
+        self.covers(usage) && self.kept() < self.lists.value().fast_until
+    }
+
+    #[inline]
+    pub(super) fn is_sample_due(&self) -> bool {
+        self.kept() >= self.shard.next_sample.load(Ordering::Relaxed)
     }
 
     /// Whether the lease has `usage` to spare.
@@ -177,16 +192,43 @@ impl<T: Park> Locked<'_, T> {
     }
 
     /// As [`Self::push`], for a node that still has readers.
-    #[inline]
+    #[inline(always)]
     pub(super) fn park(&mut self, mut node: Box<Node<T>>, usage: Usage) {
-        // Were entries left parked until a miss, all would be used in turn and none seem surplus.
-        if !self.lists.value().parked.is_queue_empty() {
-            self.reclaim(POLLS_PER_PARK);
-        }
         self.shard.idle.set(self.shard.idle.get() + usage);
         self.shard.parked.set(self.shard.parked.get() + usage);
         node.mark_used();
         self.lists.value().parked.push(node);
+    }
+
+    /// The slow path of [`Self::push`] and [`Self::park`]. It opens the fast one again, unless
+    /// returns are to go to the `depot`.
+    #[inline]
+    pub(super) fn put(
+        &mut self,
+        node: Box<Node<T>>,
+        usage: Usage,
+        is_shared: bool,
+        depot: Option<&Depot<T>>,
+    ) {
+        let depot: Option<&Depot<T>> = depot.filter(|_| self.lists.value().has_surplus);
+        self.lists.value().fast_until =
+            if depot.is_some() { 0 } else { self.shard.next_sample.load(Ordering::Relaxed) };
+        if is_shared {
+            return self.park(node, usage);
+        }
+        let Some(depot) = depot else { return self.push(node, usage) };
+        // A full magazine goes before the node is added, since the node keeps the store alive.
+        if self.lists.value().magazine.as_ref().is_none_or(Magazine::is_full) {
+            let sent: Usage = depot.swap_for_empty(&mut self.lists.value().magazine);
+            self.cut(sent);
+        }
+        match &mut self.lists.value().magazine {
+            Some(magazine) if !magazine.is_full() => {
+                magazine.push(node, usage);
+                self.shard.idle.set(self.shard.idle.get() + usage);
+            }
+            _ => self.push(node, usage),
+        }
     }
 
     #[inline(always)]
@@ -200,23 +242,34 @@ impl<T: Park> Locked<'_, T> {
     }
 
     /// Hands out any entry that is ready, or that `polls` find to be so. Its lease stays here.
-    #[inline]
-    pub(super) fn pop(&mut self, polls: usize) -> Option<Box<Node<T>>> {
-        let lists: &mut Lists<T> = self.lists.value();
-        let node: Box<Node<T>> = if let Some(node) = lists.ready.pop() {
-            node
-        } else if let Some(node) = lists.parked.pop_ready() {
-            self.shard.parked.set(self.shard.parked.get() - node.usage());
-            node
-        } else {
-            self.reclaim(polls);
-            self.lists.value().ready.pop()?
+    #[inline(always)]
+    pub(super) fn pop(&mut self, polls: usize, depot: Option<&Depot<T>>) -> Option<Box<Node<T>>> {
+        let Some(node) = self.lists.value().parked.pop_ready() else {
+            return self.pop_unparked(polls, depot);
         };
+        self.shard.parked.set(self.shard.parked.get() - node.usage());
+        self.shard.idle.set(self.shard.idle.get() - node.usage());
+        if self.shard.hits.load(Ordering::Relaxed) % HITS_PER_RECLAIM == 0 {
+            self.reclaim(0);
+        }
+        Some(node)
+    }
+
+    fn pop_unparked(&mut self, polls: usize, depot: Option<&Depot<T>>) -> Option<Box<Node<T>>> {
+        if self.lists.value().ready.is_empty() {
+            self.run_short(depot);
+        }
+        if self.shard.has_parked() {
+            let polls: usize = if self.lists.value().ready.is_empty() { polls } else { 1 };
+            self.reclaim(polls);
+        }
+        let node: Box<Node<T>> = self.lists.value().ready.pop()?;
         self.shard.idle.set(self.shard.idle.get() - node.usage());
         Some(node)
     }
 
     /// Makes ready those parked entries that `polls` find to have no readers. Says if any had none.
+    #[inline(never)]
     pub(super) fn reclaim(&mut self, polls: usize) -> bool {
         let lists: &mut Lists<T> = self.lists.value();
         let reclaimed: Usage = lists.parked.reclaim(&mut lists.ready, polls);
@@ -227,35 +280,34 @@ impl<T: Park> Locked<'_, T> {
         true
     }
 
-    /// Takes all that is ready, so that the stack needs no walk through cold cache lines.
-    pub(super) fn steal(&mut self, polls: usize) -> Option<Batch<T>> {
-        if !self.has_ready() && !self.reclaim(polls) {
-            return None;
+    /// Moves all that is ready in `victim` to this shard, with its lease, and says whether there was
+    /// any. The stack moves whole, so it needs no walk through cold cache lines.
+    pub(super) fn steal_from(&mut self, victim: &mut Self, polls: usize) -> bool {
+        victim.empty_magazine();
+        if victim.lists.value().ready.is_empty() && !victim.reclaim(polls) {
+            return false;
         }
-        self.lists.value().has_surplus = true;
-        Some(self.unload())
+        let stolen: Usage = victim.cut(victim.shard.idle.get() - victim.shard.parked.get());
+        let (ours, theirs): (&mut Lists<T>, &mut Lists<T>) =
+            (self.lists.value(), victim.lists.value());
+        (theirs.has_surplus, theirs.fast_until) = (true, 0);
+        theirs.ready.pour_from(&mut ours.ready);
+        mem::swap(&mut ours.ready, &mut theirs.ready);
+        self.add(stolen);
+        true
     }
 
-    /// Passes all that is ready to the depot, if it is a batch's worth that others have a use for.
-    pub(super) fn spill(&mut self, depot: &Depot<T>) {
-        if self.lists.value().has_surplus && self.ready().count() >= BATCH {
-            depot.push_with(|| self.unload());
-        }
-    }
-
-    /// Takes in a batch with its lease, beneath whatever is here.
-    pub(super) fn load(&mut self, (stack, usage): Batch<T>) {
-        self.shard.lease.set(self.shard.lease.get() + usage);
-        self.shard.idle.set(self.shard.idle.get() + usage);
-        self.lists.value().ready.append(stack);
-    }
-
-    /// As [`Self::load`], for a shard that has run short.
-    pub(super) fn refill(&mut self, batch: Batch<T>, budget: &Budget) {
-        // A thread that only gets would otherwise pile up leases.
-        self.release_spare_lease(budget);
-        self.lists.value().has_surplus = false;
-        self.load(batch);
+    /// Takes in a magazine's entries with their lease, and says whether the depot had one.
+    pub(super) fn refill_from(&mut self, depot: &Depot<T>) -> bool {
+        self.empty_magazine();
+        let held: &mut Option<Magazine<T>> = &mut self.lists.value().magazine;
+        depot.put_empty(held);
+        let Some(full) = held.is_none().then(|| depot.pop_full()).flatten() else { return false };
+        let usage: Usage = held.insert(full).usage();
+        self.add(usage);
+        self.empty_magazine();
+        depot.put_empty(&mut self.lists.value().magazine);
+        true
     }
 
     /// Moves the entries that are `wanted` to `removed`, and releases their lease.
@@ -265,6 +317,7 @@ impl<T: Park> Locked<'_, T> {
         removed: &mut Stack<T>,
         mut wanted: impl FnMut(&mut Node<T>) -> bool,
     ) -> Usage {
+        self.empty_magazine();
         let lists: &mut Lists<T> = self.lists.value();
         let parked: Usage = lists.parked.extract(removed, &mut wanted);
         let all: Usage = parked + lists.ready.extract(removed, &mut wanted);
@@ -275,6 +328,7 @@ impl<T: Park> Locked<'_, T> {
 
     /// Removes one entry that is ready, and releases its lease.
     pub(super) fn evict_ready(&mut self, budget: &Budget) -> Option<Box<Node<T>>> {
+        self.empty_magazine();
         self.lists.value().ready.pop().inspect(|node| budget.release(self.cut(node.usage())))
     }
 
@@ -290,7 +344,7 @@ impl<T: Park> Locked<'_, T> {
     /// Extends the lease to cover `usage`, and if it can, a batch of the same.
     pub(super) fn extend_lease(&mut self, budget: &Budget, usage: Usage) -> bool {
         let needed: Usage = usage.saturating_sub(self.spare_lease());
-        let batch: Usage = usage.map(|part| part.saturating_mul(BATCH - 1));
+        let batch: Usage = usage.map(|part| part.saturating_mul(LEASE_BATCH - 1));
         let Some(granted) = budget.lease(needed, batch.saturating_sub(self.spare_lease())) else {
             return false;
         };
@@ -300,10 +354,6 @@ impl<T: Park> Locked<'_, T> {
 
     pub(super) fn counters(&self) -> &Counters {
         &self.shard.counters
-    }
-
-    pub(super) fn has_ready(&mut self) -> bool {
-        !self.lists.value().ready.is_empty()
     }
 
     pub(super) fn release_spare_lease(&mut self, budget: &Budget) {
@@ -317,13 +367,31 @@ impl<T: Park> Locked<'_, T> {
         self.shard.lease.get() - self.shard.idle.get()
     }
 
-    fn ready(&self) -> Usage {
-        self.shard.idle.get() - self.shard.parked.get()
+    #[inline(always)]
+    fn kept(&self) -> u64 {
+        self.shard.kept.load(Ordering::Relaxed)
     }
 
-    fn unload(&mut self) -> Batch<T> {
-        let usage: Usage = self.cut(self.ready());
-        (self.lists.value().ready.take(), usage)
+    /// This thread needs its own returns after all.
+    fn run_short(&mut self, depot: Option<&Depot<T>>) {
+        self.lists.value().has_surplus = false;
+        self.empty_magazine();
+        if let Some(depot) = depot {
+            depot.put_empty(&mut self.lists.value().magazine);
+        }
+    }
+
+    fn empty_magazine(&mut self) {
+        let lists: &mut Lists<T> = self.lists.value();
+        if let Some(magazine) = &mut lists.magazine {
+            magazine.empty_onto(&mut lists.ready);
+        }
+    }
+
+    /// Puts entries that have arrived with their lease into the figures.
+    fn add(&mut self, usage: Usage) {
+        self.shard.lease.set(self.shard.lease.get() + usage);
+        self.shard.idle.set(self.shard.idle.get() + usage);
     }
 
     /// Takes entries that are leaving out of the figures, and returns their lease.

@@ -2,7 +2,7 @@
 
 use std::any::Any;
 use std::panic::{self, AssertUnwindSafe};
-use std::{mem, thread};
+use std::thread;
 
 use super::node::Node;
 use super::usage::Usage;
@@ -45,15 +45,6 @@ impl<T> Stack<T> {
         }
     }
 
-    /// Puts all of `other` beneath this stack, without reading it.
-    pub(super) fn append(&mut self, mut other: Self) {
-        let mut end: &mut Option<Box<Node<T>>> = &mut self.top;
-        while let Some(node) = end {
-            end = node.next_mut();
-        }
-        *end = other.top.take();
-    }
-
     /// Moves the nodes that are `wanted` to `into`, and returns what they occupy.
     pub(super) fn extract(
         &mut self,
@@ -87,10 +78,6 @@ impl<T> Stack<T> {
             panic::resume_unwind(payload);
         }
     }
-
-    pub(super) fn take(&mut self) -> Self {
-        mem::take(self)
-    }
 }
 
 impl<T> Default for Stack<T> {
@@ -107,6 +94,3 @@ impl<T> Drop for Stack<T> {
         }
     }
 }
-
-/// A stack on its way between shards, with the lease that covers it.
-pub(super) type Batch<T> = (Stack<T>, Usage);

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::budget::Budget;
-use super::class::{Class, IfInUse, Search};
+use super::class::{Class, IfInUse, Options, Search};
 use super::counters::{Event, Totals};
 use super::eviction::{Eviction, RETURNS_PER_TICK};
 use super::node::{Clock, Node};
@@ -129,12 +129,13 @@ impl<P: Policy> Store<P> {
         }
         let spares: usize =
             bounds.max_idle.clamp(1024 / Self::NODE_BYTES, 65536 / Self::NODE_BYTES);
+        let options = Options { is_sampled, may_bias: keeps_any, max_idle: bounds.max_idle };
         Arc::new(Self {
-            classes: sizes.iter().map(|&size| Class::new(size, is_sampled, keeps_any)).collect(),
+            classes: sizes.iter().map(|&size| Class::new(size, options)).collect(),
             policy,
             budget: Budget::new(limit, bounds.overhead_per_entry),
             eviction: Eviction::default(),
-            spares: Class::new(0, false, keeps_any),
+            spares: Class::new(0, Options { is_sampled: false, max_idle: 0, ..options }),
             spare_budget: Budget::new(Usage::new(spares, 0), 0),
             is_undrained: AtomicBool::new(false),
         })
@@ -245,8 +246,7 @@ impl<P: Policy> Store<P> {
         (spares.enter_own().and_then(|mut own| own.pop_standard(spares.unit())))
             .or_else(|| spares.take(Search::Internal, &this.spare_budget))
             .unwrap_or_else(|| {
-                // The shard comes first, or it would pin the heap above all that follows it.
-                spares.home();
+                spares.prepare_for_entry();
                 Node::new(Slot { item: None, store: Arc::clone(this) })
             })
     }

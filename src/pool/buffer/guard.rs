@@ -231,11 +231,10 @@ impl Buffer {
     /// A buffer can be parked only if its size was known before it came to be shared.
     #[inline]
     fn share(&mut self) -> &mut BytesMut {
-        let entry: &mut BufferEntry = self.guard.change();
-        if entry.is_borrowed() {
-            policy::confirm(entry);
+        if self.guard.is_borrowed() {
+            self.guard.change_out_of_line(policy::confirm);
         }
-        entry.share()
+        self.guard.change().share()
     }
 }
 

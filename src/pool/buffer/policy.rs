@@ -257,7 +257,7 @@ fn teach_adaptive(store: &BufferStore, used: usize, returns: u32) {
 }
 
 /// Ends a borrow before the buffer is shared, after which it could not be measured.
-#[inline(never)]
+#[inline]
 pub(super) fn confirm(entry: &mut BufferEntry) {
     let size: usize = entry.size();
     entry.confirm(size);
