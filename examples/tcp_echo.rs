@@ -11,10 +11,9 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use bpool::BufferPool;
-use bpool::codec::Framed;
+use bpool::codec::{Framed, LinesCodec, LinesCodecError};
 use futures_util::{SinkExt, StreamExt};
 use tokio::net::{TcpListener, TcpStream};
-use tokio_util::codec::{LinesCodec, LinesCodecError};
 
 const USAGE: &str = "usage: tcp_echo [PORT]";
 /// A longer line ends the connection.
@@ -69,8 +68,7 @@ pub async fn serve(listener: TcpListener, pool: BufferPool) {
 
 async fn echo(socket: TcpStream, pool: BufferPool) -> Result<(), LinesCodecError> {
     socket.set_nodelay(true)?;
-    let mut lines: Framed<TcpStream, LinesCodec> =
-        Framed::new(socket, LinesCodec::new_with_max_length(MAX_LINE), pool);
+    let mut lines = Framed::new(socket, LinesCodec::new_with_max_length(MAX_LINE), pool);
     while let Some(line) = lines.next().await {
         lines.send(line?).await?;
     }

@@ -24,7 +24,7 @@ mod wait;
 
 #[cfg(feature = "codec")]
 pub mod codec;
-mod io;
+pub mod io;
 #[cfg(feature = "keyed")]
 pub mod keyed;
 #[cfg(feature = "limit")]

@@ -1,41 +1,5 @@
 //! The methods that the three transports share.
 
-/// For a pinned type with the fields `io` and `pool`.
-macro_rules! io_accessors {
-    () => {
-        /// The underlying I/O object.
-        #[must_use]
-        pub fn get_ref(&self) -> &T {
-            &self.io
-        }
-
-        /// The underlying I/O object. Reading or writing it directly bypasses the buffered bytes.
-        #[must_use]
-        pub fn get_mut(&mut self) -> &mut T {
-            &mut self.io
-        }
-
-        /// As [`get_mut`](Self::get_mut), through a pin.
-        #[must_use]
-        pub fn get_pin_mut(self: std::pin::Pin<&mut Self>) -> std::pin::Pin<&mut T> {
-            self.project().io
-        }
-
-        /// The underlying I/O object. Buffered bytes are lost, unlike with
-        /// [`into_parts`](Self::into_parts).
-        #[must_use]
-        pub fn into_inner(self) -> T {
-            self.io
-        }
-
-        /// The pool that buffers come from.
-        #[must_use]
-        pub fn pool(&self) -> &$crate::BufferPool {
-            &self.pool
-        }
-    };
-}
-
 /// For a pinned type with the field `codec`.
 macro_rules! codec_accessors {
     ($codec:ty, $get:ident, $get_mut:ident, $get_pin_mut:ident) => {
@@ -65,14 +29,14 @@ macro_rules! read_accessors {
         /// The bytes that have been read and not yet decoded.
         #[must_use]
         pub fn read_buffer(&self) -> &bytes::BytesMut {
-            self.reader.inbox.slot.contents()
+            super::parts::view(self.reader.buffer.slot())
         }
 
         /// The undecoded bytes, to change. If no buffer is held, this takes one until the next
-        /// poll for a frame.
+        /// poll for a frame. Room that you reserve in it is offered to the next read.
         #[must_use]
         pub fn read_buffer_mut(&mut self) -> &mut bytes::BytesMut {
-            self.reader.inbox.slot.hold(&self.pool, || 0)
+            self.reader.buffer.edit(&self.pool)
         }
     };
 }
@@ -83,14 +47,14 @@ macro_rules! write_accessors {
         /// The bytes that have been encoded and not yet written.
         #[must_use]
         pub fn write_buffer(&self) -> &bytes::BytesMut {
-            self.writer.slot.contents()
+            super::parts::view(&self.writer.slot)
         }
 
         /// The unwritten bytes, to change. If no buffer is held, this takes one until the next
         /// flush.
         #[must_use]
         pub fn write_buffer_mut(&mut self) -> &mut bytes::BytesMut {
-            self.writer.slot.hold(&self.pool, || 0)
+            self.writer.hold(&self.pool)
         }
 
         /// With this many bytes unwritten, the sink flushes before it takes another frame. The
@@ -107,4 +71,4 @@ macro_rules! write_accessors {
     };
 }
 
-pub(super) use {codec_accessors, io_accessors, read_accessors, write_accessors};
+pub(super) use {codec_accessors, read_accessors, write_accessors};

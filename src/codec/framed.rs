@@ -9,12 +9,13 @@ use futures_sink::Sink;
 use pin_project_lite::pin_project;
 use tokio::io::{AsyncRead, AsyncWrite};
 
-use super::accessors::{codec_accessors, io_accessors, read_accessors, write_accessors};
+use super::accessors::{codec_accessors, read_accessors, write_accessors};
+use super::read_buffer::ReadBuffer;
 use super::reader::Reader;
-use super::slot::Slot;
 use super::writer::Writer;
 use super::{Decoder, Encoder, FramedParts};
 use crate::BufferPool;
+use crate::io::stream::wrapper::wrapper_accessors;
 
 pin_project! {
     /// A [`Stream`] and a [`Sink`] of frames over one I/O object, on pooled buffers.
@@ -23,9 +24,8 @@ pin_project! {
     /// reads on. Dropping it loses unflushed frames.
     ///
     /// ```
-    /// use bpool::codec::Framed;
+    /// use bpool::codec::{Framed, LinesCodec};
     /// use futures_util::{SinkExt, StreamExt};
-    /// use tokio_util::codec::LinesCodec;
     ///
     /// # #[tokio::main(flavor = "current_thread")]
     /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
@@ -53,32 +53,34 @@ pin_project! {
 }
 
 impl<T, U> Framed<T, U> {
-    /// Frames `io` with `codec`. `pool` is a [`BufferPool`] or a reference to one. No buffer is
-    /// taken yet.
+    /// Frames `io` with `codec`. No buffer is taken yet.
+    ///
+    /// `pool` is a [`BufferPool`], a [`TieredPool`](crate::TieredPool), or a reference to either.
     #[must_use]
     pub fn new(io: T, codec: U, pool: impl Into<BufferPool>) -> Self {
-        Self::from_parts(FramedParts::new(io, codec, pool))
+        let reader = Reader::new(ReadBuffer::new(None));
+        Self { io, codec, pool: pool.into(), reader, writer: Writer::new(None) }
     }
 
-    /// As [`new`](Self::new), but buffers are grown to at least `capacity`, which is also the
-    /// back-pressure boundary. The pool reuses them only if its `max_capacity` allows.
+    /// As [`new`](Self::new), but buffers have room for at least `capacity` bytes, which is also
+    /// the back-pressure boundary. The pool reuses them only if its `max_capacity` allows.
     ///
     /// # Panics
     ///
     /// Not here, but on first use, if `capacity` is above `isize::MAX`.
     #[must_use]
     pub fn with_capacity(io: T, codec: U, pool: impl Into<BufferPool>, capacity: usize) -> Self {
-        let reader: Reader = Reader::new(Slot::new(Some(capacity)));
-        Self { io, codec, pool: pool.into(), reader, writer: Writer::with_capacity(capacity) }
+        let reader = Reader::new(ReadBuffer::new(Some(capacity)));
+        Self { io, codec, pool: pool.into(), reader, writer: Writer::new(Some(capacity)) }
     }
 
     /// Puts a transport together. Buffered bytes are copied to pooled buffers, and come before
-    /// any others.
+    /// any others. Room that was reserved in `read_buf` is offered to the first read.
     #[must_use]
     pub fn from_parts(parts: FramedParts<T, U>) -> Self {
         let FramedParts { io, codec, read_buf, write_buf, pool } = parts;
-        let reader: Reader = Reader::new(Slot::holding(&read_buf, &pool));
-        let writer: Writer = Writer::new(Slot::holding(&write_buf, &pool));
+        let reader = Reader::new(ReadBuffer::holding(&read_buf, &pool));
+        let writer = Writer::holding(&write_buf, &pool);
         Self { io, codec, pool, reader, writer }
     }
 
@@ -86,8 +88,8 @@ impl<T, U> Framed<T, U> {
     #[must_use]
     pub fn into_parts(self) -> FramedParts<T, U> {
         FramedParts {
-            read_buf: self.reader.inbox.slot.into_contents(),
-            write_buf: self.writer.slot.into_contents(),
+            read_buf: self.reader.buffer.into_contents(),
+            write_buf: self.writer.into_contents(),
             ..FramedParts::new(self.io, self.codec, self.pool)
         }
     }
@@ -100,12 +102,12 @@ impl<T, U> Framed<T, U> {
             io: self.io,
             codec: map(self.codec),
             pool: self.pool,
-            reader: Reader::new(self.reader.inbox.slot),
-            writer: Writer::new(self.writer.slot),
+            reader: Reader::new(self.reader.buffer),
+            writer: self.writer.with_default_boundary(),
         }
     }
 
-    io_accessors!();
+    wrapper_accessors!(io: T);
     codec_accessors!(U, codec, codec_mut, codec_pin_mut);
     read_accessors!();
     write_accessors!();
@@ -139,12 +141,12 @@ impl<T: AsyncWrite, I, U: Encoder<I>> Sink<I> for Framed<T, U> {
     #[inline]
     fn poll_flush(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<(), U::Error>> {
         let this: Projection<'_, T, U> = self.project();
-        this.writer.poll_flush(this.io, cx).map_err(Into::into)
+        this.writer.poll_flush(this.io, this.pool, cx).map_err(Into::into)
     }
 
     fn poll_close(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<(), U::Error>> {
         let this: Projection<'_, T, U> = self.project();
-        this.writer.poll_close(this.io, cx).map_err(Into::into)
+        this.writer.poll_close(this.io, this.pool, cx).map_err(Into::into)
     }
 }
 

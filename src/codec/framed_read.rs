@@ -9,11 +9,12 @@ use futures_sink::Sink;
 use pin_project_lite::pin_project;
 use tokio::io::AsyncRead;
 
-use super::accessors::{codec_accessors, io_accessors, read_accessors};
+use super::accessors::{codec_accessors, read_accessors};
+use super::read_buffer::ReadBuffer;
 use super::reader::Reader;
-use super::slot::Slot;
 use super::{Decoder, FramedParts};
 use crate::BufferPool;
+use crate::io::stream::wrapper::wrapper_accessors;
 
 pin_project! {
     /// A [`Stream`] of frames from a reader, on pooled buffers.
@@ -22,9 +23,8 @@ pin_project! {
     /// reads on.
     ///
     /// ```
-    /// use bpool::codec::FramedRead;
+    /// use bpool::codec::{FramedRead, LinesCodec};
     /// use futures_util::TryStreamExt;
-    /// use tokio_util::codec::LinesCodec;
     ///
     /// # #[tokio::main(flavor = "current_thread")]
     /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
@@ -44,22 +44,23 @@ pin_project! {
 }
 
 impl<T, D> FramedRead<T, D> {
-    /// Decodes `io` with `decoder`. `pool` is a [`BufferPool`] or a reference to one. No buffer
-    /// is taken yet.
+    /// Decodes `io` with `decoder`. No buffer is taken yet.
+    ///
+    /// `pool` is a [`BufferPool`], a [`TieredPool`](crate::TieredPool), or a reference to either.
     #[must_use]
     pub fn new(io: T, decoder: D, pool: impl Into<BufferPool>) -> Self {
-        Self { io, codec: decoder, pool: pool.into(), reader: Reader::new(Slot::new(None)) }
+        Self { io, codec: decoder, pool: pool.into(), reader: Reader::new(ReadBuffer::new(None)) }
     }
 
-    /// As [`new`](Self::new), but buffers are grown to at least `capacity`. The pool reuses them
-    /// only if its `max_capacity` allows.
+    /// As [`new`](Self::new), but buffers have room for at least `capacity` bytes. The pool reuses
+    /// them only if its `max_capacity` allows.
     ///
     /// # Panics
     ///
     /// Not here, but on first use, if `capacity` is above `isize::MAX`.
     #[must_use]
     pub fn with_capacity(io: T, decoder: D, pool: impl Into<BufferPool>, capacity: usize) -> Self {
-        let reader: Reader = Reader::new(Slot::new(Some(capacity)));
+        let reader = Reader::new(ReadBuffer::new(Some(capacity)));
         Self { io, codec: decoder, pool: pool.into(), reader }
     }
 
@@ -67,7 +68,7 @@ impl<T, D> FramedRead<T, D> {
     #[must_use]
     pub fn into_parts(self) -> FramedParts<T, D> {
         FramedParts {
-            read_buf: self.reader.inbox.slot.into_contents(),
+            read_buf: self.reader.buffer.into_contents(),
             ..FramedParts::new(self.io, self.codec, self.pool)
         }
     }
@@ -78,7 +79,7 @@ impl<T, D> FramedRead<T, D> {
         FramedRead { io: self.io, codec: map(self.codec), pool: self.pool, reader: self.reader }
     }
 
-    io_accessors!();
+    wrapper_accessors!(io: T);
     codec_accessors!(D, decoder, decoder_mut, decoder_pin_mut);
     read_accessors!();
 }

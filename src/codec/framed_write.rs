@@ -9,19 +9,18 @@ use futures_sink::Sink;
 use pin_project_lite::pin_project;
 use tokio::io::AsyncWrite;
 
-use super::accessors::{codec_accessors, io_accessors, write_accessors};
-use super::slot::Slot;
+use super::accessors::{codec_accessors, write_accessors};
 use super::writer::Writer;
 use super::{Encoder, FramedParts};
 use crate::BufferPool;
+use crate::io::stream::wrapper::wrapper_accessors;
 
 pin_project! {
     /// A [`Sink`] of frames to a writer, on pooled buffers. Dropping it loses unflushed frames.
     ///
     /// ```
-    /// use bpool::codec::FramedWrite;
+    /// use bpool::codec::{FramedWrite, LinesCodec};
     /// use futures_util::SinkExt;
-    /// use tokio_util::codec::LinesCodec;
     ///
     /// # #[tokio::main(flavor = "current_thread")]
     /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
@@ -43,29 +42,30 @@ pin_project! {
 }
 
 impl<T, E> FramedWrite<T, E> {
-    /// Encodes to `io` with `encoder`. `pool` is a [`BufferPool`] or a reference to one. No
-    /// buffer is taken yet.
+    /// Encodes to `io` with `encoder`. No buffer is taken yet.
+    ///
+    /// `pool` is a [`BufferPool`], a [`TieredPool`](crate::TieredPool), or a reference to either.
     #[must_use]
     pub fn new(io: T, encoder: E, pool: impl Into<BufferPool>) -> Self {
-        Self { io, codec: encoder, pool: pool.into(), writer: Writer::new(Slot::new(None)) }
+        Self { io, codec: encoder, pool: pool.into(), writer: Writer::new(None) }
     }
 
-    /// As [`new`](Self::new), but buffers are grown to at least `capacity`, which is also the
-    /// back-pressure boundary. The pool reuses them only if its `max_capacity` allows.
+    /// As [`new`](Self::new), but buffers have room for at least `capacity` bytes, which is also
+    /// the back-pressure boundary. The pool reuses them only if its `max_capacity` allows.
     ///
     /// # Panics
     ///
     /// Not here, but on first use, if `capacity` is above `isize::MAX`.
     #[must_use]
     pub fn with_capacity(io: T, encoder: E, pool: impl Into<BufferPool>, capacity: usize) -> Self {
-        Self { io, codec: encoder, pool: pool.into(), writer: Writer::with_capacity(capacity) }
+        Self { io, codec: encoder, pool: pool.into(), writer: Writer::new(Some(capacity)) }
     }
 
     /// Takes the transport apart. A buffer that has bytes in it leaves the pool.
     #[must_use]
     pub fn into_parts(self) -> FramedParts<T, E> {
         FramedParts {
-            write_buf: self.writer.slot.into_contents(),
+            write_buf: self.writer.into_contents(),
             ..FramedParts::new(self.io, self.codec, self.pool)
         }
     }
@@ -76,7 +76,7 @@ impl<T, E> FramedWrite<T, E> {
         FramedWrite { io: self.io, codec: map(self.codec), pool: self.pool, writer: self.writer }
     }
 
-    io_accessors!();
+    wrapper_accessors!(io: T);
     codec_accessors!(E, encoder, encoder_mut, encoder_pin_mut);
     write_accessors!();
 }
@@ -99,12 +99,12 @@ impl<T: AsyncWrite, I, E: Encoder<I>> Sink<I> for FramedWrite<T, E> {
     #[inline]
     fn poll_flush(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<(), E::Error>> {
         let this: Projection<'_, T, E> = self.project();
-        this.writer.poll_flush(this.io, cx).map_err(Into::into)
+        this.writer.poll_flush(this.io, this.pool, cx).map_err(Into::into)
     }
 
     fn poll_close(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<(), E::Error>> {
         let this: Projection<'_, T, E> = self.project();
-        this.writer.poll_close(this.io, cx).map_err(Into::into)
+        this.writer.poll_close(this.io, this.pool, cx).map_err(Into::into)
     }
 }
 

@@ -1,12 +1,12 @@
 //! Framed transports that hold a buffer only while they have unread or unflushed bytes.
 //!
 //! [`Framed`], [`FramedRead`] and [`FramedWrite`] stand in for tokio-util's types of those names,
-//! and work with the same codecs. Change the import and pass a pool:
+//! and work with the same codecs. tokio-util's own codecs are here too, so change one `use` line
+//! and pass a pool:
 //!
 //! ```
-//! use bpool::codec::Framed;
+//! use bpool::codec::{Framed, LinesCodec};
 //! use futures_util::{SinkExt, StreamExt};
-//! use tokio_util::codec::LinesCodec;
 //!
 //! # #[tokio::main(flavor = "current_thread")]
 //! # async fn main() -> Result<(), Box<dyn std::error::Error>> {
@@ -22,21 +22,25 @@
 //! # }
 //! ```
 //!
-//! Any [`BufferPool`](crate::BufferPool) works. One whose `max_capacity` is at least 16 KiB and
-//! twice the usual frame spares a warm connection from allocating.
+//! Any [`BufferPool`](crate::BufferPool) or [`TieredPool`](crate::TieredPool) works. One whose
+//! `max_capacity` is at least 16 KiB and twice the usual frame spares a warm connection from
+//! allocating.
 //!
 //! A frame that a decoder splits off keeps its whole buffer from being reused until it is dropped.
-//! Copy a small frame that is to be kept for long.
+//! Once such frames fill the pool's bounds, further ones get allocations of about their own size.
+//!
+//! [`Decoder::framed`], and `new_framed`, `new_read` and `new_write` on
+//! [`length_delimited::Builder`], make tokio-util's transports, which use no pool. Call `new_codec`
+//! on the builder instead, and pass the codec to one of the types here.
 
 mod accessors;
-mod frame_sizes;
 mod framed;
 mod framed_read;
 mod framed_write;
-mod inbox;
 mod parts;
+mod read_buffer;
 mod reader;
-mod slot;
+mod sizes;
 mod writer;
 
 pub use framed::Framed;
@@ -44,4 +48,7 @@ pub use framed_read::FramedRead;
 pub use framed_write::FramedWrite;
 pub use parts::FramedParts;
 #[doc(no_inline)]
-pub use tokio_util::codec::{Decoder, Encoder};
+pub use tokio_util::codec::{
+    AnyDelimiterCodec, AnyDelimiterCodecError, BytesCodec, Decoder, Encoder, LengthDelimitedCodec,
+    LengthDelimitedCodecError, LinesCodec, LinesCodecError, length_delimited,
+};

@@ -1,17 +1,18 @@
 //! A transport taken apart.
 
 use std::fmt;
+use std::sync::LazyLock;
 
 use bytes::BytesMut;
 
-use crate::BufferPool;
+use crate::io::stream::slot::Slot;
+use crate::{Buffer, BufferPool};
 
 /// The pieces of a transport, for changing protocol without losing buffered bytes.
 ///
 /// ```
-/// use bpool::codec::{Framed, FramedParts};
+/// use bpool::codec::{Framed, FramedParts, LinesCodec};
 /// use futures_util::StreamExt;
-/// use tokio_util::codec::LinesCodec;
 ///
 /// # #[tokio::main(flavor = "current_thread")]
 /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
@@ -56,4 +57,15 @@ impl<T: fmt::Debug, U: fmt::Debug> fmt::Debug for FramedParts<T, U> {
             .field("unwritten", &self.write_buf.len())
             .finish_non_exhaustive()
     }
+}
+
+/// A slot's bytes, in the type that tokio-util shows them in.
+pub(super) fn view(slot: &Slot) -> &BytesMut {
+    static EMPTY: LazyLock<BytesMut> = LazyLock::new(BytesMut::new);
+    slot.get().map_or_else(|| &*EMPTY, |buffer| buffer)
+}
+
+/// Takes a slot's buffer out of the pool, unless it is empty.
+pub(super) fn detach(slot: Slot) -> BytesMut {
+    slot.into_buffer().filter(|buffer| !buffer.is_empty()).map(Buffer::detach).unwrap_or_default()
 }

@@ -6,8 +6,7 @@ use std::task::{Context, Poll};
 use tokio::io::AsyncRead;
 
 use super::Decoder;
-use super::inbox::Inbox;
-use super::slot::Slot;
+use super::read_buffer::ReadBuffer;
 use crate::BufferPool;
 
 /// What the next poll does first.
@@ -20,16 +19,16 @@ enum Step {
 }
 
 pub(super) struct Reader {
-    pub(super) inbox: Inbox,
+    pub(super) buffer: ReadBuffer,
     step: Step,
     /// The last read gave no bytes. A later one may still give some.
     at_eof: bool,
 }
 
 impl Reader {
-    pub(super) fn new(slot: Slot) -> Self {
-        let step: Step = if slot.len() == 0 { Step::Read } else { Step::Decode };
-        Self { inbox: Inbox::new(slot), step, at_eof: false }
+    pub(super) fn new(buffer: ReadBuffer) -> Self {
+        let step: Step = if buffer.slot().is_empty() { Step::Read } else { Step::Decode };
+        Self { buffer, step, at_eof: false }
     }
 
     #[inline]
@@ -45,7 +44,7 @@ impl Reader {
                 Step::Decode => {
                     let at_eof: bool = self.at_eof;
                     let decoded: Result<Option<D::Item>, D::Error> =
-                        self.inbox.decode(pool, |bytes| {
+                        self.buffer.decode(pool, |bytes| {
                             if at_eof { decoder.decode_eof(bytes) } else { decoder.decode(bytes) }
                         });
                     match decoded {
@@ -55,7 +54,7 @@ impl Reader {
                         Err(error) => break (Step::End, Poll::Ready(Some(error))),
                     }
                 }
-                Step::Read => match self.inbox.poll_read(pool, io.as_mut(), cx) {
+                Step::Read => match self.buffer.poll_read(pool, io.as_mut(), cx) {
                     Poll::Ready(Ok(0)) if self.at_eof => break (Step::Read, Poll::Ready(None)),
                     Poll::Ready(Ok(count)) => {
                         self.at_eof = count == 0;
@@ -68,7 +67,7 @@ impl Reader {
             }
         };
         self.step = next;
-        self.inbox.rest(pool);
+        self.buffer.rest(pool);
         result.map(|error| error.map(Err))
     }
 }

@@ -4,25 +4,61 @@ use std::io;
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 
-use bytes::Buf;
+use bytes::{Buf, BytesMut};
 use tokio::io::AsyncWrite;
 
-use super::Encoder;
-use super::slot::{DEFAULT_CAPACITY, Slot, is_empty_or_large};
+use super::sizes::{LARGE, Peak, base_size};
+use super::{Encoder, parts};
+use crate::io::stream::slot::{Slot, USUAL_SIZE};
+use crate::io::stream::write_zero;
 use crate::{Buffer, BufferPool};
 
 pub(super) struct Writer {
     pub(super) slot: Slot,
     pub(super) boundary: usize,
+    /// The capacity that the user chose.
+    chosen: Option<usize>,
+    frames: Peak,
+    /// How much was waiting at recent flushes. A buffer of that size spares the encoder's `reserve`
+    /// from allocating.
+    batches: Peak,
 }
 
 impl Writer {
-    pub(super) fn new(slot: Slot) -> Self {
-        Self { slot, boundary: DEFAULT_CAPACITY }
+    pub(super) fn new(chosen: Option<usize>) -> Self {
+        Self {
+            slot: Slot::default(),
+            boundary: chosen.unwrap_or(USUAL_SIZE),
+            chosen,
+            frames: Peak::default(),
+            batches: Peak::default(),
+        }
     }
 
-    pub(super) fn with_capacity(capacity: usize) -> Self {
-        Self { slot: Slot::new(Some(capacity)), boundary: capacity }
+    pub(super) fn holding(bytes: &[u8], pool: &BufferPool) -> Self {
+        let mut this = Self::new(None);
+        if !bytes.is_empty() {
+            this.slot
+                .hold(pool, base_size(pool, None).max(bytes.len()), 0)
+                .extend_from_slice(bytes);
+        }
+        this
+    }
+
+    pub(super) fn with_default_boundary(self) -> Self {
+        Self { boundary: USUAL_SIZE, ..self }
+    }
+
+    pub(super) fn into_contents(self) -> BytesMut {
+        parts::detach(self.slot)
+    }
+
+    #[inline]
+    pub(super) fn hold(&mut self, pool: &BufferPool) -> &mut Buffer {
+        if self.slot.get().is_none() {
+            self.take_buffer(pool);
+        }
+        self.slot.hold(pool, 0, 0)
     }
 
     #[inline]
@@ -32,27 +68,14 @@ impl Writer {
         pool: &BufferPool,
         cx: &mut Context<'_>,
     ) -> Poll<io::Result<()>> {
-        if self.slot.len() < self.boundary {
-            return Poll::Ready(Ok(()));
+        let len: usize = self.slot.len();
+        if len >= self.boundary {
+            self.poll_make_room(io, pool, cx)
+        } else if len + self.frames.generous() > pool.largest_class() {
+            Poll::Ready(self.write_early(io, pool, cx))
+        } else {
+            Poll::Ready(Ok(()))
         }
-        self.poll_make_room(io, pool, cx)
-    }
-
-    #[inline(never)]
-    fn poll_make_room<T: AsyncWrite>(
-        &mut self,
-        io: Pin<&mut T>,
-        pool: &BufferPool,
-        cx: &mut Context<'_>,
-    ) -> Poll<io::Result<()>> {
-        let flushed: Poll<io::Result<()>> = self.poll_write_out(io, cx);
-        // A frame is about to follow, so hold on to a buffer that the pool would free.
-        let reused_at_once: bool = matches!(flushed, Poll::Ready(Ok(())))
-            && self.slot.held().is_some_and(|buffer| buffer.size() > pool.max_capacity());
-        if !reused_at_once {
-            self.slot.release_if_empty();
-        }
-        flushed
     }
 
     #[inline]
@@ -62,11 +85,13 @@ impl Writer {
         encoder: &mut E,
         pool: &BufferPool,
     ) -> Result<(), E::Error> {
-        let buffer: &mut Buffer = self.slot.hold(pool, || 0);
+        let buffer: &mut Buffer = self.hold(pool);
+        let before: usize = buffer.len();
         let encoded: Result<(), E::Error> = buffer.lend(|bytes| encoder.encode(item, bytes));
-        if is_empty_or_large(buffer) {
-            self.slot.release_if_empty();
-            self.slot.shrink(pool, 4, 0);
+        let (len, capacity): (usize, usize) = (buffer.len(), buffer.capacity());
+        self.frames.record(len.saturating_sub(before));
+        if len == 0 || capacity.max(self.slot.size()) > LARGE {
+            self.tidy(pool);
         }
         encoded
     }
@@ -75,9 +100,10 @@ impl Writer {
     pub(super) fn poll_flush<T: AsyncWrite>(
         &mut self,
         io: Pin<&mut T>,
+        pool: &BufferPool,
         cx: &mut Context<'_>,
     ) -> Poll<io::Result<()>> {
-        let flushed: Poll<io::Result<()>> = self.poll_write_out(io, cx);
+        let flushed: Poll<io::Result<()>> = self.poll_write_and_flush(io, pool, cx);
         self.slot.release_if_empty();
         flushed
     }
@@ -85,18 +111,106 @@ impl Writer {
     pub(super) fn poll_close<T: AsyncWrite>(
         &mut self,
         mut io: Pin<&mut T>,
+        pool: &BufferPool,
         cx: &mut Context<'_>,
     ) -> Poll<io::Result<()>> {
-        ready!(self.poll_flush(io.as_mut(), cx))?;
+        ready!(self.poll_flush(io.as_mut(), pool, cx))?;
         io.poll_shutdown(cx)
     }
 
+    #[inline(never)]
+    fn take_buffer(&mut self, pool: &BufferPool) {
+        self.slot.relocate(pool, base_size(pool, self.chosen), self.batches.pooled(pool));
+    }
+
+    #[inline(never)]
+    fn poll_make_room<T: AsyncWrite>(
+        &mut self,
+        io: Pin<&mut T>,
+        pool: &BufferPool,
+        cx: &mut Context<'_>,
+    ) -> Poll<io::Result<()>> {
+        let flushed: Poll<io::Result<()>> = self.poll_write_and_flush(io, pool, cx);
+        // A frame is about to follow, so hold on to a buffer that the pool would free.
+        if !(matches!(flushed, Poll::Ready(Ok(()))) && self.slot.size() > pool.largest_class()) {
+            self.slot.release_if_empty();
+        }
+        flushed
+    }
+
+    /// If the pool's largest buffer ends at the boundary, the frame that crosses it would have to
+    /// allocate. So a buffer that is nearly full of short frames is written if the stream is ready
+    /// for it. The caller never waits for that, which leaves back-pressure where it was.
+    #[inline(never)]
+    fn write_early<T: AsyncWrite>(
+        &mut self,
+        io: Pin<&mut T>,
+        pool: &BufferPool,
+        cx: &mut Context<'_>,
+    ) -> io::Result<()> {
+        let largest: usize = pool.largest_class();
+        let is_nearly_due: bool = self.slot.len() >= self.boundary - self.boundary / 3;
+        if is_nearly_due && self.frames.generous() <= largest / 3 && self.slot.capacity() <= largest
+        {
+            let _: Poll<()> = self.poll_write_out(io, cx)?;
+            self.slot.release_if_empty();
+        }
+        Ok(())
+    }
+
+    /// Gives up a buffer that is empty, or that is too large for both the pool and its contents.
+    #[inline(never)]
+    fn tidy(&mut self, pool: &BufferPool) {
+        self.notice_growth();
+        self.slot.release_if_empty();
+        if self.slot.size() > pool.largest_class() {
+            self.shrink(pool);
+        }
+    }
+
+    fn shrink(&mut self, pool: &BufferPool) {
+        let size: usize = (2 * self.slot.len()).max(self.chosen.unwrap_or(USUAL_SIZE));
+        if self.slot.size() > LARGE {
+            self.slot.shrink(pool, size);
+        }
+    }
+
+    fn notice_growth(&mut self) {
+        if self.slot.was_replaced() {
+            self.slot.measure();
+            // No class has a use for its odd size.
+            self.slot.set_disposable();
+        }
+    }
+
+    #[inline]
+    fn poll_write_and_flush<T: AsyncWrite>(
+        &mut self,
+        mut io: Pin<&mut T>,
+        pool: &BufferPool,
+        cx: &mut Context<'_>,
+    ) -> Poll<io::Result<()>> {
+        if self.poll_write_out(io.as_mut(), cx)?.is_ready() {
+            return io.poll_flush(cx);
+        }
+        // The peer may take its time over the last few bytes.
+        if self.slot.len() <= USUAL_SIZE / 2 {
+            self.shrink(pool);
+        }
+        Poll::Pending
+    }
+
+    #[inline]
     fn poll_write_out<T: AsyncWrite>(
         &mut self,
         mut io: Pin<&mut T>,
         cx: &mut Context<'_>,
     ) -> Poll<io::Result<()>> {
-        while let Some(buffer) = self.slot.held().filter(|buffer| !buffer.is_empty()) {
+        self.notice_growth();
+        if self.slot.offset() == 0 && !self.slot.is_empty() {
+            self.batches.record(self.slot.len());
+        }
+        while let Some(buffer) = self.slot.get_mut().filter(|buffer| !buffer.is_empty()) {
             match ready!(io.as_mut().poll_write(cx, buffer))? {
                 0 => return Poll::Ready(Err(write_zero())),
                 // Unlike advancing, this leaves the pool nothing to measure.
@@ -104,11 +218,6 @@ impl Writer {
                 count => buffer.advance(count),
             }
         }
-        io.poll_flush(cx)
+        Poll::Ready(Ok(()))
     }
-}
-
-#[cold]
-fn write_zero() -> io::Error {
-    io::Error::new(io::ErrorKind::WriteZero, "the transport accepted none of a frame's bytes")
 }

@@ -1,4 +1,36 @@
-//! Reading and rendering into buffers.
+//! Relays and buffered streams that hold no buffer while they are idle.
+//!
+//! With the feature `tokio`, `copy`, `copy_bidirectional`, `BufReader` and `BufWriter` stand in for
+//! the items of those names in `tokio::io`. Each takes a pool as its last argument, and borrows a
+//! buffer only while it has bytes in hand. Share one pool among all connections.
+//!
+//! ```
+//! # #[cfg(feature = "tokio")]
+//! # #[tokio::main(flavor = "current_thread")]
+//! # async fn main() -> std::io::Result<()> {
+//! use bpool::io::{BufReader, BufWriter};
+//! use tokio::io::{AsyncBufReadExt, AsyncWriteExt};
+//!
+//! let pool = bpool::BufferPool::new(64);
+//! let (near, far) = tokio::io::duplex(1024);
+//! let mut client = BufWriter::new(near, &pool);
+//! let mut server = BufReader::new(far, &pool);
+//!
+//! client.write_all(b"hello\n").await?;
+//! client.flush().await?;
+//! let mut line = String::new();
+//! server.read_line(&mut line).await?;
+//!
+//! assert_eq!(line, "hello\n");
+//! assert_eq!(pool.stats().in_use, 0);
+//! # Ok(())
+//! # }
+//! # #[cfg(not(feature = "tokio"))]
+//! # fn main() {}
+//! ```
+//!
+//! Any pool works. One whose `max_capacity` is under 8 KiB cannot keep these buffers, and a relay
+//! reaches its full speed with 64 KiB or more.
 
 mod error;
 mod fill;
@@ -7,6 +39,10 @@ mod fill_async;
 #[cfg(feature = "http-body")]
 mod fill_body;
 mod render;
+#[cfg(feature = "tokio")]
+pub(crate) mod stream;
 
 pub use error::FillError;
 pub use render::default_pool;
+#[cfg(feature = "tokio")]
+pub use stream::{AsyncWriter, BufReader, BufWriter, copy, copy_bidirectional};

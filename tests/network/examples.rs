@@ -4,12 +4,16 @@
 #[allow(dead_code)]
 #[path = "../../examples/tcp_echo.rs"]
 mod tcp_echo;
+#[cfg(feature = "tokio")]
+#[allow(dead_code)]
+#[path = "../../examples/tcp_proxy.rs"]
+mod tcp_proxy;
 #[allow(dead_code)]
 #[path = "../../examples/udp_relay.rs"]
 mod udp_relay;
 
 use tokio::net::UdpSocket;
-#[cfg(feature = "codec")]
+#[cfg(feature = "tokio")]
 use tokio::{
     io::{AsyncReadExt, AsyncWriteExt},
     net::TcpStream,
@@ -46,6 +50,33 @@ async fn the_echo_server_returns_lines_and_hangs_up_on_an_endless_one() {
     assert_eq!(clients[0].read(&mut [0]).await.unwrap(), 0);
 }
 
+#[cfg(feature = "tokio")]
+#[tokio::test]
+async fn the_proxy_forwards_both_ways_and_passes_on_each_close() {
+    let upstream = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let line = upstream.local_addr().unwrap().port().to_string();
+    let (listener, target) = tcp_proxy::bind(&arguments(&line)).await.unwrap();
+    let proxy = listener.local_addr().unwrap();
+    assert!(proxy.ip().is_loopback() && target == upstream.local_addr().unwrap());
+    let pool = bpool::BufferPool::new(8);
+    tokio::spawn(tcp_proxy::serve(listener, target, pool.clone()));
+
+    let mut client = TcpStream::connect(proxy).await.unwrap();
+    let mut server = upstream.accept().await.unwrap().0;
+    let (upload, mut received) = (pattern(3_000_000), Vec::new());
+    let send = async { client.write_all(&upload).await.and(client.shutdown().await) };
+    tokio::try_join!(send, server.read_to_end(&mut received)).unwrap();
+    assert!(received == upload);
+    assert_eq!(pool.stats().in_use, 0);
+
+    // The client has finished sending, and still gets its answer.
+    server.write_all(b"done").await.unwrap();
+    drop(server);
+    let mut answer = String::new();
+    client.read_to_string(&mut answer).await.unwrap();
+    assert_eq!(answer, "done");
+}
+
 #[tokio::test]
 async fn the_relay_puts_a_header_on_each_datagram_that_fits() {
     let sender = UdpSocket::bind("127.0.0.1:0").await.unwrap();
@@ -79,6 +110,16 @@ async fn bad_arguments_are_refused_by_name() {
         (&port, "cannot listen"),
     ] {
         assert!(tcp_echo::bind(&arguments(line)).await.unwrap_err().contains(complaint));
+    }
+    #[cfg(feature = "tokio")]
+    for (line, complaint) in [
+        ("", "no target"),
+        ("0", "cannot be 0"),
+        ("localhost", "\"localhost\" is not a port"),
+        (&format!("{port} {port} {port}"), "too many"),
+        (&format!("{port} {port}"), "cannot listen"),
+    ] {
+        assert!(tcp_proxy::bind(&arguments(line)).await.unwrap_err().contains(complaint));
     }
     // `bind` only checks the target. Nothing is sent to any of these.
     for (line, complaint) in [

@@ -1,4 +1,4 @@
-//! Framed transports, filling, rendering, and the examples that use them.
+//! Framed transports, relays, filling, rendering, and the examples that use them.
 
 #[path = "../common/mod.rs"]
 mod common;
@@ -9,5 +9,10 @@ mod body;
 mod codec;
 mod examples;
 mod fill;
+#[cfg(feature = "tokio")]
+mod pools;
 mod render;
 mod script;
+#[cfg(feature = "tokio")]
+mod streams;
+mod wire;

@@ -100,6 +100,14 @@ pub struct Drain {
 }
 
 impl Drain {
+    pub fn written(&self) -> Vec<u8> {
+        let writes = self.calls.iter().map(|call| match call {
+            Call::Write(bytes) => &bytes[..],
+            _ => &[],
+        });
+        writes.collect::<Vec<_>>().concat()
+    }
+
     fn answer(&mut self, call: impl FnOnce(usize) -> Call) -> Poll<io::Result<usize>> {
         match self.replies.pop_front().unwrap_or(Reply::Accept(usize::MAX)) {
             Reply::Accept(most) => {

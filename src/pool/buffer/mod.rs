@@ -3,11 +3,14 @@
 mod adaptive;
 mod builder;
 pub(crate) mod classes;
+#[cfg(feature = "tokio")]
+pub(crate) mod connections;
 mod demand;
 mod growth;
 mod guard;
 mod guard_traits;
-#[cfg(feature = "codec")]
+#[cfg(feature = "tokio")]
+#[cfg_attr(not(feature = "codec"), allow(dead_code, reason = "some of it is only for codecs"))]
 mod lend;
 pub(crate) mod policy;
 mod storage;
@@ -121,31 +124,6 @@ impl BufferPool {
     #[inline]
     pub(crate) fn get_exactly(&self) -> Buffer {
         self.get_by(Search::Exact)
-    }
-
-    /// An empty buffer of at least `size` bytes. One above the largest class is freed on return.
-    #[cfg(feature = "codec")]
-    #[inline]
-    pub(crate) fn get_for(&self, size: usize) -> Buffer {
-        use crate::store::{Entry, Event};
-
-        let store: &BufferStore = &self.handle.store;
-        let Some(class) = store.policy().classes().serving(size) else {
-            return Buffer::new(
-                Guard::new(policy::allocate_oversize(store, size, Event::Miss)),
-                true,
-            );
-        };
-        let allocate = || policy::allocate(store, class, Event::Miss);
-        let search = || Entry::take(store, class, Search::Get).unwrap_or_else(allocate);
-        Buffer::new(Guard::get_or(store, class, search), true)
-    }
-
-    /// The configured maximum, whatever an adaptive pool has learnt.
-    #[cfg(feature = "codec")]
-    #[inline]
-    pub(crate) fn largest_class(&self) -> usize {
-        self.handle.store.policy().classes().max()
     }
 
     #[inline(always)]

@@ -2,6 +2,8 @@
 
 use super::adaptive::{Adaptive, SAMPLE_ONE_IN};
 use super::classes::Classes;
+#[cfg(feature = "tokio")]
+use super::connections::Connections;
 use super::demand::{Demand, SMALL};
 use super::storage::{self, Storage};
 use crate::store::{Bounds, Entry, Event, Policy, Recycle, Return, Search, Store, Unparked, Usage};
@@ -42,6 +44,8 @@ pub(crate) struct BufferPolicy {
     pinned: [AtomicU64; 2],
     /// How many more sparse payloads to copy out, before one is parked again.
     copies_due: AtomicUsize,
+    #[cfg(feature = "tokio")]
+    connections: Connections,
 }
 
 impl BufferPolicy {
@@ -56,6 +60,8 @@ impl BufferPolicy {
             adaptive: (kind == Kind::Adaptive).then(adaptive),
             pinned: [AtomicU64::new(1), AtomicU64::new(0)],
             copies_due: AtomicUsize::new(0),
+            #[cfg(feature = "tokio")]
+            connections: Connections::default(),
         };
         let sizes: Vec<usize> = (0..=classes.last()).map(|class| classes.size(class)).collect();
         Store::new(policy, &sizes, bounds, sizes.len() > 1)
@@ -69,6 +75,12 @@ impl BufferPolicy {
     #[inline]
     pub(super) fn wipes(&self) -> bool {
         self.wipe
+    }
+
+    #[cfg(feature = "tokio")]
+    #[inline]
+    pub(super) fn connections(&self) -> &Connections {
+        &self.connections
     }
 
     /// The class that `get` tries first.
@@ -135,6 +147,10 @@ impl Policy for BufferPolicy {
 
     /// The view's waste is now outside the bounds, so make the next views waste less.
     fn refused_shared(&self, rest: &Storage, size: usize) {
+        #[cfg(feature = "tokio")]
+        if rest.is_requested() {
+            self.connections.let_go(size);
+        }
         let used: usize = size.saturating_sub(rest.bytes().capacity());
         if is_sparse(used, size) {
             self.copies_due.store(size / WASTE_PER_COPY, Relaxed);
@@ -178,6 +194,9 @@ fn inspect(mut entry: BufferEntry, by: Return, measured: Option<usize>, spare: u
     // A parked buffer would come back with its readers' bytes unwiped.
     if measured.is_none() && (entry.policy().wipe || !entry.can_park(last_size)) {
         let is_oversize: bool = last_size > entry.policy().limit_for(&entry);
+        if entry.policy().wipe && !is_oversize && entry.is_requested() {
+            entry.policy().refused_shared(&entry, last_size);
+        }
         return entry.refuse(by, if is_oversize { Event::Oversize } else { Event::Shared });
     }
     let mut size: usize = measured.unwrap_or(last_size);

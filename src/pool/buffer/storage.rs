@@ -175,7 +175,7 @@ impl Storage {
     }
 
     /// Ends a codec's borrow. Its frames share the buffer, so the view's end is all there is to go by.
-    #[cfg(feature = "codec")]
+    #[cfg(feature = "tokio")]
     #[inline]
     pub(super) fn confirm_by_address(&mut self, size: usize) {
         self.is_borrowed = false;
@@ -239,9 +239,15 @@ impl Storage {
 
     /// Zeroes all that the view can reach.
     pub(super) fn wipe(&mut self) {
+        self.wipe_all_but(0);
+    }
+
+    #[cfg_attr(not(feature = "zeroize"), allow(unused_variables))]
+    pub(super) fn wipe_all_but(&mut self, tail: usize) {
         self.bytes.clear();
+        let end: usize = self.bytes.capacity().saturating_sub(tail);
         #[cfg(feature = "zeroize")]
-        zeroize::Zeroize::zeroize(self.bytes.spare_capacity_mut());
+        zeroize::Zeroize::zeroize(&mut self.bytes.spare_capacity_mut()[..end]);
     }
 
     #[inline]

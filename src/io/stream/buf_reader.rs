@@ -1,0 +1,206 @@
+//! Buffered reading.
+
+use std::fmt;
+use std::io::{self, IoSlice, SeekFrom};
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+
+use bytes::Buf;
+use pin_project_lite::pin_project;
+use tokio::io::{AsyncBufRead, AsyncRead, AsyncSeek, AsyncWrite, ReadBuf};
+
+use super::slot::{Slot, USUAL_SIZE};
+use super::wrapper::wrapper_accessors;
+use crate::BufferPool;
+
+pin_project! {
+    /// Turns many small reads into a few large ones, and holds a buffer only while it has unread
+    /// bytes.
+    ///
+    /// It stands in for [`tokio::io::BufReader`], and makes the same calls to the reader inside.
+    /// Writes pass straight through. Dropping it loses the unread bytes.
+    ///
+    /// ```
+    /// use tokio::io::AsyncBufReadExt;
+    ///
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() -> std::io::Result<()> {
+    /// let pool = bpool::BufferPool::new(64);
+    /// let mut lines = bpool::io::BufReader::new(&b"one\ntwo\n"[..], &pool).lines();
+    /// assert_eq!(lines.next_line().await?.as_deref(), Some("one"));
+    /// assert_eq!(pool.stats().in_use, 1);
+    /// assert_eq!(lines.next_line().await?.as_deref(), Some("two"));
+    /// assert_eq!(pool.stats().in_use, 0);
+    /// # Ok(())
+    /// # }
+    /// ```
+    #[project = Projection]
+    pub struct BufReader<R> {
+        #[pin]
+        inner: R,
+        pool: BufferPool,
+        slot: Slot,
+        capacity: usize,
+        seek: Seek,
+    }
+}
+
+/// How far a seek has got.
+#[derive(Clone, Copy)]
+enum Seek {
+    None,
+    Asked(SeekFrom),
+    /// The reader is going back over the unread bytes, and is then to move by this much.
+    Rewinding(i64),
+    Started,
+}
+
+impl<R: AsyncRead> BufReader<R> {
+    /// Reads `inner` 8 KiB at a time. `pool` is a [`BufferPool`], a
+    /// [`TieredPool`](crate::TieredPool), or a reference to either. No buffer is taken yet.
+    #[must_use]
+    pub fn new(inner: R, pool: impl Into<BufferPool>) -> Self {
+        Self::with_capacity(USUAL_SIZE, inner, pool)
+    }
+
+    /// As [`new`](Self::new), but reads `capacity` bytes at a time.
+    ///
+    /// # Panics
+    ///
+    /// If `capacity` is zero, or above `isize::MAX`.
+    #[must_use]
+    #[track_caller]
+    pub fn with_capacity(capacity: usize, inner: R, pool: impl Into<BufferPool>) -> Self {
+        assert!(capacity > 0, "a BufReader's capacity must not be zero");
+        assert!(isize::try_from(capacity).is_ok(), "a BufReader's capacity is too large");
+        Self { inner, pool: pool.into(), slot: Slot::default(), capacity, seek: Seek::None }
+    }
+}
+
+impl<R> BufReader<R> {
+    wrapper_accessors!(inner: R);
+
+    /// The bytes that have been read from the stream inside, and not yet from this one.
+    #[must_use]
+    pub fn buffer(&self) -> &[u8] {
+        self.slot.bytes()
+    }
+}
+
+impl<R: AsyncRead> AsyncRead for BufReader<R> {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        out: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        if self.slot.is_empty() && out.remaining() >= self.capacity {
+            return self.get_pin_mut().poll_read(cx, out);
+        }
+        let unread: &[u8] = ready!(self.as_mut().poll_fill_buf(cx))?;
+        let count: usize = unread.len().min(out.remaining());
+        out.put_slice(&unread[..count]);
+        self.consume(count);
+        Poll::Ready(Ok(()))
+    }
+}
+
+impl<R: AsyncRead> AsyncBufRead for BufReader<R> {
+    fn poll_fill_buf(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<&[u8]>> {
+        let Projection { inner, pool, slot, capacity, .. } = self.project();
+        if slot.is_empty() {
+            slot.hold(pool, *capacity, 0);
+            let read: Poll<io::Result<usize>> = slot.poll_append(inner, cx, *capacity);
+            slot.release_if_empty();
+            ready!(read)?;
+        }
+        Poll::Ready(Ok(slot.bytes()))
+    }
+
+    #[inline]
+    fn consume(self: Pin<&mut Self>, count: usize) {
+        let slot: &mut Slot = self.project().slot;
+        match slot.get_mut() {
+            Some(buffer) if count < buffer.len() => buffer.advance(count),
+            _ => slot.release(),
+        }
+    }
+}
+
+/// A seek discards the unread bytes. [`SeekFrom::Current`] counts from the first of them.
+impl<R: AsyncRead + AsyncSeek> AsyncSeek for BufReader<R> {
+    fn start_seek(self: Pin<&mut Self>, target: SeekFrom) -> io::Result<()> {
+        *self.project().seek = Seek::Asked(target);
+        Ok(())
+    }
+
+    fn poll_complete(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<u64>> {
+        let Projection { mut inner, slot, seek, .. } = self.project();
+        loop {
+            if let Seek::Asked(target) = *seek {
+                *seek = Seek::None;
+                let unread: i64 = slot.len() as i64;
+                let (first, next): (SeekFrom, Seek) = match target {
+                    SeekFrom::Current(by) => match by.checked_sub(unread) {
+                        Some(by) => (SeekFrom::Current(by), Seek::Started),
+                        None => (SeekFrom::Current(-unread), Seek::Rewinding(by)),
+                    },
+                    _ => (target, Seek::Started),
+                };
+                inner.as_mut().start_seek(first)?;
+                *seek = next;
+            }
+            let position: io::Result<u64> = ready!(inner.as_mut().poll_complete(cx));
+            match (std::mem::replace(seek, Seek::None), position) {
+                (Seek::Rewinding(by), Ok(_)) => {
+                    slot.release();
+                    *seek = Seek::Asked(SeekFrom::Current(by));
+                }
+                (Seek::Started, Ok(position)) => {
+                    slot.release();
+                    return Poll::Ready(Ok(position));
+                }
+                (_, position) => return Poll::Ready(position),
+            }
+        }
+    }
+}
+
+impl<R: AsyncRead + AsyncWrite> AsyncWrite for BufReader<R> {
+    fn poll_write(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        self.get_pin_mut().poll_write(cx, bytes)
+    }
+
+    fn poll_write_vectored(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        slices: &[IoSlice<'_>],
+    ) -> Poll<io::Result<usize>> {
+        self.get_pin_mut().poll_write_vectored(cx, slices)
+    }
+
+    fn is_write_vectored(&self) -> bool {
+        self.inner.is_write_vectored()
+    }
+
+    fn poll_flush(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        self.get_pin_mut().poll_flush(cx)
+    }
+
+    fn poll_shutdown(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        self.get_pin_mut().poll_shutdown(cx)
+    }
+}
+
+/// Shows no contents.
+impl<R: fmt::Debug> fmt::Debug for BufReader<R> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("BufReader")
+            .field("reader", &self.inner)
+            .field("unread", &self.slot.len())
+            .finish_non_exhaustive()
+    }
+}
