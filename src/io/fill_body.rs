@@ -22,6 +22,9 @@ impl Buffer {
     /// is split off it. A body whose only chunk is `Bytes` is not copied, unless its end has to be
     /// waited for. Trailers end a body, as they do in HTTP.
     ///
+    /// As in [`render`](crate::BufferPool::render), a body that fills little of the buffer is first
+    /// copied to a smaller one.
+    ///
     /// The length that a body declares is ignored. The buffer grows only for bytes that arrive.
     ///
     /// It is cancel safe: every byte that was read is in the buffer, and since `limit` counts the
@@ -118,9 +121,7 @@ impl<D: Buf> Chunks<'_, D> {
     fn take(&mut self) -> Bytes {
         match self.sole.take() {
             Some(mut chunk) => chunk.copy_to_bytes(chunk.remaining()),
-            // An empty part would still keep the buffer from being reused.
-            None if self.buffer.is_empty() => Bytes::new(),
-            None => self.buffer.split().freeze(),
+            None => self.buffer.split_in_proportion(),
         }
     }
 }

@@ -1,6 +1,7 @@
 //! The three basic pools. Each is a policy over the store, a builder and a guard.
 
 pub(crate) mod buffer;
+mod compare;
 pub(crate) mod config;
 pub(crate) mod handle;
 mod object;

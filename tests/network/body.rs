@@ -205,3 +205,23 @@ fn a_warm_pool_collects_without_allocating() {
     collect_many();
     assert_eq!(meter.allocations_in(collect_many), 0);
 }
+
+#[test]
+fn a_small_body_that_is_kept_does_not_hold_a_large_buffer() {
+    let pool = BufferPool::new(256);
+    let large = Bytes::from(vec![7; 300 * KIB]);
+    let meter = Meter::start();
+    let collect = |chunk: &Bytes| {
+        let chunks = body([Step::Data(chunk.clone()), Step::Data(chunk.clone())]);
+        let mut buffer = pool.get();
+        buffer.reserve(600 * KIB);
+        collected(poll_once(&mut buffer, chunks, MIB))
+    };
+    let kept = (0..200).map(|_| {
+        assert_eq!(collect(&large).len(), 600 * KIB);
+        collect(&Bytes::from("12345678"))
+    });
+    let kept: Vec<_> = kept.collect();
+    assert!(kept.iter().all(|body| body == "1234567812345678"));
+    assert!(meter.peak() < 4 * MIB, "{}", meter.peak());
+}

@@ -8,6 +8,7 @@ mod buffers;
 mod clean;
 mod contract;
 mod freezing;
+mod habits;
 mod hooks;
 mod settings;
 mod slices;

@@ -5,8 +5,8 @@ use std::str::{self, Utf8Error};
 
 use bytes::{Bytes, BytesMut};
 
-use super::growth;
 use super::policy::{self, BufferEntry, BufferPolicy};
+use super::{append, growth};
 use crate::store::{Event, Guard, Recycle, Return};
 
 /// A growable buffer that returns to its pool when dropped, on any thread.
@@ -122,11 +122,28 @@ impl Buffer {
 
     #[inline(never)]
     fn freeze_sparse(mut self) -> Bytes {
+        self.move_down();
+        if self.should_copy() { Bytes::copy_from_slice(&self) } else { self.freeze() }
+    }
+
+    /// As [`Self::freeze_in_proportion`], for a guard that lives on.
+    #[cfg(feature = "http-body")]
+    pub(crate) fn split_in_proportion(&mut self) -> Bytes {
+        self.move_down();
+        // An empty part would still keep the buffer from being reused.
+        if self.is_empty() || self.should_copy() {
+            let copy = Bytes::copy_from_slice(self);
+            self.clear();
+            return copy;
+        }
+        self.split().freeze()
+    }
+
+    fn move_down(&mut self) {
         if !self.is_empty() && growth::is_worth_shrinking(&self.guard) {
             let len: usize = self.len();
             growth::relocate(self.guard.change(), len);
         }
-        if self.should_copy() { Bytes::copy_from_slice(&self) } else { self.freeze() }
     }
 
     /// Whether contents that are about to be kept should be copied to an allocation of their own
@@ -147,7 +164,7 @@ impl Buffer {
     /// As [`BytesMut::extend_from_slice`].
     #[inline]
     pub fn extend_from_slice(&mut self, bytes: &[u8]) {
-        if !self.guard.contents().0.append_if_it_fits(bytes) {
+        if !append::append_if_it_fits(self.in_place(), bytes, false) {
             self.guard.change_out_of_line(|entry| {
                 growth::reserve(entry, bytes.len());
                 entry.in_place().extend_from_slice(bytes);

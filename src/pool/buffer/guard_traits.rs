@@ -1,10 +1,12 @@
 //! The standard ways to read and write a [`Buffer`]. None exposes the `BytesMut` while the bytes
 //! fit, so none makes the pool measure it again.
 
-use std::{fmt, io};
+use std::borrow::{Borrow, BorrowMut};
+use std::fmt;
+use std::ops::{Index, IndexMut};
 
 use bytes::buf::UninitSlice;
-use bytes::{Buf, BufMut, Bytes};
+use bytes::{Buf, BufMut, Bytes, BytesMut};
 
 use super::Buffer;
 
@@ -64,46 +66,13 @@ unsafe impl BufMut for Buffer {
 
     #[inline]
     fn put_slice(&mut self, source: &[u8]) {
-        self.extend_from_slice(source);
+        self.append_short(source);
     }
 
     #[inline]
     fn put_bytes(&mut self, value: u8, count: usize) {
         self.reserve(count);
         self.in_place().put_bytes(value, count);
-    }
-}
-
-impl io::Write for Buffer {
-    #[inline]
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.extend_from_slice(bytes);
-        Ok(bytes.len())
-    }
-
-    fn write_vectored(&mut self, slices: &[io::IoSlice<'_>]) -> io::Result<usize> {
-        let before: usize = self.len();
-        slices.iter().for_each(|slice| self.extend_from_slice(slice));
-        Ok(self.len() - before)
-    }
-
-    #[inline]
-    fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
-        self.extend_from_slice(bytes);
-        Ok(())
-    }
-
-    #[inline]
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
-}
-
-impl fmt::Write for Buffer {
-    #[inline]
-    fn write_str(&mut self, text: &str) -> fmt::Result {
-        self.extend_from_slice(text.as_bytes());
-        Ok(())
     }
 }
 
@@ -118,6 +87,57 @@ impl AsMut<[u8]> for Buffer {
     #[inline]
     fn as_mut(&mut self) -> &mut [u8] {
         self.in_place()
+    }
+}
+
+impl Borrow<[u8]> for Buffer {
+    #[inline]
+    fn borrow(&self) -> &[u8] {
+        self
+    }
+}
+
+impl BorrowMut<[u8]> for Buffer {
+    #[inline]
+    fn borrow_mut(&mut self) -> &mut [u8] {
+        self.in_place()
+    }
+}
+
+/// Keeps `buffer.borrow()` compiling where it stands for a `&BytesMut`.
+impl Borrow<BytesMut> for Buffer {
+    #[inline]
+    fn borrow(&self) -> &BytesMut {
+        self
+    }
+}
+
+impl BorrowMut<BytesMut> for Buffer {
+    #[inline]
+    fn borrow_mut(&mut self) -> &mut BytesMut {
+        self
+    }
+}
+
+impl<I> Index<I> for Buffer
+where
+    [u8]: Index<I>,
+{
+    type Output = <[u8] as Index<I>>::Output;
+
+    #[inline]
+    fn index(&self, index: I) -> &Self::Output {
+        &self.as_ref()[index]
+    }
+}
+
+impl<I> IndexMut<I> for Buffer
+where
+    [u8]: IndexMut<I>,
+{
+    #[inline]
+    fn index_mut(&mut self, index: I) -> &mut Self::Output {
+        &mut self.as_mut()[index]
     }
 }
 

@@ -1,6 +1,7 @@
 //! A pool of growable buffers.
 
 mod adaptive;
+mod append;
 mod builder;
 pub(crate) mod classes;
 #[cfg(feature = "tokio")]

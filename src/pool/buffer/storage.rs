@@ -7,7 +7,6 @@
 use std::mem;
 use std::sync::LazyLock;
 
-use bytes::buf::UninitSlice;
 use bytes::{Buf, BufMut, BytesMut};
 
 use crate::store::Unparked;
@@ -111,21 +110,6 @@ impl Storage {
 
     pub(super) fn set_outgrown(&mut self) {
         self.view = View::Outgrown;
-    }
-
-    /// `BytesMut`'s own method reads the length again after the copy, which slows a serialiser's
-    /// many tiny writes by a fifth.
-    #[inline]
-    #[allow(unsafe_code)]
-    pub(super) fn append_if_it_fits(&mut self, bytes: &[u8]) -> bool {
-        let len: usize = self.bytes.len();
-        let Some(room) = self.bytes.spare_capacity_mut().get_mut(..bytes.len()) else {
-            return false;
-        };
-        UninitSlice::uninit(room).copy_from_slice(bytes);
-        // SAFETY: that many bytes past the old length are in the buffer, and have been written.
-        unsafe { self.bytes.set_len(len + bytes.len()) };
-        true
     }
 
     #[inline]
