@@ -58,8 +58,9 @@ impl<T, U> Framed<T, U> {
     /// `pool` is a [`BufferPool`], a [`TieredPool`](crate::TieredPool), or a reference to either.
     #[must_use]
     pub fn new(io: T, codec: U, pool: impl Into<BufferPool>) -> Self {
-        let reader = Reader::new(ReadBuffer::new(None));
-        Self { io, codec, pool: pool.into(), reader, writer: Writer::new(None) }
+        let pool: BufferPool = pool.into();
+        let reader = Reader::new(ReadBuffer::new(&pool, None));
+        Self { io, codec, writer: Writer::new(&pool, None), pool, reader }
     }
 
     /// As [`new`](Self::new), but buffers have room for at least `capacity` bytes, which is also
@@ -70,8 +71,9 @@ impl<T, U> Framed<T, U> {
     /// Not here, but on first use, if `capacity` is above `isize::MAX`.
     #[must_use]
     pub fn with_capacity(io: T, codec: U, pool: impl Into<BufferPool>, capacity: usize) -> Self {
-        let reader = Reader::new(ReadBuffer::new(Some(capacity)));
-        Self { io, codec, pool: pool.into(), reader, writer: Writer::new(Some(capacity)) }
+        let pool: BufferPool = pool.into();
+        let reader = Reader::new(ReadBuffer::new(&pool, Some(capacity)));
+        Self { io, codec, writer: Writer::new(&pool, Some(capacity)), pool, reader }
     }
 
     /// Puts a transport together. Buffered bytes are copied to pooled buffers, and come before

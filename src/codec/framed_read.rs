@@ -49,7 +49,9 @@ impl<T, D> FramedRead<T, D> {
     /// `pool` is a [`BufferPool`], a [`TieredPool`](crate::TieredPool), or a reference to either.
     #[must_use]
     pub fn new(io: T, decoder: D, pool: impl Into<BufferPool>) -> Self {
-        Self { io, codec: decoder, pool: pool.into(), reader: Reader::new(ReadBuffer::new(None)) }
+        let pool: BufferPool = pool.into();
+        let reader = Reader::new(ReadBuffer::new(&pool, None));
+        Self { io, codec: decoder, pool, reader }
     }
 
     /// As [`new`](Self::new), but buffers have room for at least `capacity` bytes. The pool reuses
@@ -60,8 +62,9 @@ impl<T, D> FramedRead<T, D> {
     /// Not here, but on first use, if `capacity` is above `isize::MAX`.
     #[must_use]
     pub fn with_capacity(io: T, decoder: D, pool: impl Into<BufferPool>, capacity: usize) -> Self {
-        let reader = Reader::new(ReadBuffer::new(Some(capacity)));
-        Self { io, codec: decoder, pool: pool.into(), reader }
+        let pool: BufferPool = pool.into();
+        let reader = Reader::new(ReadBuffer::new(&pool, Some(capacity)));
+        Self { io, codec: decoder, pool, reader }
     }
 
     /// Takes the transport apart. A buffer that has bytes in it leaves the pool.

@@ -47,7 +47,8 @@ impl<T, E> FramedWrite<T, E> {
     /// `pool` is a [`BufferPool`], a [`TieredPool`](crate::TieredPool), or a reference to either.
     #[must_use]
     pub fn new(io: T, encoder: E, pool: impl Into<BufferPool>) -> Self {
-        Self { io, codec: encoder, pool: pool.into(), writer: Writer::new(None) }
+        let pool: BufferPool = pool.into();
+        Self { io, codec: encoder, writer: Writer::new(&pool, None), pool }
     }
 
     /// As [`new`](Self::new), but buffers have room for at least `capacity` bytes, which is also
@@ -58,7 +59,8 @@ impl<T, E> FramedWrite<T, E> {
     /// Not here, but on first use, if `capacity` is above `isize::MAX`.
     #[must_use]
     pub fn with_capacity(io: T, encoder: E, pool: impl Into<BufferPool>, capacity: usize) -> Self {
-        Self { io, codec: encoder, pool: pool.into(), writer: Writer::new(Some(capacity)) }
+        let pool: BufferPool = pool.into();
+        Self { io, codec: encoder, writer: Writer::new(&pool, Some(capacity)), pool }
     }
 
     /// Takes the transport apart. A buffer that has bytes in it leaves the pool.

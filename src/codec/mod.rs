@@ -37,10 +37,11 @@ mod accessors;
 mod framed;
 mod framed_read;
 mod framed_write;
+mod lengths;
 mod parts;
 mod read_buffer;
 mod reader;
-mod sizes;
+mod room;
 mod writer;
 
 pub use framed::Framed;

@@ -6,43 +6,39 @@
 //! 2. Reads get longer while they come back full, if the pool permits.
 //! 3. The decoder is shown room for a frame like the recent ones. Otherwise its `reserve` would
 //!    allocate, and the old storage would be lost to the pool.
-//! 4. What is about to be kept moves to a buffer in proportion to it.
+//! 4. What is about to be kept moves down to a buffer in proportion to it.
 
-use std::io;
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
+use std::{io, mem};
 
 use bytes::BytesMut;
 use tokio::io::AsyncRead;
 
+use super::lengths::{Bulk, HEADER_ROOM, LARGE, Lengths};
 use super::parts;
-use super::sizes::{Frames, HEADER_ROOM, LARGE, base_size};
+use super::room::Room;
+use crate::BufferPool;
+use crate::io::stream::USUAL_SIZE;
 use crate::io::stream::flow::Flow;
-use crate::io::stream::slot::{Slot, USUAL_SIZE};
-use crate::{Buffer, BufferPool};
+use crate::io::stream::slot::Slot;
 
 /// A connection that waits with no more than this moves it to a buffer of this size.
 const SCRAP: usize = 1024;
 /// With less room to spare than this, a copy of the contents would save nothing.
 const NOT_WORTH_COPYING: usize = 256;
-/// Contents are sparse in a buffer that is this many times as long.
-const SPARSE: usize = 16;
 /// A flowing stream's buffer holds this many frames, since part of one is copied for each buffer.
 const FRAMES_PER_BUFFER: usize = 4;
 
-#[derive(Default)]
 pub(super) struct ReadBuffer {
     slot: Slot,
-    /// The capacity that the user chose.
-    chosen: Option<usize>,
+    room: Room,
     flow: Flow,
-    frames: Frames,
-    /// Room that has been reserved since the last read, whatever has been decoded meanwhile.
-    new_room: usize,
-    /// Room that the decoder reserves between frames, as one that expects whole packets does.
-    standing_room: usize,
-    /// Whether a frame has been seen to share its buffer. If none does, none can pin one.
-    frames_share: bool,
+    frames: Lengths,
+    bulk: Bulk,
+    last_read: usize,
+    /// Whether nothing has been read into the buffer since its size was guessed.
+    is_fresh: bool,
     next: NextFrame,
 }
 
@@ -50,31 +46,35 @@ pub(super) struct ReadBuffer {
 #[derive(Default)]
 struct NextFrame {
     has_begun: bool,
-    /// Whether the decoder has seen its first bytes, and so may have reserved the room after them.
-    was_shown: bool,
-    /// Room that has been reserved for it and not yet filled.
-    reserved: usize,
     /// Whether the buffer was made to measure for it, and so is best left alone.
     is_fitted: bool,
-    /// Whether it has been moved out of a buffer that the pool does not keep. That happens once, or
-    /// a trickle would cost an allocation for every byte.
+    /// Whether it has been moved out of a private buffer. That happens once, or a trickle would
+    /// cost an allocation for every byte.
     was_shrunk: bool,
 }
 
 impl ReadBuffer {
-    pub(super) fn new(chosen: Option<usize>) -> Self {
-        Self { chosen, ..Self::default() }
+    pub(super) fn new(pool: &BufferPool, chosen: Option<usize>) -> Self {
+        Self {
+            slot: Slot::default(),
+            room: Room::new(pool, chosen),
+            flow: Flow::default(),
+            frames: Lengths::default(),
+            bulk: Bulk::default(),
+            last_read: 0,
+            is_fresh: false,
+            next: NextFrame::default(),
+        }
     }
 
     /// Copies `bytes`, and takes the room after them as reserved.
     pub(super) fn holding(bytes: &BytesMut, pool: &BufferPool) -> Self {
-        let mut this = Self::new(None);
-        let spare: usize = bytes.capacity() - bytes.len();
-        this.new_room = if spare > USUAL_SIZE { spare } else { 0 };
+        let mut this = Self::new(pool, None);
+        this.room.note_reserve(bytes.capacity() - bytes.len(), false);
         if !bytes.is_empty() {
             this.next.has_begun = true;
-            let size: usize = base_size(pool, None).max(bytes.len() + this.new_room);
-            this.slot.hold(pool, size, 0).extend_from_slice(bytes);
+            this.relocate(pool, bytes.capacity());
+            this.slot.held().extend_from_slice(bytes);
         }
         this
     }
@@ -84,11 +84,10 @@ impl ReadBuffer {
     }
 
     pub(super) fn edit(&mut self, pool: &BufferPool) -> &mut BytesMut {
-        // What the user reserves may fit the buffer, and so go unseen.
         self.next.has_begun = true;
         self.hold(pool);
-        self.slot.touch();
-        self.hold(pool)
+        self.slot.set_untouched(0);
+        self.slot.held()
     }
 
     pub(super) fn into_contents(self) -> BytesMut {
@@ -101,22 +100,32 @@ impl ReadBuffer {
         pool: &BufferPool,
         decode: impl FnOnce(&mut BytesMut) -> Result<Option<F>, E>,
     ) -> Result<Option<F>, E> {
-        if self.slot.capacity() < self.frames.usual(pool) || self.slot.size() > LARGE {
+        self.hold(pool);
+        if self.slot.capacity() < self.frames.expected(pool)
+            || self.slot.size() > LARGE
+            || self.bulk.size().is_some()
+        {
             self.prepare_for_frame(pool);
         }
-        let buffer: &mut Buffer = self.hold(pool);
-        let before: usize = buffer.len();
-        let outcome: Result<Option<F>, E> = buffer.lend(decode);
-        let left: usize = buffer.len();
-        if matches!(outcome, Ok(Some(_))) {
-            self.finish_frame(pool, before.saturating_sub(left), left);
-        } else {
-            self.await_frame(pool);
+        let before: usize = self.slot.len();
+        let outcome: Result<Option<F>, E> = self.slot.held().lend(decode);
+        let (is_frame, left): (bool, usize) = (matches!(outcome, Ok(Some(_))), self.slot.len());
+        if is_frame {
+            self.frames.record(before.saturating_sub(left), pool);
+            self.bulk.record(before.saturating_sub(left), pool);
+            self.slot.set_untouched(0);
+            self.next = NextFrame { has_begun: left > 0, ..NextFrame::default() };
+        }
+        self.room.note_decode(self.next.has_begun);
+        self.notice_reserve(pool);
+        // A buffer cannot be wiped while the frame shares it, so that waits for the next poll.
+        if is_frame && left == 0 && !pool.wipes() {
+            self.slot.release();
         }
         outcome
     }
 
-    #[inline(never)]
+    #[inline]
     pub(super) fn poll_read<T: AsyncRead>(
         &mut self,
         pool: &BufferPool,
@@ -126,17 +135,15 @@ impl ReadBuffer {
         self.make_room(pool);
         let room: usize = self.slot.spare();
         let count: usize = ready!(self.slot.poll_append(io, cx, room))?;
-        if !self.next.is_fitted && self.slot.size() <= pool.largest_class().max(USUAL_SIZE) {
+        // One long frame is no sign that more will follow.
+        if !self.next.is_fitted {
             self.flow.record(count, room);
         }
-        self.new_room = 0;
+        self.room.note_read(count);
+        self.last_read = count;
         self.next.has_begun |= count > 0;
-        self.next.reserved = self.next.reserved.saturating_sub(count);
-        // A pool that keeps no buffers of the usual size cannot tell whether frames are kept.
-        let is_untold: bool =
-            self.slot.size() > pool.largest_class() && self.slot.size() <= self.least_size(pool);
-        if self.frames_share && count > 0 && (is_untold || pool.is_crowded()) {
-            self.move_to_exact_size(pool, count);
+        if mem::take(&mut self.is_fresh) && self.slot.is_private() && count > 0 {
+            self.move_down_to_contents(pool);
         }
         Poll::Ready(Ok(count))
     }
@@ -152,177 +159,87 @@ impl ReadBuffer {
     }
 
     #[inline]
-    fn hold(&mut self, pool: &BufferPool) -> &mut Buffer {
+    fn hold(&mut self, pool: &BufferPool) {
         if self.slot.get().is_none() {
-            self.take_buffer(pool);
+            self.relocate(pool, self.room.reserved());
         }
-        self.slot.hold(pool, 0, 0)
     }
 
-    #[inline(never)]
-    fn take_buffer(&mut self, pool: &BufferPool) {
-        let need: usize = self.least_size(pool).max(self.promised_room());
-        self.relocate(pool, need);
-    }
-
+    /// Moves to a buffer of at least `need` bytes.
     #[inline]
     fn relocate(&mut self, pool: &BufferPool, need: usize) {
-        self.slot.relocate(pool, need, self.wanted_size(pool));
-        self.spare_from_wiping(pool, self.slot.spare());
+        let need: usize = need.max(self.room.least_size());
+        self.is_fresh = true;
+        if self.next.is_fitted && pool.wipes() && need > LARGE {
+            // A peer can have any room reserved by declaring a long frame, and then leave.
+            self.slot.relocate_privately(pool, need);
+            self.slot.set_untouched(self.slot.spare());
+        } else {
+            self.slot.relocate(pool, need, self.wanted_size(pool));
+        }
     }
 
-    /// While data flows, reads are as long as tokio-util's, even if the pool keeps no such buffer.
-    #[inline]
-    fn least_size(&self, pool: &BufferPool) -> usize {
-        let base: usize = base_size(pool, self.chosen);
-        if self.chosen.is_none() && self.flow.run() >= base { base.max(USUAL_SIZE) } else { base }
-    }
-
+    /// The size that rules 2 and 3 ask for.
     #[inline]
     fn wanted_size(&self, pool: &BufferPool) -> usize {
-        let (read, frame): (usize, usize) = (self.flow.long_read(), self.frames.usual(pool));
-        // Powers of two, so that the size class does not change with every frame.
-        let frames: usize = if read > 0 { FRAMES_PER_BUFFER } else { 1 };
-        read.max(frame.saturating_mul(frames).checked_next_power_of_two().unwrap_or(frame))
-            .min(pool.largest_class())
+        let read: usize = self.flow.long_read();
+        let frame: usize = self.frames.expected(pool).saturating_add(self.room.after_each_frame());
+        let frames: usize = frame.saturating_mul(if read > 0 { FRAMES_PER_BUFFER } else { 1 });
+        // A power of two, so that the size class does not change with every frame.
+        let frames: usize = frames.checked_next_power_of_two().unwrap_or(frames);
+        frames.max(read).min(pool.largest_class())
     }
 
     #[inline]
-    fn promised_room(&self) -> usize {
-        self.next.reserved.max(self.new_room).max(self.standing_room)
-    }
-
-    /// Rule 3.
-    #[inline(never)]
-    fn prepare_for_frame(&mut self, pool: &BufferPool) {
-        self.notice_growth(pool);
-        if self.slot.is_empty() || self.next.is_fitted || self.next.was_shrunk {
-            return;
-        }
-        let (len, size): (usize, usize) = (self.slot.len(), self.slot.size());
-        let (bulk, frame): (usize, usize) = (self.frames.bulk(), self.frames.usual(pool));
-        let needed: usize = self.least_size(pool).max(len + self.promised_room());
-        if bulk > 0 {
-            if self.slot.capacity() < bulk && !(size >= bulk && self.slot.reclaim()) {
-                self.slot.relocate(pool, needed.max(bulk), 0);
-            }
-        } else if size > pool.largest_class().max(LARGE) {
-            if needed.max(self.frames.longest()) < size / 8 {
-                self.relocate(pool, needed);
-            }
-        } else if self.frames_share && self.frames.are_mixed() && len <= frame / SPARSE {
-            // Rule 4: these bytes may be a short frame, which would keep a large buffer alive.
-            if !self.next.was_shown && size > LARGE {
-                self.slot.shrink(pool, needed.max(len + HEADER_ROOM));
-            }
-        } else if self.slot.capacity() < frame {
-            self.move_if_cheap(pool, frame);
-        }
-    }
-
-    /// Makes the capacity at least `size`, if the pool permits, and if that copies no more than has
-    /// been consumed or is a step up in size.
-    fn move_if_cheap(&mut self, pool: &BufferPool, size: usize) {
-        if self.slot.size() < size
-            || (self.slot.offset() >= self.slot.len() && !self.slot.reclaim())
-        {
-            let least: usize = self.least_size(pool).max(self.slot.capacity());
-            let wanted: usize = self.wanted_size(pool).max(least);
-            self.slot.try_relocate(pool, wanted);
-        }
-    }
-
-    #[inline]
-    fn finish_frame(&mut self, pool: &BufferPool, len: usize, left: usize) {
-        self.frames.record(len, pool);
-        self.slot.touch();
-        self.next = NextFrame { has_begun: left > 0, ..NextFrame::default() };
-        if left == 0 || self.slot.was_replaced() {
-            self.tidy(pool);
-        }
-    }
-
-    #[inline(never)]
-    fn tidy(&mut self, pool: &BufferPool) {
-        self.notice_growth(pool);
-        if self.slot.is_empty() {
-            self.frames_share = self.frames_share || !self.slot.reclaim();
-            // A buffer cannot be wiped while the frame shares it, so that waits for the next poll.
-            if !pool.wipes() {
-                self.slot.release();
-            }
-        }
-    }
-
-    #[inline]
-    fn await_frame(&mut self, pool: &BufferPool) {
-        self.notice_growth(pool);
-        self.next.was_shown = self.next.has_begun;
-        self.standing_room = self.standing_room.min(self.slot.spare());
-    }
-
-    #[inline]
-    fn notice_growth(&mut self, pool: &BufferPool) {
+    fn notice_reserve(&mut self, pool: &BufferPool) {
         if self.slot.was_replaced() {
-            self.adopt_growth(pool);
+            self.adopt_reserve(pool);
         }
     }
 
-    /// The decoder, or the user, has reserved more than there was.
+    /// Rule 1. The decoder, or the user, has reserved more than there was.
     #[cold]
-    fn adopt_growth(&mut self, pool: &BufferPool) {
+    fn adopt_reserve(&mut self, pool: &BufferPool) {
         let before: usize = self.slot.size();
-        self.slot.measure();
+        self.slot.adopt_replacement();
         let (size, spare): (usize, usize) = (self.slot.size(), self.slot.spare());
-        (self.next.reserved, self.new_room) = (spare, spare);
-        self.next.is_fitted = self.next.has_begun && size > self.least_size(pool);
-        if !self.next.has_begun && size > before {
-            self.standing_room = spare;
+        // When a shared buffer runs out, any `reserve` gives as much again, whatever was asked.
+        if self.next.has_begun || size > before {
+            self.room.note_reserve(spare, !self.next.has_begun);
         }
+        self.next.is_fitted = self.next.has_begun && size > self.room.least_size();
         if pool.wipes() {
             // Growing in place brings along whatever the old allocation held.
-            self.spare_from_wiping(pool, spare.saturating_sub(before));
-        } else if self.next.is_fitted && size + HEADER_ROOM <= pool.largest_class() {
+            self.slot.set_untouched(spare.saturating_sub(before));
+        } else if self.next.is_fitted {
             // The pool could not get this allocation back from a frame, so use one of its own.
-            self.slot.set_disposable();
             self.slot.try_relocate(pool, size + HEADER_ROOM);
         }
     }
 
-    /// A peer can have any room reserved by declaring a long frame, and then leave.
-    fn spare_from_wiping(&mut self, pool: &BufferPool, untouched: usize) {
-        if pool.wipes() && self.next.is_fitted && untouched > LARGE {
-            self.slot.set_untouched(untouched);
-        }
-    }
-
-    /// Rules 1 and 2. Leaves room for at least one byte, as a read of none means the end.
+    /// Rules 1 and 2.
     #[inline]
     fn make_room(&mut self, pool: &BufferPool) {
         if self.slot.get().is_none() {
-            self.take_buffer(pool);
+            self.hold(pool);
         } else {
-            self.make_room_after_contents(pool);
+            self.make_room_in_held(pool);
         }
     }
 
-    fn make_room_after_contents(&mut self, pool: &BufferPool) {
-        self.notice_growth(pool);
-        let (len, least): (usize, usize) = (self.slot.len(), self.least_size(pool));
-        // Room that is left over from the user's choice will do if more would mean allocating.
-        let chosen: usize = match self.chosen {
-            Some(chosen) if len.saturating_add(chosen) <= pool.largest_class() => chosen,
-            _ if len == 0 && !self.next.is_fitted => least,
-            _ => 1,
-        };
-        let room: usize = self.promised_room().max(chosen).max(1);
-        let size: usize = self.slot.size();
+    #[inline(never)]
+    fn make_room_in_held(&mut self, pool: &BufferPool) {
+        self.notice_reserve(pool);
+        let (len, size): (usize, usize) = (self.slot.len(), self.slot.size());
+        let least: usize = self.room.least_size();
+        let room: usize =
+            self.room.for_read(pool, len).max(if self.next.has_begun { 1 } else { least });
         if self.slot.spare() < room || size < least {
             if size < least.max(len.saturating_add(room)) || !self.slot.reclaim() {
-                self.grow(pool, room.max(self.slot.spare()));
+                self.grow(pool, room);
             }
         } else if !self.next.is_fitted {
-            let read: usize = self.flow.long_read().max(least).min(pool.largest_class());
+            let read: usize = self.flow.long_read().min(pool.largest_class());
             if self.slot.spare() < read / 2 {
                 self.move_if_cheap(pool, read);
             }
@@ -332,51 +249,102 @@ impl ReadBuffer {
     /// Moves to a buffer with `room` after the contents.
     fn grow(&mut self, pool: &BufferPool, room: usize) {
         let (len, largest): (usize, usize) = (self.slot.len(), pool.largest_class());
-        let mut need: usize = self.least_size(pool).max(len.saturating_add(room));
-        if need < len + len / 4 {
-            // The frame has outgrown the buffer. Double, but not past the pool while that has room.
-            need = if len + len / 16 < largest { need.max(largest.min(2 * len)) } else { 2 * len };
-            if need > largest {
-                need = need.max(self.frames.longest());
+        let need: usize = self.room.least_size().max(len.saturating_add(room));
+        if need >= len + len / 4 {
+            return self.relocate(pool, need);
+        }
+        // The frame has outgrown the buffer. Double, but not past the pool while that has room.
+        let mut need: usize = need.max(if len < largest { largest.min(2 * len) } else { 2 * len });
+        let longest: usize = self.frames.longest().generous();
+        // If bytes come faster than the buffer doubles, each step would cost a read.
+        if 2 * self.last_read >= len && longest > need {
+            match self.frames.longest().pooled(pool) {
+                Some(size) if size >= need && self.slot.try_relocate(pool, size) => return,
+                _ => need = longest,
             }
         }
-        let is_ours_alone: bool = self.slot.size() > largest && self.slot.offset() == 0;
-        match self.slot.get_mut() {
+        let is_beyond_pool: bool = self.slot.is_private() || longest < len;
+        if is_beyond_pool && len > LARGE && self.slot.offset() == 0 && !pool.wipes() {
             // The allocator may be able to do this without a copy.
-            Some(buffer) if is_ours_alone && len > SCRAP && !pool.wipes() => {
-                buffer.lend(|bytes| bytes.reserve(need - len));
-                self.slot.measure();
-            }
-            _ => self.relocate(pool, need),
+            self.slot.held().lend(|bytes| bytes.reserve(need - len));
+            self.slot.adopt_replacement();
+            self.is_fresh = true;
+        } else {
+            self.relocate(pool, need);
         }
     }
 
-    /// Rule 4, for frames. They are being kept, so those from this read get no more than they fill.
+    /// Makes the capacity at least `size`, if the pool permits, and if that is a step up in size or
+    /// copies no more than has been consumed.
+    fn move_if_cheap(&mut self, pool: &BufferPool, size: usize) {
+        if self.slot.size() < size
+            || (self.slot.offset() >= self.slot.len() && !self.slot.reclaim())
+        {
+            let least: usize = size.max(self.room.least_size()).max(self.slot.capacity());
+            let wanted: usize = self.wanted_size(pool);
+            if wanted <= least || !self.slot.try_relocate(pool, wanted) {
+                self.slot.try_relocate(pool, least);
+            }
+        }
+    }
+
+    /// Rule 3, and rule 4 for a buffer that recent frames have no use for.
+    #[inline(never)]
+    fn prepare_for_frame(&mut self, pool: &BufferPool) {
+        self.notice_reserve(pool);
+        if self.slot.is_empty() || self.next.is_fitted {
+            return;
+        }
+        let (len, size): (usize, usize) = (self.slot.len(), self.slot.size());
+        let (expected, is_private): (usize, bool) =
+            (self.frames.expected(pool), self.slot.is_private());
+        // To get a private buffer again would take an allocation, so it is slower to go.
+        let useful: usize = if is_private { 2 * self.frames.longest().generous() } else { 0 };
+        if let Some(bulk) = self.bulk.size() {
+            self.prepare_for_bulk(pool, bulk);
+        } else if size > LARGE && size / 2 > self.wanted_size(pool).max(useful) {
+            let need: usize = len.saturating_add(self.room.reserved().max(HEADER_ROOM));
+            self.slot.shrink(pool, need.max(expected).max(self.room.least_size()));
+        } else if self.slot.capacity() < expected && !is_private {
+            self.move_if_cheap(pool, expected);
+        }
+    }
+
+    fn prepare_for_bulk(&mut self, pool: &BufferPool, size: usize) {
+        self.next.is_fitted =
+            self.slot.capacity() >= size || (self.slot.size() >= size && self.slot.reclaim());
+        // So few bytes may be a short frame.
+        if !self.next.is_fitted && self.slot.len() > SCRAP {
+            self.next.is_fitted = true;
+            self.relocate(pool, size);
+        }
+    }
+
+    /// Rule 4, for frames. What they pin of a private buffer is outside the pool's bounds, and they
+    /// may be kept, so those from a short read get no more than they fill.
     #[cold]
-    fn move_to_exact_size(&mut self, pool: &BufferPool, count: usize) {
-        let len: usize = self.slot.len();
-        // Earlier frames hold on to their buffer in any case, so it may as well be filled.
-        let saves: bool =
-            self.slot.offset() <= HEADER_ROOM && self.slot.spare() > NOT_WORTH_COPYING;
-        if saves && !self.next.is_fitted && len <= USUAL_SIZE.max(2 * count) {
-            self.slot.relocate_exactly(pool, len + HEADER_ROOM);
+    fn move_down_to_contents(&mut self, pool: &BufferPool) {
+        let (len, spare): (usize, usize) = (self.slot.len(), self.slot.spare());
+        // A long frame that comes in pieces must not be copied for each of them.
+        let is_cheap: bool = len <= USUAL_SIZE.max(2 * self.last_read).max(spare);
+        if spare > NOT_WORTH_COPYING && is_cheap && !self.next.is_fitted {
+            self.slot.relocate_privately(pool, len + HEADER_ROOM);
         }
     }
 
     /// Rule 4, for a connection that waits.
+    #[inline(never)]
     fn rest_within_frame(&mut self, pool: &BufferPool) {
-        self.notice_growth(pool);
-        let (len, is_pooled): (usize, bool) = (self.slot.len(), !self.slot.is_disposable(pool));
-        if len > SCRAP || (len > 0 && self.next.was_shrunk && !is_pooled) {
-            return;
-        }
-        // The decoder may have reserved any of the room that it saw.
-        let seen: usize = self.slot.spare().min(pool.largest_class().saturating_sub(len));
-        self.next.reserved = self.next.reserved.max(seen);
-        if len == 0 {
-            self.slot.return_buffer();
-        } else if self.slot.offset() == 0 || !pool.is_crowded() {
-            self.next.was_shrunk |= !is_pooled;
+        self.notice_reserve(pool);
+        let is_private: bool = self.slot.is_private();
+        let is_settled: bool =
+            is_private && (self.next.was_shrunk || self.slot.size() <= USUAL_SIZE);
+        if self.slot.is_empty() {
+            self.room.note_withdrawal(self.slot.spare());
+            self.slot.release();
+        } else if self.slot.len() <= SCRAP && !is_settled {
+            self.room.note_withdrawal(self.slot.spare());
+            self.next.was_shrunk |= is_private;
             self.slot.shrink(pool, SCRAP);
         }
     }

@@ -7,40 +7,40 @@ use std::task::{Context, Poll, ready};
 use bytes::{Buf, BytesMut};
 use tokio::io::AsyncWrite;
 
-use super::sizes::{LARGE, Peak, base_size};
+use super::lengths::{LARGE, Lengths, Peak};
+use super::room::base_size;
 use super::{Encoder, parts};
-use crate::io::stream::slot::{Slot, USUAL_SIZE};
-use crate::io::stream::write_zero;
+use crate::io::stream::slot::Slot;
+use crate::io::stream::{USUAL_SIZE, write_zero};
 use crate::{Buffer, BufferPool};
 
 pub(super) struct Writer {
     pub(super) slot: Slot,
     pub(super) boundary: usize,
-    /// The capacity that the user chose.
-    chosen: Option<usize>,
+    /// The smallest buffer to encode into.
+    least_size: usize,
     frames: Peak,
     /// How much was waiting at recent flushes. A buffer of that size spares the encoder's `reserve`
     /// from allocating.
-    batches: Peak,
+    batches: Lengths,
 }
 
 impl Writer {
-    pub(super) fn new(chosen: Option<usize>) -> Self {
+    pub(super) fn new(pool: &BufferPool, chosen: Option<usize>) -> Self {
+        let base: usize = base_size(pool, chosen);
         Self {
             slot: Slot::default(),
             boundary: chosen.unwrap_or(USUAL_SIZE),
-            chosen,
+            least_size: if chosen.is_some() { base } else { base.min(USUAL_SIZE) },
             frames: Peak::default(),
-            batches: Peak::default(),
+            batches: Lengths::default(),
         }
     }
 
     pub(super) fn holding(bytes: &[u8], pool: &BufferPool) -> Self {
-        let mut this = Self::new(None);
+        let mut this = Self::new(pool, None);
         if !bytes.is_empty() {
-            this.slot
-                .hold(pool, base_size(pool, None).max(bytes.len()), 0)
-                .extend_from_slice(bytes);
+            this.slot.hold(pool, this.least_size.max(bytes.len()), 0).extend_from_slice(bytes);
         }
         this
     }
@@ -58,7 +58,7 @@ impl Writer {
         if self.slot.get().is_none() {
             self.take_buffer(pool);
         }
-        self.slot.hold(pool, 0, 0)
+        self.slot.held()
     }
 
     #[inline]
@@ -118,9 +118,12 @@ impl Writer {
         io.poll_shutdown(cx)
     }
 
-    #[inline(never)]
+    #[inline]
     fn take_buffer(&mut self, pool: &BufferPool) {
-        self.slot.relocate(pool, base_size(pool, self.chosen), self.batches.pooled(pool));
+        // A large buffer that is hardly used costs nothing, unless it has to be wiped.
+        let longest: Option<usize> = self.batches.longest().pooled(pool).filter(|_| !pool.wipes());
+        let want: usize = longest.unwrap_or_else(|| self.batches.expected(pool));
+        self.slot.relocate(pool, self.least_size, want);
     }
 
     #[inline(never)]
@@ -132,7 +135,7 @@ impl Writer {
     ) -> Poll<io::Result<()>> {
         let flushed: Poll<io::Result<()>> = self.poll_write_and_flush(io, pool, cx);
         // A frame is about to follow, so hold on to a buffer that the pool would free.
-        if !(matches!(flushed, Poll::Ready(Ok(()))) && self.slot.size() > pool.largest_class()) {
+        if !(matches!(flushed, Poll::Ready(Ok(()))) && self.slot.is_private()) {
             self.slot.release_if_empty();
         }
         flushed
@@ -152,7 +155,7 @@ impl Writer {
         let is_nearly_due: bool = self.slot.len() >= self.boundary - self.boundary / 3;
         if is_nearly_due && self.frames.generous() <= largest / 3 && self.slot.capacity() <= largest
         {
-            let _: Poll<()> = self.poll_write_out(io, cx)?;
+            let _: Poll<()> = self.poll_write_out(io, pool, cx)?;
             self.slot.release_if_empty();
         }
         Ok(())
@@ -163,13 +166,13 @@ impl Writer {
     fn tidy(&mut self, pool: &BufferPool) {
         self.notice_growth();
         self.slot.release_if_empty();
-        if self.slot.size() > pool.largest_class() {
+        if self.slot.is_private() {
             self.shrink(pool);
         }
     }
 
     fn shrink(&mut self, pool: &BufferPool) {
-        let size: usize = (2 * self.slot.len()).max(self.chosen.unwrap_or(USUAL_SIZE));
+        let size: usize = (2 * self.slot.len()).max(self.least_size);
         if self.slot.size() > LARGE {
             self.slot.shrink(pool, size);
         }
@@ -177,9 +180,7 @@ impl Writer {
 
     fn notice_growth(&mut self) {
         if self.slot.was_replaced() {
-            self.slot.measure();
-            // No class has a use for its odd size.
-            self.slot.set_disposable();
+            self.slot.adopt_replacement();
         }
     }
 
@@ -190,7 +191,7 @@ impl Writer {
         pool: &BufferPool,
         cx: &mut Context<'_>,
     ) -> Poll<io::Result<()>> {
-        if self.poll_write_out(io.as_mut(), cx)?.is_ready() {
+        if self.poll_write_out(io.as_mut(), pool, cx)?.is_ready() {
             return io.poll_flush(cx);
         }
         // The peer may take its time over the last few bytes.
@@ -204,11 +205,12 @@ impl Writer {
     fn poll_write_out<T: AsyncWrite>(
         &mut self,
         mut io: Pin<&mut T>,
+        pool: &BufferPool,
         cx: &mut Context<'_>,
     ) -> Poll<io::Result<()>> {
         self.notice_growth();
         if self.slot.offset() == 0 && !self.slot.is_empty() {
-            self.batches.record(self.slot.len());
+            self.batches.record(self.slot.len(), pool);
         }
         while let Some(buffer) = self.slot.get_mut().filter(|buffer| !buffer.is_empty()) {
             match ready!(io.as_mut().poll_write(cx, buffer))? {

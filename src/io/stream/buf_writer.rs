@@ -9,7 +9,8 @@ use bytes::Buf;
 use pin_project_lite::pin_project;
 use tokio::io::{AsyncBufRead, AsyncRead, AsyncSeek, AsyncWrite, ReadBuf};
 
-use super::slot::{Slot, USUAL_SIZE};
+use super::USUAL_SIZE;
+use super::slot::Slot;
 use super::wrapper::wrapper_accessors;
 use crate::BufferPool;
 

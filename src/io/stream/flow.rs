@@ -1,6 +1,6 @@
 //! How long a read should be.
 
-use super::slot::USUAL_SIZE;
+use super::USUAL_SIZE;
 
 /// Longer reads than this save no more time.
 const LONG_READ: usize = 64 * 1024;
@@ -30,12 +30,6 @@ impl Flow {
     #[inline]
     pub(crate) fn slow_down(&mut self) {
         self.run /= SETBACK;
-    }
-
-    #[cfg(feature = "codec")]
-    #[inline]
-    pub(crate) fn run(self) -> usize {
-        self.run
     }
 
     /// The length of a long read if the run has earned one, and otherwise zero.

@@ -12,6 +12,7 @@ pub(crate) mod wrapper;
 
 use std::io;
 
+pub(crate) use crate::pool::buffer::connections::USUAL_SIZE;
 pub use async_writer::AsyncWriter;
 pub use buf_reader::BufReader;
 pub use buf_writer::BufWriter;

@@ -8,8 +8,9 @@ use bytes::Buf;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::task::coop::consume_budget;
 
+use super::USUAL_SIZE;
 use super::flow::Flow;
-use super::slot::{Slot, USUAL_SIZE};
+use super::slot::Slot;
 use crate::BufferPool;
 
 #[derive(Default)]

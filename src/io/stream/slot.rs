@@ -7,25 +7,30 @@ use std::{io, mem};
 use bytes::BufMut;
 use tokio::io::{AsyncRead, AsyncReadExt};
 
-use crate::pool::buffer::connections::Charge;
+use super::USUAL_SIZE;
 use crate::{Buffer, BufferPool};
 
-/// The size of tokio's own buffers. Any connection may hold this much.
-pub(crate) const USUAL_SIZE: usize = 8 * 1024;
-
 /// A buffer is asked for by two sizes: what the connection *needs*, and what it *wants* in order to
-/// go faster. One that is longer than both the need and [`USUAL_SIZE`] is charged to the pool, which
-/// may refuse. That bounds what all connections together hold beyond what they would with no pool.
+/// go faster. The pool charges for one that is longer than both the need and [`USUAL_SIZE`], and may
+/// refuse. A need that the pool does not meet gets a *private* allocation, which is freed after use.
 #[derive(Default)]
 pub(crate) struct Slot {
     buffer: Option<Buffer>,
-    charge: Charge,
+    origin: Origin,
     /// The size of the allocation, of which the capacity shows only what is left.
     size: usize,
     /// The address where the allocation ends, which changes only if it is replaced.
     end: usize,
-    /// Set if the buffer is to be freed and not returned, to how much of its end needs no wiping.
-    untouched: Option<usize>,
+}
+
+#[derive(Clone, Copy, Default)]
+enum Origin {
+    #[default]
+    Pooled,
+    /// Pooled, and charged this much.
+    Charged(usize),
+    /// So many bytes at its end have never been written, and need no wiping.
+    Private { untouched: usize },
 }
 
 impl Slot {
@@ -76,54 +81,52 @@ impl Slot {
         self.size.saturating_sub(self.capacity())
     }
 
+    #[inline]
+    pub(crate) fn is_private(&self) -> bool {
+        matches!(self.origin, Origin::Private { .. })
+    }
+
     /// The buffer, which is taken from the pool if there is none.
     #[inline]
     pub(crate) fn hold(&mut self, pool: &BufferPool, need: usize, want: usize) -> &mut Buffer {
         if self.buffer.is_none() {
             self.relocate(pool, need, want);
         }
-        self.buffer.as_mut().expect("a buffer has just been taken")
+        self.held()
     }
 
-    /// Copies any contents to another buffer, and returns the present one to the pool.
+    #[inline]
+    pub(crate) fn held(&mut self) -> &mut Buffer {
+        self.buffer.as_mut().expect("a buffer has been taken")
+    }
+
+    /// Copies any contents to another buffer, and gives up the present one.
     #[inline(never)]
     pub(crate) fn relocate(&mut self, pool: &BufferPool, need: usize, want: usize) {
-        let need: usize = need.max(self.len());
-        let class: Option<usize> = self
-            .permitted_class(pool, need, want.min(pool.largest_class()).max(need))
-            .or_else(|| self.permitted_class(pool, need, need));
-        match class {
-            Some(class) => self.move_into(pool.get_for(class)),
-            None => self.relocate_exactly(pool, need),
+        let (need, want): (usize, usize) = (need.max(self.len()), want.min(pool.largest_class()));
+        let free: usize = need.max(USUAL_SIZE);
+        if !(want > need && self.borrow(pool, want, free) || self.borrow(pool, need, free)) {
+            self.relocate_privately(pool, need);
         }
     }
 
-    /// As [`relocate`](Self::relocate), to an allocation of its own.
+    /// As [`relocate`](Self::relocate), for a move that can be done without. Says whether it was
+    /// made.
+    pub(crate) fn try_relocate(&mut self, pool: &BufferPool, want: usize) -> bool {
+        self.borrow(pool, want.max(self.len()), USUAL_SIZE)
+    }
+
+    /// As [`relocate`](Self::relocate), to a private allocation of exactly `size` bytes.
     #[cold]
-    pub(crate) fn relocate_exactly(&mut self, pool: &BufferPool, size: usize) {
-        self.move_into(pool.get_exact(size));
-        if size <= pool.largest_class() {
-            self.set_disposable();
-        }
-    }
-
-    /// As [`relocate`](Self::relocate), for a move that can be done without.
-    pub(crate) fn try_relocate(&mut self, pool: &BufferPool, want: usize) {
-        if pool.is_crowded() {
-            return;
-        }
-        if let Some(class) = self.permitted_class(pool, 0, want.max(self.len())) {
-            self.move_into(pool.get_for(class));
-        }
+    pub(crate) fn relocate_privately(&mut self, pool: &BufferPool, size: usize) {
+        self.move_into(pool.allocate_exactly(size), Origin::Private { untouched: 0 });
     }
 
     /// Moves the contents to a buffer for `size` bytes, if that would be at most half as large.
     pub(crate) fn shrink(&mut self, pool: &BufferPool, size: usize) {
-        let class: usize = pool.class_size(size).unwrap_or(size);
-        // A pool may have nothing smaller. Its buffer can then stay, as long as it is charged.
-        if class <= self.size / 2
-            || (size <= self.size / 2 && self.permitted_class(pool, size, size).is_none())
-        {
+        // A pool may have nothing smaller. One of its buffers can then stay, since it is charged.
+        let class: Option<usize> = pool.class_size(size).filter(|_| !self.is_private());
+        if class.unwrap_or(size) <= self.size / 2 {
             self.relocate(pool, size, size);
         }
     }
@@ -131,9 +134,9 @@ impl Slot {
     /// Moves the contents to the front, if nothing shares the buffer and they would not overlap.
     pub(crate) fn reclaim(&mut self) -> bool {
         let room: usize = self.size.saturating_sub(self.len());
-        let reclaimed: bool =
-            self.get_mut().is_some_and(|buffer| buffer.lend(|bytes| bytes.try_reclaim(room)));
+        let reclaimed: bool = self.held().lend(|bytes| bytes.try_reclaim(room));
         self.size = self.size.max(self.capacity());
+        self.set_untouched(0);
         reclaimed
     }
 
@@ -144,51 +147,37 @@ impl Slot {
     }
 
     /// Takes note of a replaced allocation. Any of it that lies before the contents is missed.
-    pub(crate) fn measure(&mut self) {
-        if let Some(buffer) = &self.buffer {
-            (self.size, self.end) = (buffer.capacity(), end_of(buffer));
-            self.touch();
+    pub(crate) fn adopt_replacement(&mut self) {
+        self.refund();
+        (self.size, self.end) = (self.capacity(), end_of(self.held()));
+        // Other sizes would pile up in classes that no connection asks for.
+        if self.size != USUAL_SIZE {
+            self.origin = Origin::Private { untouched: 0 };
         }
     }
 
-    /// Promises that the last `count` bytes of the allocation have not been written, and will be
-    /// only by [`poll_append`](Self::poll_append). They are then not wiped, and the buffer not reused.
-    pub(crate) fn set_untouched(&mut self, count: usize) {
-        self.untouched = Some(count);
-    }
-
-    /// Has the buffer freed and not returned.
-    pub(crate) fn set_disposable(&mut self) {
-        self.untouched = Some(0);
-    }
-
-    /// Takes back the promise of [`set_untouched`](Self::set_untouched).
-    pub(crate) fn touch(&mut self) {
-        self.untouched = self.untouched.map(|_| 0);
-    }
-
-    /// Whether the buffer will be freed, wherever the contents go next.
-    pub(crate) fn is_disposable(&self, pool: &BufferPool) -> bool {
-        self.untouched.is_some() || self.size > pool.largest_class()
+    /// Promises that the last `count` bytes of a private allocation have never been written, and
+    /// will be only by [`poll_append`](Self::poll_append).
+    #[inline]
+    pub(crate) fn set_untouched(&mut self, count: usize) -> usize {
+        match &mut self.origin {
+            Origin::Private { untouched } => mem::replace(untouched, count),
+            Origin::Pooled | Origin::Charged(_) => 0,
+        }
     }
 
     pub(crate) fn into_buffer(mut self) -> Option<Buffer> {
+        self.refund();
         self.buffer.take()
     }
 
-    /// Returns the buffer. Any charge stands, for a connection that will need as much again.
-    #[inline]
-    pub(crate) fn return_buffer(&mut self) {
-        self.size = 0;
-        if let (Some(buffer), Some(untouched)) = (self.buffer.take(), self.untouched.take()) {
-            buffer.discard_sparing(untouched);
-        }
-    }
-
+    /// Gives up the buffer, with any contents.
     #[inline]
     pub(crate) fn release(&mut self) {
-        self.return_buffer();
-        self.charge.clear();
+        if !matches!(self.origin, Origin::Pooled) {
+            self.settle();
+        }
+        (self.buffer, self.size) = (None, 0);
     }
 
     #[inline]
@@ -207,38 +196,51 @@ impl Slot {
         limit: usize,
     ) -> Poll<io::Result<usize>> {
         // None of it is untouched meanwhile, in case the reader panics.
-        let untouched: Option<usize> = self.untouched.as_mut().map(mem::take);
-        let buffer: &mut Buffer = self.get_mut().expect("room is made before a read");
+        let untouched: usize = self.set_untouched(0);
         let read: Poll<io::Result<usize>> =
-            pin!(reader.read_buf(&mut buffer.limit(limit))).poll(cx);
-        self.untouched = untouched.map(|count| count.min(self.spare()));
+            pin!(reader.read_buf(&mut self.held().limit(limit))).poll(cx);
+        if untouched > 0 {
+            self.set_untouched(untouched.min(self.spare()));
+        }
         read
     }
 
     #[inline]
-    fn move_into(&mut self, mut next: Buffer) {
+    fn borrow(&mut self, pool: &BufferPool, size: usize, free: usize) -> bool {
+        let Some((buffer, charge)) = pool.lend(size, free) else { return false };
+        self.move_into(buffer, if charge > 0 { Origin::Charged(charge) } else { Origin::Pooled });
+        true
+    }
+
+    #[inline]
+    fn move_into(&mut self, mut next: Buffer, origin: Origin) {
         if let Some(present) = &self.buffer {
             next.extend_from_slice(present);
-            self.return_buffer();
+            self.release();
         }
-        (self.size, self.end) = (next.capacity(), end_of(&next));
+        (self.origin, self.size, self.end) = (origin, next.capacity(), end_of(&next));
         self.buffer = Some(next);
     }
 
-    /// The pool's size class for `want`, if it has one that this connection may hold.
-    #[inline]
-    fn permitted_class(&mut self, pool: &BufferPool, need: usize, want: usize) -> Option<usize> {
-        let class: usize = pool.class_size(want)?;
-        if class <= need.max(USUAL_SIZE) {
-            return Some(class);
+    /// Frees a private buffer, or ends the charge for a pooled one.
+    #[inline(never)]
+    fn settle(&mut self) {
+        if let Origin::Private { untouched } = self.origin {
+            self.buffer.take().into_iter().for_each(|buffer| buffer.discard_sparing(untouched));
         }
-        (!pool.is_crowded() && self.charge.set(pool, class)).then_some(class)
+        self.refund();
+    }
+
+    fn refund(&mut self) {
+        if let Origin::Charged(charge) = mem::take(&mut self.origin) {
+            self.held().refund(charge);
+        }
     }
 }
 
 impl Drop for Slot {
     fn drop(&mut self) {
-        self.return_buffer();
+        self.release();
     }
 }
 

@@ -1,91 +1,92 @@
 //! Keeps what a pool's connections hold, beyond what they would hold with no pool, within its
 //! bounds.
 //!
-//! There are two ways to exceed them. A connection can hold a long buffer, so that takes a
-//! [`Charge`]. And a frame can keep a buffer alive after the pool has had to let it go, so the pool
-//! is then *crowded* for a while, during which connections give frames no more than they fill.
+//! There are two ways to exceed them. A connection can hold a longer buffer than it needs, so such
+//! a buffer is *charged*, and counts as if it were still idle. And frames can keep a buffer alive
+//! after the pool has had to let it go, so the pool is then *crowded*, and for a while makes no new
+//! buffers for connections.
 
-use super::BufferPool;
-use super::policy::BufferStore;
-use crate::store::Usage;
+use super::policy::{BufferEntry, BufferStore};
+use crate::store::{Entry, Event, Search, Usage};
 use crate::sync::Ordering::Relaxed;
 use crate::sync::unmodelled::AtomicUsize;
 
-/// Crowding lasts one question for each so many bytes that were let go. Should frames be kept for
-/// good, that spreads the waste of finding out again thinly over them.
-const BYTES_PER_QUESTION: usize = 4;
-const MOST_QUESTIONS: usize = 1 << 15;
-/// How often a question also looks for parked buffers that have come back.
-const QUESTIONS_PER_LOOK: usize = 16;
+/// The size of tokio's own buffers. Any connection may hold this much.
+pub(crate) const USUAL_SIZE: usize = 8 * 1024;
+
+/// Crowding lasts one miss for each so many bytes that were let go. Should frames be kept for good,
+/// that spreads the waste of finding out again thinly over them.
+const BYTES_PER_MISS: usize = 2;
+const MOST_MISSES: usize = 1 << 16;
+/// How often a crowded pool looks whether its frames have gone.
+const MISSES_PER_LOOK: usize = 64;
 
 /// Neither count guards other memory, so no ordering is needed.
 #[derive(Default)]
 pub(super) struct Connections {
     charged: AtomicUsize,
-    /// How many more times to say that the pool is crowded. A race that loses a step does no harm.
+    /// How many more misses to refuse. A race that loses a step does no harm.
     crowded_for: AtomicUsize,
 }
 
 impl Connections {
+    /// Charges for a buffer of `size` bytes, and gives the amount. A pool grants as many charges,
+    /// and as many bytes, as it may keep idle.
+    pub(super) fn charge(&self, store: &BufferStore, size: usize) -> Option<usize> {
+        let total: usize = byte_limit(store);
+        // With a least amount, one sum enforces both bounds.
+        let amount: usize = size.max(total.checked_div(store.limit().count())?);
+        let add = |charged: usize| charged.checked_add(amount).filter(|&sum| sum <= total);
+        self.charged.fetch_update(Relaxed, Relaxed, add).ok().map(|_| amount)
+    }
+
+    pub(super) fn refund(&self, amount: usize) {
+        self.charged.fetch_sub(amount, Relaxed);
+    }
+
     /// Notes a connection's buffer that was let go while frames still shared it.
     pub(super) fn let_go(&self, size: usize) {
-        self.crowded_for.fetch_max(MOST_QUESTIONS.min(size / BYTES_PER_QUESTION), Relaxed);
+        self.crowd(size / BYTES_PER_MISS);
     }
 
-    #[inline]
-    pub(super) fn is_crowded(&self, store: &BufferStore) -> bool {
-        let left: usize = self.crowded_for.load(Relaxed);
-        left > 0 && self.stays_crowded(store, left)
+    /// Whether a connection that found no idle buffer may have a new one.
+    pub(super) fn may_allocate(&self, store: &BufferStore, is_charged: bool) -> bool {
+        !store.is_closed() && !self.is_crowded(store) && (!is_charged || self.make_room(store))
     }
 
-    #[cold]
-    fn stays_crowded(&self, store: &BufferStore, left: usize) -> bool {
+    fn crowd(&self, misses: usize) {
+        self.crowded_for.store(MOST_MISSES.min(self.crowded_for.load(Relaxed) + misses), Relaxed);
+    }
+
+    fn is_crowded(&self, store: &BufferStore) -> bool {
+        let Some(left) = self.crowded_for.load(Relaxed).checked_sub(1) else { return false };
         let has_come_back =
             |class: usize| store.idle(class..class + 1).count() > 0 && store.reclaim(class);
-        let is_over: bool = left % QUESTIONS_PER_LOOK == 1 && store.classes().any(has_come_back);
-        self.crowded_for.store(if is_over { 0 } else { left - 1 }, Relaxed);
+        let is_over: bool = left % MISSES_PER_LOOK == 0 && store.classes().any(has_come_back);
+        self.crowded_for.store(if is_over { 0 } else { left }, Relaxed);
         !is_over
     }
-}
 
-/// The right to hold one long buffer. A pool grants as many, and as many bytes, as it may keep idle.
-#[derive(Default)]
-pub(crate) struct Charge(Option<Granted>);
-
-struct Granted {
-    store: BufferStore,
-    cost: usize,
-}
-
-impl Charge {
-    /// Makes this a charge for `size` bytes. If the pool refuses, it stays as it was.
-    pub(crate) fn set(&mut self, pool: &BufferPool, size: usize) -> bool {
-        let store: &BufferStore = &pool.handle.store;
-        let limit: Usage = store.limit();
-        if limit.count() == 0 || store.is_closed() {
-            return false;
+    /// Frees long idle buffers until what is idle and what is charged fit the bounds together.
+    fn make_room(&self, store: &BufferStore) -> bool {
+        let room: usize = byte_limit(store).saturating_sub(self.charged.load(Relaxed));
+        let first_long: usize = store.policy().classes().nearest(USUAL_SIZE) + 1;
+        while store.idle(store.classes()).bytes() > room {
+            let take = |class: usize| Entry::take(store, class, Search::Internal);
+            let idle: Option<BufferEntry> = (first_long..store.classes().end).rev().find_map(take);
+            let Some(idle) = idle else {
+                // So that the next to ask are refused without this search.
+                self.crowd(MISSES_PER_LOOK);
+                return false;
+            };
+            store.record(idle.class(), Event::Adopted);
+            idle.discard(Event::Released);
         }
-        let total: usize = limit.bytes().min(limit.count().saturating_mul(pool.largest_class()));
-        // With a least cost, one sum enforces both bounds.
-        let cost: usize = size.max(total / limit.count());
-        let before: usize = self.0.as_ref().map_or(0, |granted| granted.cost);
-        let replace = |all: usize| (all - before).checked_add(cost).filter(|&all| all <= total);
-        let charged: &AtomicUsize = &store.policy().connections().charged;
-        if cost != before && charged.fetch_update(Relaxed, Relaxed, replace).is_err() {
-            return false;
-        }
-        self.0.get_or_insert_with(|| Granted { store: store.clone(), cost }).cost = cost;
         true
     }
-
-    #[inline]
-    pub(crate) fn clear(&mut self) {
-        self.0 = None;
-    }
 }
 
-impl Drop for Granted {
-    fn drop(&mut self) {
-        self.store.policy().connections().charged.fetch_sub(self.cost, Relaxed);
-    }
+fn byte_limit(store: &BufferStore) -> usize {
+    let limit: Usage = store.limit();
+    limit.bytes().min(limit.count().saturating_mul(store.policy().classes().max()))
 }

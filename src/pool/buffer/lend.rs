@@ -2,6 +2,8 @@
 
 use bytes::BytesMut;
 
+use super::classes::Classes;
+use super::connections::Connections;
 use super::policy::{self, BufferEntry, BufferStore};
 use super::{Buffer, BufferPool};
 use crate::store::{Entry, Event, Guard, Search};
@@ -10,7 +12,7 @@ impl BufferPool {
     /// The size of the smallest class that holds `size` bytes.
     #[inline]
     pub(crate) fn class_size(&self, size: usize) -> Option<usize> {
-        let classes: &super::classes::Classes = self.handle.store.policy().classes();
+        let classes: &Classes = self.handle.store.policy().classes();
         classes.serving(size).map(|class| classes.size(class))
     }
 
@@ -25,36 +27,40 @@ impl BufferPool {
         self.handle.store.policy().wipes()
     }
 
-    /// An empty buffer from the class for `size`. It teaches the pool nothing about what `get`
+    /// An empty buffer from the class for `size`, if the bounds allow, and what it was charged. A
+    /// class of up to `free` bytes costs nothing. It teaches the pool nothing about what `get`
     /// should give.
     #[inline]
-    pub(crate) fn get_for(&self, size: usize) -> Buffer {
+    pub(crate) fn lend(&self, size: usize, free: usize) -> Option<(Buffer, usize)> {
         let store: &BufferStore = &self.handle.store;
-        let Some(class) = store.policy().classes().serving(size) else {
-            return self.get_exact(size);
+        let connections: &Connections = store.policy().connections();
+        let class: usize = store.policy().classes().serving(size)?;
+        let size: usize = store.policy().classes().size(class);
+        let charge: usize = if size > free { connections.charge(store, size)? } else { 0 };
+        let search = move || {
+            let allocate = || policy::allocate(store, class, Event::Miss);
+            Entry::take(store, class, Search::Get)
+                .or_else(|| connections.may_allocate(store, charge > 0).then(allocate))
+                .ok_or_else(|| connections.refund(charge))
         };
-        let allocate = || policy::allocate(store, class, Event::Miss);
-        let search = || Entry::take(store, class, Search::Get).unwrap_or_else(allocate);
-        Buffer::new(Guard::get_or(store, class, search), true)
+        Some((Buffer::new(Guard::get(store, class, search).ok()?, true), charge))
     }
 
-    /// A new allocation of exactly `size` bytes. If the pool could keep it, it should be discarded
-    /// and not dropped, since no class has a use for its size.
+    /// A new allocation of exactly `size` bytes. No class has a use for that size, so it should be
+    /// discarded and not dropped.
     #[cold]
-    pub(crate) fn get_exact(&self, size: usize) -> Buffer {
+    pub(crate) fn allocate_exactly(&self, size: usize) -> Buffer {
         let entry: BufferEntry = policy::allocate_oversize(&self.handle.store, size, Event::Miss);
         Buffer::new(Guard::new(entry), true)
-    }
-
-    /// Whether frames that are being kept have filled the pool's bounds, so that whatever more they
-    /// pin is outside them.
-    #[inline]
-    pub(crate) fn is_crowded(&self) -> bool {
-        self.handle.store.policy().connections().is_crowded(&self.handle.store)
     }
 }
 
 impl Buffer {
+    /// Ends the charge that this buffer was lent with.
+    pub(crate) fn refund(&self, charge: usize) {
+        self.guard.policy().connections().refund(charge);
+    }
+
     /// Runs a codec's `work` on the `BytesMut`. After a plain borrow, a buffer that is still shared
     /// on return would be let go. After this it is parked, unless `work` reallocated it.
     #[inline]
@@ -68,6 +74,7 @@ impl Buffer {
 
     /// As [`discard`](Self::discard), but does not wipe the last `untouched` bytes. Wiping pages
     /// that were never written would only make them resident.
+    #[inline(never)]
     pub(crate) fn discard_sparing(self, untouched: usize) {
         let mut entry: BufferEntry = self.guard.into_entry();
         if entry.policy().wipes() {
