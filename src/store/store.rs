@@ -40,6 +40,9 @@ pub(crate) trait Policy: Sized {
     /// Hears of an item with readers for which there was no room.
     fn refused_shared(&self, _item: &Self::Item, _size: usize) {}
 
+    /// Hears that an item with readers has been evicted.
+    fn evicted_shared(&self) {}
+
     /// Ends an item that the pool will not keep.
     fn destroy(&self, item: Self::Item) {
         drop(item);
@@ -344,6 +347,9 @@ impl<P: Policy> Store<P> {
         let is_due: bool = self.eviction.refuse(usage);
         let evicted_parked: bool = (is_due || displaces == Displaces::SmallerOrParked)
             && self.classes.iter().rev().any(|class| class.evict_parked(&self.budget));
+        if evicted_parked {
+            self.policy.evicted_shared();
+        }
         if !is_due {
             return evicted_parked;
         }

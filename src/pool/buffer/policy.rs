@@ -145,6 +145,11 @@ impl Policy for BufferPolicy {
         !self.is_pinned(class) && class != self.start()
     }
 
+    #[cfg(feature = "tokio")]
+    fn evicted_shared(&self) {
+        self.connections.let_go(super::connections::USUAL_SIZE);
+    }
+
     /// The view's waste is now outside the bounds, so make the next views waste less.
     fn refused_shared(&self, rest: &Storage, size: usize) {
         #[cfg(feature = "tokio")]

@@ -171,13 +171,16 @@ fn short_frames_between_long_ones_are_kept_cheaply() {
 
 #[test]
 fn frames_that_came_one_by_one_are_queued_cheaply() {
-    for size in [16, 300, 3000] {
+    for (size, waits) in [16, 300, 3000].into_iter().flat_map(|size| [(size, false), (size, true)]) {
         let incoming = frames_of(&[size; 10_000]);
         let mut queue = Vec::with_capacity(10_000);
         let meter = Meter::start();
         let mut reader = length_delimited(&incoming, Some(&BufferPool::new(64)));
-        queue.extend((0..10_000).map(|_| receive(&mut *reader, size + 4).unwrap()));
-        assert!(meter.peak() < 10_000 * (size + 400), "{} for {size}", meter.peak());
+        queue.extend((0..10_000).map(|_| {
+            assert!(!waits || reader.frame().is_none());
+            receive(&mut *reader, size + 4).unwrap()
+        }));
+        assert!(meter.peak() < 10_000 * (size + 400), "{} for {size}, {waits}", meter.peak());
     }
 }
 
