@@ -2,7 +2,7 @@
 //!
 //! Thread `n` owns shard `n`, if it owns its index, and can visit all the others.
 
-use std::{array, iter, mem, ptr};
+use std::{array, mem, ptr};
 
 use super::budget::Budget;
 use super::counters::{Counters, Event, Totals};
@@ -14,8 +14,8 @@ use super::stack::Stack;
 use super::usage::Usage;
 use crate::sync::unmodelled::{self, AtomicU64};
 use crate::sync::{
-    AtomicBool, AtomicUsize, Denied, Entered, MODEL, OnceBox, Ordering, ShardLock, spin_loop,
-    thread_index, yield_now,
+    AtomicBool, AtomicUsize, Denied, Entered, MODEL, OnceBox, Ordering, ShardLock, ThreadTable,
+    spin_loop, thread_index, yield_now,
 };
 
 /// The polls of parked entries that a miss pays for. With no more than this parked, it polls all.
@@ -25,8 +25,8 @@ const POLLS_PER_MISS: usize = if MODEL { 2 } else { 64 };
 /// that these take.
 const HOME_RETRIES: usize = if MODEL { 0 } else { 64 };
 
-/// The cache misses of a visit to the depot take as long as a hundred gets, so no magazine is
-/// smaller than this. A pool that cannot fill two of them has no depot.
+/// The cache misses of a visit to the depot take as long as a hundred gets, so no magazine that
+/// goes there is smaller than this. A class that cannot fill two of them has no depot.
 const LEAST_MAGAZINE: usize = if MODEL { 1 } else { 64 };
 
 const MOST_SHARDS: usize = if MODEL { 2 } else { thread_index::EXCLUSIVE };
@@ -64,13 +64,15 @@ pub(super) struct Options {
     /// Whether a few returns are inspected although they need not be.
     pub(super) is_sampled: bool,
     pub(super) may_bias: bool,
-    pub(super) max_idle: usize,
+    /// The most that can be idle, as far as that sizes magazines.
+    pub(super) limit: Usage,
 }
 
 #[repr(C)]
-pub(super) struct Class<T> {
-    /// One slot for each thread index that can be owned.
-    shards: Box<[OnceBox<Shard<T>>]>,
+pub(crate) struct Class<T> {
+    shards: ThreadTable<Shard<T>>,
+    /// Its place in the store.
+    index: usize,
     /// What a standard node occupies.
     unit: Usage,
     /// No slot from this one on is filled, so searches stop here.
@@ -93,9 +95,10 @@ pub(super) struct Class<T> {
 }
 
 impl<T: Park> Class<T> {
-    pub(super) fn new(size: usize, options: Options) -> Self {
-        let class = Self {
-            shards: iter::repeat_with(OnceBox::new).take(thread_index::count()).collect(),
+    pub(super) fn new(index: usize, size: usize, options: Options) -> Self {
+        Self {
+            shards: ThreadTable::new(),
+            index,
             unit: Usage::new(1, size),
             reach: AtomicUsize::new(0),
             depot: OnceBox::new(),
@@ -107,10 +110,12 @@ impl<T: Park> Class<T> {
             counters: Counters::default(),
             trimmed: AtomicU64::new(0),
             evicted: AtomicU64::new(0),
-        };
-        // So that a pool used by the thread that built it allocates nothing but entries.
-        class.home();
-        class
+        }
+    }
+
+    #[inline]
+    pub(super) fn index(&self) -> usize {
+        self.index
     }
 
     #[inline]
@@ -128,21 +133,21 @@ impl<T: Park> Class<T> {
     pub(super) fn enter_own(&self) -> Option<Locked<'_, T>> {
         // SAFETY: an index within the table is this thread's alone, and the index bitmap orders one
         // holder after another. Nothing that runs inside a shard gets or returns an entry.
-        unsafe { self.shards.get(thread_index::peek())?.get()?.enter_quickly() }
+        unsafe { self.shards.get(thread_index::peek())?.enter_quickly() }
     }
 
     /// As [`Self::enter_own`], by any way in.
     #[inline(always)]
     pub(super) fn enter_own_slowly(&self) -> Option<Locked<'_, T>> {
         // SAFETY: as in `enter_own`.
-        unsafe { self.shards.get(thread_index::peek())?.get()?.enter(true) }.ok()
+        unsafe { self.shards.get(thread_index::peek())?.enter(true) }.ok()
     }
 
     /// The shard where this thread starts, which it may share with others. It is made on first use.
     #[inline]
     pub(super) fn home(&self) -> Option<&Shard<T>> {
         let index: usize = self.home_index();
-        self.shards[index].get().or_else(|| self.add_shard(index))
+        self.shards.get(index).or_else(|| self.add_shard(index))
     }
 
     /// Enters the home shard, or failing that, any other.
@@ -183,10 +188,10 @@ impl<T: Park> Class<T> {
     #[inline]
     pub(super) fn prepare_for_entry(&self) {
         self.home();
-        match self.entries_made.load(Ordering::Relaxed) {
-            made if made < LEAST_MAGAZINE => self.entries_made.store(made + 1, Ordering::Relaxed),
-            _ if self.depot.get().is_none() => self.add_depot_if_due(),
-            _ => {}
+        let made: usize = self.entries_made.load(Ordering::Relaxed);
+        if made < LEAST_MAGAZINE {
+            self.entries_made.store(made + 1, Ordering::Relaxed);
+            self.add_depot_if_due();
         }
     }
 
@@ -204,7 +209,8 @@ impl<T: Park> Class<T> {
 
     /// Parked entries included. A batch that moves meanwhile can be counted twice.
     pub(super) fn idle(&self) -> Usage {
-        self.used_shards().map(Shard::idle).chain(self.depot.get().map(Depot::idle)).sum()
+        let in_depot: Option<Usage> = self.depot.get().map(|depot| self.unit * depot.entries());
+        self.used_shards().map(Shard::idle).chain(in_depot).sum()
     }
 
     /// How many threads have used this class.
@@ -360,7 +366,7 @@ impl<T: Park> Class<T> {
 
     #[inline(always)]
     fn hand_out(&self, shard: &mut Locked<'_, T>, search: Search) -> Option<Box<Node<T>>> {
-        let node: Box<Node<T>> = shard.pop(search.polls(), self.depot.get())?;
+        let node: Box<Node<T>> = shard.pop(search.polls())?;
         if search != Search::Internal {
             shard.count_hit();
         }
@@ -370,25 +376,29 @@ impl<T: Park> Class<T> {
     #[cold]
     fn add_shard(&self, index: usize) -> Option<&Shard<T>> {
         // Made first, since the allocator must not be called under a lock.
+        let Options { is_sampled, may_bias, .. } = self.options;
         let mut shard: Option<Box<Shard<T>>> =
-            Some(Box::new(Shard::new(self.options.is_sampled, self.options.may_bias)));
+            Some(Box::new(Shard::new(self.unit, self.magazine_size(), is_sampled, may_bias)));
         let roster: Entered<'_, ()> = retry(|| self.roster.enter_as_visitor().ok())?;
-        self.shards[index].fill_from(&mut shard);
+        self.shards.fill_from(index, &mut shard);
         self.reach.store(self.reach().max(index + 1), Ordering::Relaxed);
         drop(roster);
         self.add_depot_if_due();
-        self.shards[index].get()
+        self.shards.get(index)
+    }
+
+    fn magazine_size(&self) -> usize {
+        let max_idle: usize = self.options.limit.count_of(self.unit);
+        (max_idle / 8).clamp(LEAST_MAGAZINE, 2 * LEAST_MAGAZINE).min(max_idle)
     }
 
     fn add_depot_if_due(&self) {
-        let max_idle: usize = self.options.max_idle;
-        let is_due: bool = max_idle >= 2 * LEAST_MAGAZINE
+        let is_due: bool = self.options.limit.count_of(self.unit) >= 2 * LEAST_MAGAZINE
             && self.entries_made.load(Ordering::Relaxed) >= LEAST_MAGAZINE
             && self.depot.get().is_none()
             && self.threads() > 1;
         if is_due {
-            let capacity: usize = (max_idle / 8).clamp(LEAST_MAGAZINE, 2 * LEAST_MAGAZINE);
-            let depot: Depot<T> = Depot::new(2 + self.shards.len() / 4, capacity);
+            let depot: Depot<T> = Depot::new(2 + self.shards.len() / 4, self.magazine_size());
             self.depot.fill_from(&mut Some(Box::new(depot)));
         }
     }
@@ -402,13 +412,13 @@ impl<T: Park> Class<T> {
     ) -> Option<R> {
         let _roster = persist(if_in_use, || self.roster.enter_as_visitor())?;
         let mut all: [Option<Locked<'a, T>>; MOST_SHARDS] =
-            array::from_fn(|index| self.enter_or(self.shards.get(index)?.get()?, if_in_use));
+            array::from_fn(|index| self.enter_or(self.shards.get(index)?, if_in_use));
         Some(work(&mut all[..self.reach()]))
     }
 
     #[inline]
     fn enter<'a>(&self, shard: &'a Shard<T>) -> Result<Locked<'a, T>, Denied> {
-        let own: Option<&Shard<T>> = self.shards.get(thread_index::peek()).and_then(OnceBox::get);
+        let own: Option<&Shard<T>> = self.shards.get(thread_index::peek());
         // SAFETY: as in `enter_own`.
         unsafe { shard.enter(own.is_some_and(|own| ptr::eq(own, shard))) }
     }
@@ -419,30 +429,30 @@ impl<T: Park> Class<T> {
 
     #[cold]
     fn enter_any(&self) -> Option<Locked<'_, T>> {
-        let home: Option<&Shard<T>> = self.shards[self.home_index()].get();
+        let home: Option<&Shard<T>> = self.shards.get(self.home_index());
         retry(|| self.enter(home?).ok()).or_else(|| self.enter_each(|_| true).next())
     }
 
     /// Enters in turn each shard that is `worth` it and not in use. The home shard is last, and
     /// the others start after it, so that threads spread out.
     fn enter_each(&self, worth: fn(&Shard<T>) -> bool) -> impl Iterator<Item = Locked<'_, T>> {
-        let used: &[OnceBox<Shard<T>>] = self.used_slots();
-        let (before, after) = used.split_at(used.len().min(self.home_index() + 1));
-        let shards = after.iter().chain(before).filter_map(OnceBox::get);
+        let reach: usize = self.used_reach();
+        let first: usize = reach.min(self.home_index() + 1);
+        let shards = (first..reach).chain(0..first).filter_map(|index| self.shards.get(index));
         shards.filter(move |shard| worth(shard)).filter_map(|shard| self.enter(shard).ok())
     }
 
     fn shards(&self) -> impl Iterator<Item = &Shard<T>> {
-        self.shards[..self.reach()].iter().filter_map(OnceBox::get)
+        (0..self.reach()).filter_map(|index| self.shards.get(index))
     }
 
     fn used_shards(&self) -> impl Iterator<Item = &Shard<T>> {
-        self.used_slots().iter().filter_map(OnceBox::get)
+        (0..self.used_reach()).filter_map(|index| self.shards.get(index))
     }
 
     #[inline]
-    fn used_slots(&self) -> &[OnceBox<Shard<T>>] {
-        if self.is_used.load(Ordering::Relaxed) { &self.shards[..self.reach()] } else { &[] }
+    fn used_reach(&self) -> usize {
+        if self.is_used.load(Ordering::Relaxed) { self.reach() } else { 0 }
     }
 
     /// Stops after a depot's worth, since other threads may go on filling it.
@@ -453,7 +463,7 @@ impl<T: Park> Class<T> {
     }
 
     fn stocked_depot(&self) -> Option<&Depot<T>> {
-        self.depot.get().filter(|depot| depot.idle() != Usage::ZERO)
+        self.depot.get().filter(|depot| depot.entries() > 0)
     }
 
     fn count_evicted(&self, node: Option<Box<Node<T>>>) -> bool {

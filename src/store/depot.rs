@@ -1,55 +1,15 @@
-//! Carries entries from threads that mostly return to threads that mostly get, which would
-//! otherwise have to keep interrupting them.
-//!
-//! Entries travel in *magazines*. Linking one into a stack would pull it into the returning core's
-//! cache, and the next get would pull it back. In a magazine it is not touched on the way.
+//! Carries full magazines from threads that mostly return to threads that mostly get, which would
+//! otherwise have to keep interrupting them. Empty ones go back the other way.
 
-use super::node::Node;
-use super::stack::Stack;
-use super::usage::{AtomicUsage, Usage};
-use crate::sync::GatedQueue;
+use std::mem;
 
-/// An array of entries, with the lease that covers them. It never grows.
-pub(super) struct Magazine<T> {
-    #[allow(clippy::vec_box, reason = "a node keeps its box for life")]
-    nodes: Vec<Box<Node<T>>>,
-    usage: Usage,
-}
+use super::magazine::Magazine;
+use crate::sync::{AtomicUsize, GatedQueue, Ordering};
 
-impl<T> Magazine<T> {
-    fn new(capacity: usize) -> Self {
-        Self { nodes: Vec::with_capacity(capacity), usage: Usage::ZERO }
-    }
-
-    #[inline]
-    pub(super) fn usage(&self) -> Usage {
-        self.usage
-    }
-
-    #[inline]
-    pub(super) fn is_full(&self) -> bool {
-        self.nodes.len() == self.nodes.capacity()
-    }
-
-    /// It must not be full.
-    #[inline]
-    pub(super) fn push(&mut self, node: Box<Node<T>>, usage: Usage) {
-        self.nodes.push(node);
-        self.usage += usage;
-    }
-
-    pub(super) fn empty_onto(&mut self, stack: &mut Stack<T>) {
-        self.usage = Usage::ZERO;
-        for mut node in self.nodes.drain(..) {
-            node.mark_used();
-            stack.push(node);
-        }
-    }
-}
-
-/// Each queue has a slot for every magazine there is.
+/// Each queue has a slot for every magazine that is not loaded in a shard.
 pub(super) struct Depot<T> {
-    full: GatedQueue<Magazine<T>, AtomicUsage>,
+    /// With a count of the entries in it, which publishes no other memory.
+    full: GatedQueue<Magazine<T>, AtomicUsize>,
     empty: GatedQueue<Magazine<T>>,
     magazines: usize,
 }
@@ -65,36 +25,47 @@ impl<T> Depot<T> {
         self.magazines
     }
 
-    pub(super) fn idle(&self) -> Usage {
-        self.full.beside_gates().get()
+    pub(super) fn entries(&self) -> usize {
+        self.full.beside_gates().load(Ordering::Relaxed)
     }
 
-    /// Swaps a full magazine or none for an empty one, as far as the queues allow. Returns what
-    /// the full one occupied, if it was taken.
-    pub(super) fn swap_for_empty(&self, held: &mut Option<Magazine<T>>) -> Usage {
-        let mut taken = Usage::ZERO;
-        if held.is_some() {
-            self.full.push_with(|| {
-                let full: Magazine<T> = held.take().expect("one is held");
-                taken = full.usage();
-                self.full.beside_gates().add(taken);
-                full
-            });
+    /// Swaps `loaded` for an empty magazine, and says whether it could.
+    ///
+    /// A paused thread can keep a queue from taking a magazine, and none may be freed inside a
+    /// shard. So here and below, an empty one that is left over waits in the shard's `spare`.
+    pub(super) fn swap_for_empty(
+        &self,
+        loaded: &mut Magazine<T>,
+        spare: &mut Option<Magazine<T>>,
+    ) -> bool {
+        if spare.is_none() {
+            *spare = self.empty.pop();
         }
-        if held.is_none() {
-            *held = self.empty.pop();
-        }
-        taken
+        spare.is_some()
+            && self.full.push_with(|| {
+                self.full.beside_gates().fetch_add(loaded.len(), Ordering::Relaxed);
+                loaded.shut();
+                mem::replace(loaded, spare.take().expect("there is a spare"))
+            })
     }
 
-    /// Takes back an empty magazine, unless a paused thread is in the way.
-    pub(super) fn put_empty(&self, held: &mut Option<Magazine<T>>) {
-        if held.is_some() {
-            self.empty.push_with(|| held.take().expect("one is held"));
-        }
+    /// Swaps `loaded`, which is empty, for a full magazine, and says whether it could.
+    pub(super) fn swap_for_full(
+        &self,
+        loaded: &mut Magazine<T>,
+        spare: &mut Option<Magazine<T>>,
+    ) -> bool {
+        let Some(full) = self.take_back(spare).then(|| self.full.pop()).flatten() else {
+            return false;
+        };
+        self.full.beside_gates().fetch_sub(full.len(), Ordering::Relaxed);
+        loaded.shut();
+        *spare = Some(mem::replace(loaded, full));
+        self.take_back(spare);
+        true
     }
 
-    pub(super) fn pop_full(&self) -> Option<Magazine<T>> {
-        self.full.pop().inspect(|magazine| self.full.beside_gates().sub(magazine.usage()))
+    fn take_back(&self, spare: &mut Option<Magazine<T>>) -> bool {
+        spare.is_none() || self.empty.push_with(|| spare.take().expect("there is a spare"))
     }
 }

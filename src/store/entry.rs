@@ -63,11 +63,13 @@ impl<P: Policy> Entry<P> {
     /// The fast path of a get: a standard entry from this thread's own shard.
     #[inline(always)]
     pub(super) fn take_quickly(class: &Class<Slot<P>>) -> Option<Self> {
-        class.enter_own()?.pop_standard(class.unit()).map(Self)
+        let mut own: Locked<'_, Slot<P>> = class.enter_own()?;
+        own.pop_quickly().inspect(|_| own.count_hit()).map(Self)
     }
 
     /// Any entry from this thread's own shard, a parked one included.
-    #[inline(always)]
+    #[cold]
+    #[inline(never)]
     pub(super) fn take_own(class: &Class<Slot<P>>) -> Option<Self> {
         class.take_own().map(Self)
     }
@@ -122,12 +124,13 @@ impl<P: Policy> Entry<P> {
         self.describe(class, size);
     }
 
-    /// Keeps an entry whose size is as it was when handed out, if the fast path is open to it.
+    /// Ends the return of an entry whose size is as it was when handed out, unless it has to be
+    /// inspected.
     #[inline(always)]
-    pub(crate) fn keep_unchanged(self, is_shared: bool) -> Result<(), Self> {
+    pub(crate) fn keep_unchanged(self, by: Return, is_shared: bool) -> Result<(), Self> {
         match self.standard_class().map(ptr::from_ref) {
             // SAFETY: that is the entry's class.
-            Some(class) => unsafe { self.keep_in_own(class, is_shared) },
+            Some(class) => unsafe { self.keep_standard(class, by, is_shared) },
             None => Err(self),
         }
     }
@@ -145,45 +148,58 @@ impl<P: Policy> Entry<P> {
     ) -> Result<(), Self> {
         // SAFETY: the node keeps the store alive while it is ours, or in a shard that we are in.
         let class: &Class<Slot<P>> = unsafe { &*class };
-        let unit: Usage = class.unit();
         let Some(mut own) = class.enter_own() else { return Err(self) };
-        if !own.admits(unit) {
-            drop(own);
-            return Err(self);
-        }
-        own.count_kept();
-        if is_shared {
-            own.park(self.0, unit)
-        } else {
-            own.push(self.0, unit)
-        }
-        Ok(())
+        own.keep_quickly(self.0, is_shared).map_err(Self)
     }
 
-    /// As [`Self::keep_quickly`], for a shard that is not biased, or that fills magazines.
+    /// The return of a standard entry. It hands back one that is due to be sampled.
     ///
     /// # Safety
     ///
-    /// The same.
+    /// As for [`Self::keep_quickly`].
     #[inline(always)]
-    pub(super) unsafe fn keep_in_own(
+    pub(super) unsafe fn keep_standard(
         self,
         class: *const Class<Slot<P>>,
+        by: Return,
+        is_shared: bool,
+    ) -> Result<(), Self> {
+        // SAFETY: the caller vouches for both.
+        unsafe {
+            let Err(entry) = self.keep_quickly(class, is_shared) else { return Ok(()) };
+            entry.keep_slowly(class, by, is_shared)
+        }
+    }
+
+    /// # Safety
+    ///
+    /// As for [`Self::keep_quickly`].
+    #[cold]
+    #[inline(never)]
+    unsafe fn keep_slowly(
+        self,
+        class: *const Class<Slot<P>>,
+        by: Return,
         is_shared: bool,
     ) -> Result<(), Self> {
         // SAFETY: as in `keep_quickly`.
         let class: &Class<Slot<P>> = unsafe { &*class };
-        match class.enter_own_slowly() {
-            // A shard that `close` could not enter still has its lease.
-            Some(mut own)
-                if own.covers(class.unit()) && !own.is_sample_due() && !class.is_closed() =>
-            {
-                own.count_kept();
-                own.put(self.0, class.unit(), is_shared, class.depot());
-                Ok(())
-            }
-            _ => Err(self),
+        let Some(mut own) = class.enter_own_slowly().filter(|own| !own.is_sample_due()) else {
+            return Err(self);
+        };
+        // A shard that `close` could not enter still has its lease.
+        if !own.covers(class.unit()) || class.is_closed() {
+            drop(own);
+            self.keep(by, is_shared);
+            return Ok(());
         }
+        own.count_kept();
+        if is_shared {
+            own.park(self.0, class.unit());
+        } else {
+            own.put_standard(self.0, class.depot());
+        }
+        Ok(())
     }
 
     /// Makes the entry idle, or frees it if there is no room. One that `is_shared`
@@ -214,11 +230,17 @@ impl<P: Policy> Entry<P> {
                 } else {
                     shard.counters().record(Event::Released);
                 }
-                shard.put(self.0, usage, is_shared, depot);
+                if is_shared {
+                    shard.park(self.0, usage);
+                } else if self.is_standard() {
+                    shard.put_standard(self.0, depot);
+                } else {
+                    shard.put_odd(self.0);
+                }
             }
             Err(reason) => {
                 if is_shared {
-                    self.policy().refused_shared(&self, usage.bytes());
+                    P::refused_shared(store, &self, usage.bytes());
                 }
                 self.refuse(by, reason);
             }
@@ -267,7 +289,7 @@ fn keep_spare<P: Policy>(mut spare: Box<Node<Slot<P>>>) {
     spare.describe(0, 0, true);
     // SAFETY: the node is still ours, or else in a shard that we have not left.
     if let Some(mut shard) = unsafe { store_of(&spare) }.room_for_spare() {
-        shard.push(spare, Usage::new(1, 0));
+        shard.put_standard(spare, None);
     }
 }
 

@@ -6,7 +6,7 @@ use std::ptr::NonNull;
 
 use super::class::Class;
 use super::entry::{Entry, Return};
-use super::store::{Policy, Slot, Store};
+use super::store::{Policy, Slot};
 
 /// What a kind of pool does on a get and a return.
 pub(crate) trait Recycle: Policy {
@@ -47,18 +47,16 @@ impl<P: Recycle> Guard<P> {
     /// A standard entry of `class` from this thread's shard, or else whatever `search` finds.
     #[inline(always)]
     pub(crate) fn get<E>(
-        store: &Store<P>,
-        class: usize,
+        class: &Class<Slot<P>>,
         search: impl FnOnce() -> Result<Entry<P>, E>,
     ) -> Result<Self, E> {
-        let class: &Class<Slot<P>> = store.class(class);
         let mut guard: Self = match Entry::take_quickly(class) {
             Some(entry) => Self::of_class(entry, Some(class)),
-            None => out_of_line(move || match Entry::take_own(class) {
-                Some(entry) if entry.is_standard() => Ok(Self::of_class(entry, Some(class))),
-                Some(entry) => Ok(Self::of_class(entry, None)),
-                None => out_of_line(move || search().map(Self::new)),
-            })?,
+            None => match Entry::take_own(class) {
+                Some(entry) if entry.is_standard() => Self::of_class(entry, Some(class)),
+                Some(entry) => Self::of_class(entry, None),
+                None => out_of_line(move || search().map(Self::new))?,
+            },
         };
         P::renew(&mut guard.entry);
         Ok(guard)
@@ -66,12 +64,8 @@ impl<P: Recycle> Guard<P> {
 
     /// As [`Self::get`], for a `search` that makes an entry if it finds none.
     #[inline(always)]
-    pub(crate) fn get_or(
-        store: &Store<P>,
-        class: usize,
-        search: impl FnOnce() -> Entry<P>,
-    ) -> Self {
-        let Ok(guard) = Self::get::<std::convert::Infallible>(store, class, || Ok(search()));
+    pub(crate) fn get_or(class: &Class<Slot<P>>, search: impl FnOnce() -> Entry<P>) -> Self {
+        let Ok(guard) = Self::get::<std::convert::Infallible>(class, || Ok(search()));
         guard
     }
 
@@ -145,6 +139,16 @@ impl<P: Recycle> Guard<P> {
         unsafe { ManuallyDrop::new(self).give_back(by, is_shared) };
     }
 
+    /// Parks an unchanged entry that has readers, if the fast path is open.
+    #[inline(always)]
+    pub(crate) fn park_quickly(self) -> Result<(), Entry<P>> {
+        let class: Option<NonNull<Class<Slot<P>>>> = self.class.as_ref().map(|class| class.0);
+        let entry: Entry<P> = self.into_entry();
+        let Some(class) = class else { return Err(entry) };
+        // SAFETY: the class is of the entry's store, or `change` would have cleared it.
+        unsafe { entry.keep_quickly(class.as_ptr(), true) }
+    }
+
     /// # Safety
     ///
     /// The guard must not be dropped or used afterwards.
@@ -152,38 +156,16 @@ impl<P: Recycle> Guard<P> {
     unsafe fn give_back(&mut self, by: Return, is_shared: bool) {
         // SAFETY: the caller vouches for this.
         let entry: Entry<P> = unsafe { ManuallyDrop::take(&mut self.entry) };
-        let Some(mut entry) = P::reset(entry) else { return };
-        let class: Option<NonNull<Class<Slot<P>>>> = self.class.as_ref().map(|class| class.0);
-        if let Some(class) = class {
+        let Some(entry) = P::reset(entry) else { return };
+        let kept: Result<(), Entry<P>> = match &self.class {
             // SAFETY: the class is of the entry's store, or `change` would have cleared it.
-            let Err(refused) = (unsafe { entry.keep_quickly(class.as_ptr(), is_shared) }) else {
-                return;
-            };
-            entry = refused;
-        }
-        // SAFETY: as above.
-        unsafe { give_back_slowly(entry, class, by, is_shared) };
-    }
-}
-
-/// # Safety
-///
-/// `class` must be in the entry's store.
-#[inline(never)]
-unsafe fn give_back_slowly<P: Recycle>(
-    mut entry: Entry<P>,
-    class: Option<NonNull<Class<Slot<P>>>>,
-    by: Return,
-    is_shared: bool,
-) {
-    if let Some(class) = class {
-        // SAFETY: the caller vouches for this.
-        let Err(refused) = (unsafe { entry.keep_in_own(class.as_ptr(), is_shared) }) else {
-            return;
+            Some(class) => unsafe { entry.keep_standard(class.0.as_ptr(), by, is_shared) },
+            None => Err(entry),
         };
-        entry = refused;
+        if let Err(entry) = kept {
+            P::recycle(entry, by);
+        }
     }
-    P::recycle(entry, by);
 }
 
 #[cold]

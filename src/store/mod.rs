@@ -21,8 +21,10 @@ mod node;
 
 mod stack;
 
-mod depot;
+mod magazine;
 mod parked;
+
+mod depot;
 
 mod shard;
 

@@ -15,7 +15,7 @@ pub(super) enum Clock {
 
 /// Aligned so that nodes used by different threads never share a cache line.
 #[repr(C, align(64))]
-pub(super) struct Node<T> {
+pub(crate) struct Node<T> {
     value: T,
     /// `None` unless the node is on a stack.
     next: Option<Box<Self>>,

@@ -10,7 +10,7 @@ use super::stack::Stack;
 use super::usage::Usage;
 
 /// A value that can be parked.
-pub(super) trait Park: Sized {
+pub(crate) trait Park: Sized {
     /// Whether the readers are done. Runs inside a shard.
     fn unpark(node: &mut Node<Self>) -> bool;
 }

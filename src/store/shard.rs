@@ -1,38 +1,45 @@
 //! One thread's cache of one class: its idle entries, and the lease that covers them.
+//!
+//! The newest entries are in a magazine, which is all that the fast paths touch. The magazine's
+//! limit stands for the lease, so whatever else uses or cuts the spare lease shuts the magazine.
 
 use std::mem;
 
 use super::budget::Budget;
 use super::counters::{Counters, Totals};
-use super::depot::{Depot, Magazine};
+use super::depot::Depot;
+use super::magazine::Magazine;
 use super::node::Node;
 use super::parked::{Park, Parked};
 use super::stack::Stack;
 use super::usage::{AtomicUsage, Usage};
 use crate::sync::unmodelled::{self, AtomicU64};
-use crate::sync::{Denied, Entered, MODEL, Ordering, ShardLock};
+use crate::sync::{AtomicUsize, Denied, Entered, MODEL, Ordering, ShardLock};
 
 /// The entries that a shard leases for at once.
 const LEASE_BATCH: usize = if MODEL { 2 } else { 64 };
 
 /// Were parked entries reclaimed only one at a time, all would be used in turn and none would seem
 /// surplus. So once in this many hits, all that are ready at the front are.
-const HITS_PER_RECLAIM: u64 = if MODEL { 1 } else { 16 };
+const HITS_PER_RECLAIM: u64 = if MODEL { 1 } else { 8 };
 
 /// The figures are written from inside the lock and read from anywhere, so that a search enters
 /// only a shard that has something to give, and a count disturbs nobody.
 #[repr(C, align(64))]
 pub(super) struct Shard<T> {
-    /// Parked entries included.
-    idle: AtomicUsage,
-    /// What `idle` may grow to.
-    lease: AtomicUsage,
+    /// The magazine's length.
+    loaded: AtomicUsize,
     hits: AtomicU64,
     kept: AtomicU64,
-    lock: ShardLock<Lists<T>>,
-    parked: AtomicUsage,
     /// The value of `kept` from which the next return is a sample.
     next_sample: AtomicU64,
+    /// What a standard entry occupies.
+    unit: Usage,
+    stacked: AtomicUsage,
+    parked: AtomicUsage,
+    /// The most that may be idle here.
+    lease: AtomicUsage,
+    lock: ShardLock<Lists<T>>,
     /// The value of `kept` at the last call of [`Self::kept_since_asked`].
     kept_when_asked: AtomicU64,
     counters: Counters,
@@ -40,33 +47,32 @@ pub(super) struct Shard<T> {
 
 #[repr(C)]
 struct Lists<T> {
-    ready: Stack<T>,
-    /// The value of `kept` at which the fast path of a return closes.
-    fast_until: u64,
+    magazine: Magazine<T>,
+    /// Entries that are older than the magazine's, or not standard.
+    stack: Stack<T>,
     parked: Parked<T>,
-    /// Where returns go while the shard has a surplus.
-    magazine: Option<Magazine<T>>,
-    /// Another thread has stolen from here since this one last ran short.
-    has_surplus: bool,
+    /// See [`Depot::swap_for_empty`].
+    spare: Option<Magazine<T>>,
 }
 
 impl<T: Park> Shard<T> {
-    pub(super) fn new(is_sampled: bool, may_bias: bool) -> Self {
+    pub(super) fn new(unit: Usage, magazine: usize, is_sampled: bool, may_bias: bool) -> Self {
         let lists = Lists {
-            ready: Stack::default(),
-            fast_until: 0,
+            magazine: Magazine::new(magazine),
+            stack: Stack::default(),
             parked: Parked::default(),
-            magazine: None,
-            has_surplus: false,
+            spare: None,
         };
         Self {
-            idle: AtomicUsage::default(),
-            lease: AtomicUsage::default(),
+            loaded: AtomicUsize::new(0),
             hits: AtomicU64::new(0),
             kept: AtomicU64::new(0),
             next_sample: AtomicU64::new(if is_sampled { 0 } else { u64::MAX }),
-            lock: ShardLock::new(lists, may_bias),
+            unit,
+            stacked: AtomicUsage::default(),
             parked: AtomicUsage::default(),
+            lease: AtomicUsage::default(),
+            lock: ShardLock::new(lists, may_bias),
             kept_when_asked: AtomicU64::new(0),
             counters: Counters::default(),
         }
@@ -86,8 +92,8 @@ impl<T: Park> Shard<T> {
     /// If `is_owner`, as for [`ShardLock::enter_as_owner`].
     #[inline]
     pub(super) unsafe fn enter(&self, is_owner: bool) -> Result<Locked<'_, T>, Denied> {
-        // SAFETY: the caller vouches for this.
         let lists: Result<Entered<'_, Lists<T>>, Denied> = if is_owner {
+            // SAFETY: the caller vouches for this.
             unsafe { self.lock.enter_as_owner() }
         } else {
             self.lock.enter_as_visitor()
@@ -95,26 +101,28 @@ impl<T: Park> Shard<T> {
         Ok(Locked { shard: self, lists: lists? })
     }
 
-    #[inline]
+    /// Parked entries included. From outside, entries that move meanwhile can be miscounted.
     pub(super) fn idle(&self) -> Usage {
-        self.idle.get()
+        [self.in_magazine(), self.stacked.get(), self.parked.get()].into_iter().sum()
     }
 
     #[inline]
     pub(super) fn has_idle(&self) -> bool {
-        self.idle.get() != Usage::ZERO
+        self.has_ready() || self.has_parked()
     }
 
+    #[inline]
     pub(super) fn has_parked(&self) -> bool {
         self.parked.get() != Usage::ZERO
     }
 
+    #[inline]
     pub(super) fn has_ready(&self) -> bool {
-        self.idle.get().count() > self.parked.get().count()
+        self.loaded.load(Ordering::Relaxed) > 0 || self.stacked.get() != Usage::ZERO
     }
 
     pub(super) fn has_spare_lease(&self) -> bool {
-        self.lease.get() != self.idle.get()
+        self.lease.get() != self.idle()
     }
 
     #[inline]
@@ -148,6 +156,11 @@ impl<T: Park> Shard<T> {
         self.next_sample.store(next, Ordering::Relaxed);
         Some((kept, next))
     }
+
+    #[inline]
+    fn in_magazine(&self) -> Usage {
+        self.unit * self.loaded.load(Ordering::Relaxed)
+    }
 }
 
 /// A shard that this thread is inside.
@@ -157,24 +170,164 @@ pub(super) struct Locked<'a, T> {
 }
 
 impl<T: Park> Locked<'_, T> {
-    /// The fast path of a get. `unit` is what a standard node occupies.
+    /// The fast path of a get. It gives only standard entries, whose lease stays here.
     #[inline(always)]
-    pub(super) fn pop_standard(&mut self, unit: Usage) -> Option<Box<Node<T>>> {
-        let node: Box<Node<T>> = self.lists.value().ready.pop_if(|top| top.is_standard())?;
-        self.shard.idle.set(self.shard.idle.get() - unit);
-        self.count_hit();
+    pub(super) fn pop_quickly(&mut self) -> Option<Box<Node<T>>> {
+        let magazine: &mut Magazine<T> = &mut self.lists.value().magazine;
+        let node: Box<Node<T>> = magazine.pop()?;
+        self.shard.loaded.store(magazine.len(), Ordering::Relaxed);
         Some(node)
     }
 
-    /// Whether a return that occupies `usage` may take the fast path.
+    /// The fast path of a return, for a standard entry that need not be sampled.
     #[inline(always)]
-    pub(super) fn admits(&mut self, usage: Usage) -> bool {
-        self.covers(usage) && self.kept() < self.lists.value().fast_until
+    pub(super) fn keep_quickly(
+        &mut self,
+        node: Box<Node<T>>,
+        is_shared: bool,
+    ) -> Result<(), Box<Node<T>>> {
+        let kept: u64 = self.shard.kept.load(Ordering::Relaxed);
+        if kept >= self.shard.next_sample.load(Ordering::Relaxed) {
+            return Err(node);
+        } else if !is_shared {
+            self.push_quickly(node)?;
+        } else if self.covers(self.shard.unit) {
+            self.park(node, self.shard.unit);
+        } else {
+            return Err(node);
+        }
+        self.shard.kept.store(kept + 1, Ordering::Relaxed);
+        Ok(())
     }
 
+    /// Hands out any entry that is ready, or that `polls` find to be so. Its lease stays here.
+    #[inline(always)]
+    pub(super) fn pop(&mut self, polls: usize) -> Option<Box<Node<T>>> {
+        if let Some(node) = self.pop_quickly() {
+            return Some(node);
+        }
+        if self.shard.has_parked() {
+            let is_due: bool = self.shard.hits.load(Ordering::Relaxed) % HITS_PER_RECLAIM == 0;
+            let lists: &mut Lists<T> = self.lists.value();
+            let is_needed: bool = lists.stack.is_empty();
+            if is_needed && !is_due {
+                if let Some(node) = lists.parked.pop_ready() {
+                    self.shard.parked.set(self.shard.parked.get() - node.usage());
+                    return Some(node);
+                }
+            }
+            if is_needed || is_due {
+                self.reclaim(if is_needed { polls } else { 1 });
+            }
+        }
+        self.pop_stacked()
+    }
+
+    /// Keeps a standard entry, without reading it. The lease must cover it.
     #[inline]
-    pub(super) fn is_sample_due(&self) -> bool {
-        self.kept() >= self.shard.next_sample.load(Ordering::Relaxed)
+    pub(super) fn put_standard(&mut self, node: Box<Node<T>>, depot: Option<&Depot<T>>) {
+        // A full magazine goes before the node is added, since the node keeps the store alive.
+        if self.lists.value().magazine.is_full() {
+            self.unload(depot);
+        }
+        let spare: usize = self.spare_lease().count_of(self.shard.unit);
+        self.lists.value().magazine.allow(spare);
+        self.push_quickly(node).unwrap_or_else(|node| self.put_odd(node));
+    }
+
+    /// Keeps any entry that has no readers. The lease must cover it.
+    pub(super) fn put_odd(&mut self, mut node: Box<Node<T>>) {
+        // So that the newest entry is still handed out first.
+        self.empty_magazine();
+        self.shard.stacked.set(self.shard.stacked.get() + node.usage());
+        node.mark_used();
+        self.lists.value().stack.push(node);
+    }
+
+    /// Keeps an entry that still has readers. The lease must cover `usage`, which it occupies.
+    #[inline(always)]
+    pub(super) fn park(&mut self, mut node: Box<Node<T>>, usage: Usage) {
+        self.shard.parked.set(self.shard.parked.get() + usage);
+        node.mark_used();
+        self.lists.value().magazine.shut();
+        self.lists.value().parked.push(node);
+    }
+
+    /// Makes ready those parked entries that `polls` find to have no readers. Says if any had none.
+    #[inline(never)]
+    pub(super) fn reclaim(&mut self, polls: usize) -> bool {
+        let lists: &mut Lists<T> = self.lists.value();
+        let reclaimed: Usage = lists.parked.reclaim(&mut lists.stack, polls);
+        if reclaimed == Usage::ZERO {
+            return false;
+        }
+        self.shard.stacked.set(self.shard.stacked.get() + reclaimed);
+        self.shard.parked.set(self.shard.parked.get() - reclaimed);
+        true
+    }
+
+    /// Takes all that is ready in `victim` with its lease, and says whether there was any. Taking
+    /// half would mean a walk through cold cache lines. Nothing must be ready here.
+    pub(super) fn steal_from(&mut self, victim: &mut Self, polls: usize) -> bool {
+        if !victim.shard.has_ready() && !victim.reclaim(polls) {
+            return false;
+        }
+        let stacked: Usage = victim.shard.stacked.get();
+        let stolen: Usage = stacked + victim.shard.in_magazine();
+        let (ours, theirs): (&mut Lists<T>, &mut Lists<T>) =
+            (self.lists.value(), victim.lists.value());
+        mem::swap(&mut ours.magazine, &mut theirs.magazine);
+        mem::swap(&mut ours.stack, &mut theirs.stack);
+        victim.shard.stacked.set(Usage::ZERO);
+        victim.magazine_changed();
+        victim.cut_lease(stolen);
+        self.add_lease(stolen);
+        self.shard.stacked.set(stacked);
+        self.magazine_changed();
+        true
+    }
+
+    /// Takes in a full magazine with its lease, and says whether the depot had one.
+    pub(super) fn refill_from(&mut self, depot: &Depot<T>) -> bool {
+        self.empty_magazine();
+        let lists: &mut Lists<T> = self.lists.value();
+        let is_refilled: bool = depot.swap_for_full(&mut lists.magazine, &mut lists.spare);
+        if is_refilled {
+            self.magazine_changed();
+            self.add_lease(self.shard.in_magazine());
+        }
+        is_refilled
+    }
+
+    /// Moves the entries that are `wanted` to `removed`, and releases their lease.
+    pub(super) fn extract(
+        &mut self,
+        budget: &Budget,
+        removed: &mut Stack<T>,
+        mut wanted: impl FnMut(&mut Node<T>) -> bool,
+    ) -> Usage {
+        self.empty_magazine();
+        let parked: Usage = self.lists.value().parked.extract(removed, &mut wanted);
+        let stacked: Usage = self.lists.value().stack.extract(removed, &mut wanted);
+        self.shard.parked.set(self.shard.parked.get() - parked);
+        self.shard.stacked.set(self.shard.stacked.get() - stacked);
+        self.release(parked + stacked, budget);
+        parked + stacked
+    }
+
+    /// Removes one entry that is ready, and releases its lease.
+    pub(super) fn evict_ready(&mut self, budget: &Budget) -> Option<Box<Node<T>>> {
+        let node: Option<Box<Node<T>>> = self.pop_stacked().or_else(|| self.pop_quickly());
+        node.inspect(|node| self.release(node.usage(), budget))
+    }
+
+    /// Removes one entry that still has readers, as far as `polls` tell, and releases its lease.
+    pub(super) fn evict_parked(&mut self, budget: &Budget, polls: usize) -> Option<Box<Node<T>>> {
+        self.reclaim(polls);
+        let node: Box<Node<T>> = self.lists.value().parked.pop_stalest()?;
+        self.shard.parked.set(self.shard.parked.get() - node.usage());
+        self.release(node.usage(), budget);
+        Some(node)
     }
 
     /// Whether the lease has `usage` to spare.
@@ -183,52 +336,21 @@ impl<T: Park> Locked<'_, T> {
         usage.fits_in(self.spare_lease())
     }
 
-    /// The lease must cover `usage`, which is what `node` occupies.
-    #[inline(always)]
-    pub(super) fn push(&mut self, mut node: Box<Node<T>>, usage: Usage) {
-        self.shard.idle.set(self.shard.idle.get() + usage);
-        node.mark_used();
-        self.lists.value().ready.push(node);
+    /// Extends the lease to cover `usage`, and if it can, a batch of the same.
+    pub(super) fn extend_lease(&mut self, budget: &Budget, usage: Usage) -> bool {
+        let needed: Usage = usage.saturating_sub(self.spare_lease());
+        let batch: Usage = usage.map(|part| part.saturating_mul(LEASE_BATCH - 1));
+        let granted: Option<Usage> = budget.lease(needed, batch.saturating_sub(self.spare_lease()));
+        granted.map(|granted| self.add_lease(granted)).is_some()
     }
 
-    /// As [`Self::push`], for a node that still has readers.
-    #[inline(always)]
-    pub(super) fn park(&mut self, mut node: Box<Node<T>>, usage: Usage) {
-        self.shard.idle.set(self.shard.idle.get() + usage);
-        self.shard.parked.set(self.shard.parked.get() + usage);
-        node.mark_used();
-        self.lists.value().parked.push(node);
+    pub(super) fn release_spare_lease(&mut self, budget: &Budget) {
+        self.release(self.spare_lease(), budget);
     }
 
-    /// The slow path of [`Self::push`] and [`Self::park`]. It opens the fast one again, unless
-    /// returns are to go to the `depot`.
     #[inline]
-    pub(super) fn put(
-        &mut self,
-        node: Box<Node<T>>,
-        usage: Usage,
-        is_shared: bool,
-        depot: Option<&Depot<T>>,
-    ) {
-        let depot: Option<&Depot<T>> = depot.filter(|_| self.lists.value().has_surplus);
-        self.lists.value().fast_until =
-            if depot.is_some() { 0 } else { self.shard.next_sample.load(Ordering::Relaxed) };
-        if is_shared {
-            return self.park(node, usage);
-        }
-        let Some(depot) = depot else { return self.push(node, usage) };
-        // A full magazine goes before the node is added, since the node keeps the store alive.
-        if self.lists.value().magazine.as_ref().is_none_or(Magazine::is_full) {
-            let sent: Usage = depot.swap_for_empty(&mut self.lists.value().magazine);
-            self.cut(sent);
-        }
-        match &mut self.lists.value().magazine {
-            Some(magazine) if !magazine.is_full() => {
-                magazine.push(node, usage);
-                self.shard.idle.set(self.shard.idle.get() + usage);
-            }
-            _ => self.push(node, usage),
-        }
+    pub(super) fn is_sample_due(&self) -> bool {
+        self.shard.kept.load(Ordering::Relaxed) >= self.shard.next_sample.load(Ordering::Relaxed)
     }
 
     #[inline(always)]
@@ -241,163 +363,69 @@ impl<T: Park> Locked<'_, T> {
         unmodelled::count(&self.shard.kept);
     }
 
-    /// Hands out any entry that is ready, or that `polls` find to be so. Its lease stays here.
-    #[inline(always)]
-    pub(super) fn pop(&mut self, polls: usize, depot: Option<&Depot<T>>) -> Option<Box<Node<T>>> {
-        let Some(node) = self.lists.value().parked.pop_ready() else {
-            return self.pop_unparked(polls, depot);
-        };
-        self.shard.parked.set(self.shard.parked.get() - node.usage());
-        self.shard.idle.set(self.shard.idle.get() - node.usage());
-        if self.shard.hits.load(Ordering::Relaxed) % HITS_PER_RECLAIM == 0 {
-            self.reclaim(0);
-        }
-        Some(node)
-    }
-
-    fn pop_unparked(&mut self, polls: usize, depot: Option<&Depot<T>>) -> Option<Box<Node<T>>> {
-        if self.lists.value().ready.is_empty() {
-            self.run_short(depot);
-        }
-        if self.shard.has_parked() {
-            let polls: usize = if self.lists.value().ready.is_empty() { polls } else { 1 };
-            self.reclaim(polls);
-        }
-        let node: Box<Node<T>> = self.lists.value().ready.pop()?;
-        self.shard.idle.set(self.shard.idle.get() - node.usage());
-        Some(node)
-    }
-
-    /// Makes ready those parked entries that `polls` find to have no readers. Says if any had none.
-    #[inline(never)]
-    pub(super) fn reclaim(&mut self, polls: usize) -> bool {
-        let lists: &mut Lists<T> = self.lists.value();
-        let reclaimed: Usage = lists.parked.reclaim(&mut lists.ready, polls);
-        if reclaimed == Usage::ZERO {
-            return false;
-        }
-        self.shard.parked.set(self.shard.parked.get() - reclaimed);
-        true
-    }
-
-    /// Moves all that is ready in `victim` to this shard, with its lease, and says whether there was
-    /// any. The stack moves whole, so it needs no walk through cold cache lines.
-    pub(super) fn steal_from(&mut self, victim: &mut Self, polls: usize) -> bool {
-        victim.empty_magazine();
-        if victim.lists.value().ready.is_empty() && !victim.reclaim(polls) {
-            return false;
-        }
-        let stolen: Usage = victim.cut(victim.shard.idle.get() - victim.shard.parked.get());
-        let (ours, theirs): (&mut Lists<T>, &mut Lists<T>) =
-            (self.lists.value(), victim.lists.value());
-        (theirs.has_surplus, theirs.fast_until) = (true, 0);
-        theirs.ready.pour_from(&mut ours.ready);
-        mem::swap(&mut ours.ready, &mut theirs.ready);
-        self.add(stolen);
-        true
-    }
-
-    /// Takes in a magazine's entries with their lease, and says whether the depot had one.
-    pub(super) fn refill_from(&mut self, depot: &Depot<T>) -> bool {
-        self.empty_magazine();
-        let held: &mut Option<Magazine<T>> = &mut self.lists.value().magazine;
-        depot.put_empty(held);
-        let Some(full) = held.is_none().then(|| depot.pop_full()).flatten() else { return false };
-        let usage: Usage = held.insert(full).usage();
-        self.add(usage);
-        self.empty_magazine();
-        depot.put_empty(&mut self.lists.value().magazine);
-        true
-    }
-
-    /// Moves the entries that are `wanted` to `removed`, and releases their lease.
-    pub(super) fn extract(
-        &mut self,
-        budget: &Budget,
-        removed: &mut Stack<T>,
-        mut wanted: impl FnMut(&mut Node<T>) -> bool,
-    ) -> Usage {
-        self.empty_magazine();
-        let lists: &mut Lists<T> = self.lists.value();
-        let parked: Usage = lists.parked.extract(removed, &mut wanted);
-        let all: Usage = parked + lists.ready.extract(removed, &mut wanted);
-        self.shard.parked.set(self.shard.parked.get() - parked);
-        budget.release(self.cut(all));
-        all
-    }
-
-    /// Removes one entry that is ready, and releases its lease.
-    pub(super) fn evict_ready(&mut self, budget: &Budget) -> Option<Box<Node<T>>> {
-        self.empty_magazine();
-        self.lists.value().ready.pop().inspect(|node| budget.release(self.cut(node.usage())))
-    }
-
-    /// Removes one entry that still has readers, as far as `polls` tell, and releases its lease.
-    pub(super) fn evict_parked(&mut self, budget: &Budget, polls: usize) -> Option<Box<Node<T>>> {
-        self.reclaim(polls);
-        let node: Box<Node<T>> = self.lists.value().parked.pop_stalest()?;
-        self.shard.parked.set(self.shard.parked.get() - node.usage());
-        budget.release(self.cut(node.usage()));
-        Some(node)
-    }
-
-    /// Extends the lease to cover `usage`, and if it can, a batch of the same.
-    pub(super) fn extend_lease(&mut self, budget: &Budget, usage: Usage) -> bool {
-        let needed: Usage = usage.saturating_sub(self.spare_lease());
-        let batch: Usage = usage.map(|part| part.saturating_mul(LEASE_BATCH - 1));
-        let Some(granted) = budget.lease(needed, batch.saturating_sub(self.spare_lease())) else {
-            return false;
-        };
-        self.shard.lease.set(self.shard.lease.get() + granted);
-        true
-    }
-
     pub(super) fn counters(&self) -> &Counters {
         &self.shard.counters
     }
 
-    pub(super) fn release_spare_lease(&mut self, budget: &Budget) {
-        let spare: Usage = self.spare_lease();
-        self.shard.lease.set(self.shard.idle.get());
-        budget.release(spare);
+    #[inline(always)]
+    fn push_quickly(&mut self, node: Box<Node<T>>) -> Result<(), Box<Node<T>>> {
+        let magazine: &mut Magazine<T> = &mut self.lists.value().magazine;
+        let len: usize = magazine.len();
+        magazine.push(node)?;
+        self.shard.loaded.store(len + 1, Ordering::Relaxed);
+        Ok(())
     }
 
     #[inline(always)]
-    fn spare_lease(&self) -> Usage {
-        self.shard.lease.get() - self.shard.idle.get()
+    fn pop_stacked(&mut self) -> Option<Box<Node<T>>> {
+        let node: Box<Node<T>> = self.lists.value().stack.pop()?;
+        self.shard.stacked.set(self.shard.stacked.get() - node.usage());
+        Some(node)
     }
 
-    #[inline(always)]
-    fn kept(&self) -> u64 {
-        self.shard.kept.load(Ordering::Relaxed)
-    }
-
-    /// This thread needs its own returns after all.
-    fn run_short(&mut self, depot: Option<&Depot<T>>) {
-        self.lists.value().has_surplus = false;
-        self.empty_magazine();
-        if let Some(depot) = depot {
-            depot.put_empty(&mut self.lists.value().magazine);
+    /// Makes room in a full magazine. Its entries go to the depot, or else to the stack.
+    #[cold]
+    fn unload(&mut self, depot: Option<&Depot<T>>) {
+        let usage: Usage = self.shard.in_magazine();
+        let lists: &mut Lists<T> = self.lists.value();
+        if depot.is_some_and(|depot| depot.swap_for_empty(&mut lists.magazine, &mut lists.spare)) {
+            self.magazine_changed();
+            self.cut_lease(usage);
+        } else {
+            self.empty_magazine();
         }
     }
 
     fn empty_magazine(&mut self) {
         let lists: &mut Lists<T> = self.lists.value();
-        if let Some(magazine) = &mut lists.magazine {
-            magazine.empty_onto(&mut lists.ready);
-        }
+        lists.magazine.empty_onto(&mut lists.stack);
+        self.shard.stacked.set(self.shard.stacked.get() + self.shard.in_magazine());
+        self.magazine_changed();
     }
 
-    /// Puts entries that have arrived with their lease into the figures.
-    fn add(&mut self, usage: Usage) {
+    fn magazine_changed(&mut self) {
+        let magazine: &mut Magazine<T> = &mut self.lists.value().magazine;
+        magazine.shut();
+        self.shard.loaded.store(magazine.len(), Ordering::Relaxed);
+    }
+
+    #[inline(always)]
+    fn spare_lease(&self) -> Usage {
+        let shard: &Shard<T> = self.shard;
+        shard.lease.get() - shard.stacked.get() - shard.parked.get() - shard.in_magazine()
+    }
+
+    fn add_lease(&mut self, usage: Usage) {
         self.shard.lease.set(self.shard.lease.get() + usage);
-        self.shard.idle.set(self.shard.idle.get() + usage);
     }
 
-    /// Takes entries that are leaving out of the figures, and returns their lease.
-    fn cut(&mut self, usage: Usage) -> Usage {
-        self.shard.idle.set(self.shard.idle.get() - usage);
+    fn cut_lease(&mut self, usage: Usage) {
+        self.lists.value().magazine.shut();
         self.shard.lease.set(self.shard.lease.get() - usage);
-        usage
+    }
+
+    fn release(&mut self, usage: Usage, budget: &Budget) {
+        self.cut_lease(usage);
+        budget.release(usage);
     }
 }

@@ -1,8 +1,11 @@
-//! The one container for idle entries. It is linked through the nodes, so it never allocates.
+//! A stack of entries. It is linked through the nodes, so it never allocates.
+//!
+//! A link that is overwritten is always `None`. It is forgotten, since assigning would still call
+//! its destructor.
 
 use std::any::Any;
 use std::panic::{self, AssertUnwindSafe};
-use std::thread;
+use std::{mem, thread};
 
 use super::node::Node;
 use super::usage::Usage;
@@ -20,7 +23,7 @@ impl<T> Stack<T> {
     #[inline]
     pub(super) fn push(&mut self, mut node: Box<Node<T>>) {
         node.link(self.top.take());
-        self.top = Some(node);
+        mem::forget(self.top.replace(node));
     }
 
     #[inline]
@@ -34,7 +37,7 @@ impl<T> Stack<T> {
         wanted: impl FnOnce(&mut Node<T>) -> bool,
     ) -> Option<Box<Node<T>>> {
         let mut node: Box<Node<T>> = self.top.take_if(|top| wanted(top))?;
-        self.top = node.next_mut().take();
+        mem::forget(mem::replace(&mut self.top, node.next_mut().take()));
         Some(node)
     }
 

@@ -1,6 +1,9 @@
 //! Classes under one budget: finding room for a return, and freeing what is not needed.
 
 use std::ops::Range;
+use std::ptr;
+
+use crossbeam_utils::CachePadded;
 
 use super::budget::Budget;
 use super::class::{Class, IfInUse, Options, Search};
@@ -11,6 +14,7 @@ use super::parked::Park;
 use super::shard::{Locked, Shard};
 use super::stack::Stack;
 use super::usage::{MAX_COUNT, Usage};
+use crate::sync::unmodelled::AtomicPtr;
 use crate::sync::{Arc, AtomicBool, Ordering, fence};
 
 /// Unused entries of speculative classes decay until they hold no more than this.
@@ -38,7 +42,7 @@ pub(crate) trait Policy: Sized {
     }
 
     /// Hears of an item with readers for which there was no room.
-    fn refused_shared(&self, _item: &Self::Item, _size: usize) {}
+    fn refused_shared(_store: &Store<Self>, _item: &Self::Item, _size: usize) {}
 
     /// Hears that an item with readers has been evicted.
     fn evicted_shared(&self) {}
@@ -68,7 +72,7 @@ pub(crate) struct Bounds {
 
 /// What a node holds.
 #[repr(C)]
-pub(super) struct Slot<P: Policy> {
+pub(crate) struct Slot<P: Policy> {
     /// `None` in a spare node.
     pub(super) item: Option<P::Item>,
     /// Held here and not by the guard, so that a cycle touches no reference count.
@@ -107,6 +111,8 @@ pub(super) enum Displaces {
 
 pub(crate) struct Store<P: Policy> {
     classes: Box<[Class<Slot<P>>]>,
+    /// One of `classes`. Padded, because every get reads it.
+    start: CachePadded<AtomicPtr<Class<Slot<P>>>>,
     policy: P,
     budget: Budget,
     eviction: Eviction,
@@ -132,16 +138,51 @@ impl<P: Policy> Store<P> {
         }
         let spares: usize =
             bounds.max_idle.clamp(1024 / Self::NODE_BYTES, 65536 / Self::NODE_BYTES);
-        let options = Options { is_sampled, may_bias: keeps_any, max_idle: bounds.max_idle };
-        Arc::new(Self {
-            classes: sizes.iter().map(|&size| Class::new(size, options)).collect(),
+        let options = Options { is_sampled, may_bias: keeps_any, limit };
+        let for_spares = Options { is_sampled: false, limit: Usage::new(8, 0), ..options };
+        let store = Arc::new(Self {
+            classes: (0..).zip(sizes).map(|(at, &size)| Class::new(at, size, options)).collect(),
+            start: CachePadded::default(),
             policy,
             budget: Budget::new(limit, bounds.overhead_per_entry),
             eviction: Eviction::default(),
-            spares: Class::new(0, Options { is_sampled: false, max_idle: 0, ..options }),
+            spares: Class::new(0, 0, for_spares),
             spare_budget: Budget::new(Usage::new(spares, 0), 0),
             is_undrained: AtomicBool::new(false),
-        })
+        });
+        store.set_start(0);
+        // So that most pools allocate nothing but entries on the thread that built them.
+        store.classes[0].home();
+        store.spares.home();
+        store
+    }
+
+    /// The class that a get tries first, unless it asks for a size.
+    #[inline(always)]
+    pub(crate) fn start_class(&self) -> &Class<Slot<P>> {
+        // SAFETY: `new` has set it, and it only ever points into `self.classes`. Those were made
+        // before the store was shared, so no ordering is needed.
+        unsafe { &*self.start.load(Ordering::Relaxed) }
+    }
+
+    #[inline]
+    pub(crate) fn start(&self) -> usize {
+        self.start_class().index()
+    }
+
+    pub(crate) fn set_start(&self, class: usize) {
+        self.start.store(ptr::from_ref(&self.classes[class]).cast_mut(), Ordering::Relaxed);
+    }
+
+    #[inline]
+    pub(crate) fn class(&self, class: usize) -> &Class<Slot<P>> {
+        &self.classes[class]
+    }
+
+    /// The size of a standard entry of `class`.
+    #[inline]
+    pub(crate) fn size_of(&self, class: usize) -> usize {
+        self.classes[class].unit().bytes()
     }
 
     #[inline]
@@ -233,11 +274,6 @@ impl<P: Policy> Store<P> {
     }
 
     #[inline]
-    pub(super) fn class(&self, class: usize) -> &Class<Slot<P>> {
-        &self.classes[class]
-    }
-
-    #[inline]
     pub(super) fn take(&self, class: usize, search: Search) -> Option<Box<Node<Slot<P>>>> {
         self.classes[class].take(search, &self.budget)
     }
@@ -246,7 +282,7 @@ impl<P: Policy> Store<P> {
     #[inline]
     pub(super) fn empty_node(this: &Arc<Self>) -> Box<Node<Slot<P>>> {
         let spares: &Class<Slot<P>> = &this.spares;
-        (spares.enter_own().and_then(|mut own| own.pop_standard(spares.unit())))
+        (spares.enter_own_slowly().and_then(|mut own| own.pop_quickly()))
             .or_else(|| spares.take(Search::Internal, &this.spare_budget))
             .unwrap_or_else(|| {
                 spares.prepare_for_entry();
@@ -258,7 +294,7 @@ impl<P: Policy> Store<P> {
     #[inline]
     pub(super) fn room_for_spare(&self) -> Option<Locked<'_, Slot<P>>> {
         let (spares, unit): (&Class<Slot<P>>, Usage) = (&self.spares, self.spares.unit());
-        if let Some(own) = spares.enter_own().filter(|own| own.covers(unit)) {
+        if let Some(own) = spares.enter_own_slowly().filter(|own| own.covers(unit)) {
             return Some(own);
         }
         self.find_free_room(spares, unit, &self.spare_budget, std::slice::from_ref(spares)).ok()
@@ -366,7 +402,8 @@ impl<P: Policy> Store<P> {
         if !self.eviction.tick(threads, self.budget.leased().count()) {
             return;
         }
-        let is_speculative = |class: usize| self.policy.is_speculative(class);
+        let is_speculative =
+            |class: usize| class != self.start() && self.policy.is_speculative(class);
         let classes = self.classes().filter(|&class| is_speculative(class));
         let held: Usage = classes.map(|class| self.classes[class].idle()).sum();
         if held.bytes() > DECAY_FLOOR {

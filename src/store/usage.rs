@@ -1,7 +1,7 @@
 //! A number of entries and a number of bytes, packed so that one instruction moves both.
 
 use std::iter::Sum;
-use std::ops::{Add, AddAssign, Sub};
+use std::ops::{Add, AddAssign, Mul, Sub};
 
 use crate::sync::{AtomicU64, Ordering};
 
@@ -42,6 +42,17 @@ impl Usage {
     #[inline]
     pub(crate) fn fits_in(self, other: Self) -> bool {
         other.0.wrapping_sub(self.0) & BORROWS == 0
+    }
+
+    /// How many entries that each occupy `unit` fit in this.
+    #[inline]
+    pub(super) fn count_of(self, unit: Self) -> usize {
+        // Most pools run out of neither before the other, and are spared a division.
+        if self.count() as u64 * unit.bytes() as u64 <= self.bytes() as u64 {
+            self.count()
+        } else {
+            self.bytes() / unit.bytes()
+        }
     }
 
     /// Whether either part is zero, so that as a quota it allows nothing more.
@@ -91,6 +102,15 @@ impl AddAssign for Usage {
     }
 }
 
+impl Mul<usize> for Usage {
+    type Output = Self;
+
+    #[inline]
+    fn mul(self, times: usize) -> Self {
+        Self(self.0 * times as u64)
+    }
+}
+
 impl Sub for Usage {
     type Output = Self;
 
@@ -127,10 +147,6 @@ impl AtomicUsage {
     #[inline]
     pub(super) fn set(&self, usage: Usage) {
         self.0.store(usage.0, Ordering::Relaxed);
-    }
-
-    pub(super) fn add(&self, usage: Usage) {
-        self.0.fetch_add(usage.0, Ordering::Relaxed);
     }
 
     pub(super) fn sub(&self, usage: Usage) {

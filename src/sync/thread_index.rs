@@ -9,6 +9,8 @@ use super::{AtomicU64, Global, MODEL, Ordering, global, per_thread, unmodelled};
 
 /// The most that [`count`] can be. Threads with no index of their own share the next as many.
 pub(crate) const EXCLUSIVE: usize = 2 * WORD_BITS;
+/// The least that it can be.
+pub(super) const FEWEST: usize = if MODEL { 2 } else { 16 };
 
 const WORD_BITS: usize = u64::BITS as usize;
 const UNCLAIMED: usize = 2 * EXCLUSIVE;
@@ -24,10 +26,9 @@ per_thread! { static CLAIM: Cell<Option<Claim>> = Cell::new(None); }
 /// How many threads can hold an index of their own: a power of two. It is above the number of
 /// cores, because threads sleep and are preempted. The first call reads files on Linux.
 pub(crate) fn count() -> usize {
-    const FEWEST: usize = 16;
     static CORES: OnceLock<usize> = OnceLock::new();
     if MODEL {
-        return 2;
+        return FEWEST;
     }
     let cores: usize = *CORES.get_or_init(|| thread::available_parallelism().map_or(1, Into::into));
     (2 * cores).next_power_of_two().clamp(FEWEST, EXCLUSIVE)

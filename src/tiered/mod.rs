@@ -75,7 +75,7 @@ impl TieredPool {
     pub fn try_get(&self, size: usize) -> Option<Buffer> {
         let class: usize = self.classes.serving(size)?;
         let search = || Entry::take(&self.handle.store, class, Search::Thorough).ok_or(());
-        Some(Buffer::new(Guard::get(&self.handle.store, class, search).ok()?, true))
+        Some(Buffer::new(Guard::get(self.handle.store.class(class), search).ok()?, true))
     }
 
     /// `count` buffers, as from [`get`](Self::get). Each is taken when the iterator reaches it.
@@ -144,7 +144,7 @@ impl TieredPool {
             Entry::take(&self.handle.store, class, search)
                 .unwrap_or_else(|| self.allocate_in(class))
         };
-        Buffer::new(Guard::get_or(&self.handle.store, class, search), true)
+        Buffer::new(Guard::get_or(self.handle.store.class(class), search), true)
     }
 
     fn allocate_in(&self, class: usize) -> BufferEntry {

@@ -4,9 +4,7 @@
 //! the pool. So the start rises for such callers only when three in four need it. A caller who
 //! writes through `&mut BytesMut` allocates to grow, so for those one in three is enough.
 
-use crossbeam_utils::CachePadded;
-
-use super::classes::Classes;
+use crate::store::{Policy, Store};
 use crate::sync::Ordering::Relaxed;
 use crate::sync::unmodelled::AtomicUsize;
 
@@ -28,8 +26,6 @@ const LENIENT: usize = 1;
 
 /// All of it is advice, so a race that loses an update does no harm.
 pub(super) struct Demand {
-    /// Padded, because every get reads it.
-    start: CachePadded<AtomicUsize>,
     /// Rises with samples that needed more than the start.
     sampled_score: AtomicUsize,
     /// Rises with buffers that allocated to grow.
@@ -44,7 +40,6 @@ impl Demand {
     pub(super) fn new() -> Self {
         // With no history, the first caller stands for all.
         Self {
-            start: CachePadded::new(AtomicUsize::new(0)),
             sampled_score: AtomicUsize::new(RISE_AT - 1),
             outgrown_score: AtomicUsize::new(RISE_AT - 1),
             confidence: AtomicUsize::new(NEW),
@@ -52,30 +47,25 @@ impl Demand {
         }
     }
 
-    #[inline(always)]
-    pub(super) fn start(&self) -> usize {
-        self.start.load(Relaxed)
-    }
-
     /// The returns between two samples. Few if the start is large, so that a mistake is brief.
     #[inline]
-    pub(super) fn interval(&self, classes: &Classes) -> u32 {
-        (BYTES_PER_SAMPLE >> classes.size(self.start()).max(1).ilog2().min(31))
+    pub(super) fn interval(&self, store: &Store<impl Policy>) -> u32 {
+        (BYTES_PER_SAMPLE >> store.size_of(store.start()).max(1).ilog2().min(31))
             .clamp(1, LONGEST_INTERVAL) as u32
     }
 
     /// Notes a sample of one caller, who needed a buffer of class `need`.
-    pub(super) fn sample(&self, classes: &Classes, need: usize) {
-        let start: usize = self.start();
+    pub(super) fn sample(&self, store: &Store<impl Policy>, need: usize) {
+        let start: usize = store.start();
         if need > start {
             if adjust(&self.sampled_score, 1, 0, RISE_AT) == RISE_AT {
-                self.move_to(need, NEW, STRICT);
+                self.move_to(store, need, NEW, STRICT);
             }
         } else {
             adjust(&self.sampled_score, 0, 3, RISE_AT);
         }
-        let (size, penalty): (usize, usize) = (classes.size(start), self.penalty.load(Relaxed));
-        if classes.size(need) >= size / 2 {
+        let (size, penalty): (usize, usize) = (store.size_of(start), self.penalty.load(Relaxed));
+        if store.size_of(need) >= size / 2 {
             // Any use at all justifies a small start that saves allocations.
             adjust(
                 &self.confidence,
@@ -84,41 +74,43 @@ impl Demand {
                 SURE,
             );
         } else if adjust(&self.confidence, 0, penalty, SURE) == 0 {
-            self.move_to(need, NEW, penalty);
+            self.move_to(store, need, NEW, penalty);
         }
     }
 
     /// Notes a buffer that allocated to reach class `need`, after `others` returns that did not.
     /// Says whether `get` has a use for a buffer of that class.
-    pub(super) fn outgrown(&self, classes: &Classes, need: usize, others: u64) -> bool {
-        let (start, size): (usize, usize) = (self.start(), classes.size(need));
+    pub(super) fn outgrown(&self, store: &Store<impl Policy>, need: usize, others: u64) -> bool {
+        let (start, size): (usize, usize) = (store.start(), store.size_of(need));
         if need <= start {
             self.penalty.store(LENIENT, Relaxed);
             return true;
         }
-        let is_cheap: bool = size <= SMALL.max(classes.size(start).saturating_mul(2));
+        let is_cheap: bool = size <= SMALL.max(store.size_of(start).saturating_mul(2));
         adjust(&self.outgrown_score, 0, others.min(RISE_AT as u64) as usize, RISE_AT);
         let rises: bool = is_cheap || adjust(&self.outgrown_score, 2, 0, RISE_AT) == RISE_AT;
         if rises {
-            self.move_to(need, if size <= SMALL { SURE } else { NEW }, LENIENT);
+            self.move_to(store, need, if size <= SMALL { SURE } else { NEW }, LENIENT);
         }
         rises
     }
 
     /// Moves the start off a first class whose buffers are empty, and so are of no use to anyone.
-    pub(super) fn leave_empty_class(&self, class: usize) {
-        _ = self.start.compare_exchange(0, class, Relaxed, Relaxed);
-    }
-
-    /// Lowers the start to `class` at once.
-    pub(super) fn cap(&self, class: usize) {
-        if self.start() > class {
-            self.move_to(class, NEW, self.penalty.load(Relaxed));
+    pub(super) fn leave_empty_class(&self, store: &Store<impl Policy>, class: usize) {
+        if store.start() == 0 {
+            store.set_start(class);
         }
     }
 
-    fn move_to(&self, class: usize, confidence: usize, penalty: usize) {
-        self.start.store(class, Relaxed);
+    /// Lowers the start to `class` at once.
+    pub(super) fn cap(&self, store: &Store<impl Policy>, class: usize) {
+        if store.start() > class {
+            self.move_to(store, class, NEW, self.penalty.load(Relaxed));
+        }
+    }
+
+    fn move_to(&self, store: &Store<impl Policy>, class: usize, confidence: usize, penalty: usize) {
+        store.set_start(class);
         self.sampled_score.store(0, Relaxed);
         self.outgrown_score.store(0, Relaxed);
         self.confidence.store(confidence, Relaxed);

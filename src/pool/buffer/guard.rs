@@ -6,6 +6,7 @@ use std::str::{self, Utf8Error};
 use bytes::{Bytes, BytesMut};
 
 use super::policy::{self, BufferEntry, BufferPolicy};
+use super::quirks::EMPTY_VIEWS_SHARE;
 use super::{append, growth};
 use crate::store::{Event, Guard, Recycle, Return};
 
@@ -83,13 +84,24 @@ impl Buffer {
     #[inline(always)]
     #[must_use]
     pub fn freeze(mut self) -> Bytes {
-        if self.is_empty() || self.guard.spare() == 0 || !self.guard.is_unchanged() {
+        if self.is_empty() || !self.guard.is_unchanged() || !EMPTY_VIEWS_SHARE.holds() {
             return self.freeze_changed();
         }
-        // The guard does not know of this split, so it must now be parked and not dropped.
-        let frozen: Bytes = self.guard.contents().0.share().split().freeze();
-        self.guard.finish(Return::Ordinary, true);
-        frozen
+        // Keeping an empty view of the front saves rewinding it. The guard does not know of this
+        // split, so it must now be parked and not dropped.
+        let all: BytesMut = self.guard.contents().0.share().split_off(0);
+        match self.guard.park_quickly() {
+            Ok(()) => all.freeze(),
+            Err(entry) => Self::freeze_slowly(entry, all),
+        }
+    }
+
+    /// Gives the entry the unused part, which tells the pool how much was used.
+    #[inline(never)]
+    fn freeze_slowly(mut entry: BufferEntry, mut all: BytesMut) -> Bytes {
+        *entry.share() = all.split_off(all.len());
+        park(entry);
+        all.freeze()
     }
 
     #[inline(never)]
@@ -101,11 +113,7 @@ impl Buffer {
             return Bytes::from_owner(self);
         }
         let frozen: Bytes = self.split().freeze();
-        let mut entry: BufferEntry = self.guard.into_entry();
-        let size: usize = entry.size();
-        let kept: Result<(), BufferEntry> =
-            if entry.can_park(size) { entry.keep_unchanged(true) } else { Err(entry) };
-        kept.unwrap_or_else(|entry| BufferPolicy::recycle(entry, Return::Ordinary));
+        park(self.guard.into_entry());
         frozen
     }
 
@@ -253,6 +261,18 @@ impl Buffer {
         }
         self.guard.change().share()
     }
+}
+
+/// Returns a buffer that has just been split.
+#[inline]
+fn park(mut entry: BufferEntry) {
+    let size: usize = entry.size();
+    let kept: Result<(), BufferEntry> = if entry.can_park(size) {
+        entry.keep_unchanged(Return::Ordinary, true)
+    } else {
+        Err(entry)
+    };
+    kept.unwrap_or_else(|entry| BufferPolicy::recycle(entry, Return::Ordinary));
 }
 
 impl Deref for Buffer {

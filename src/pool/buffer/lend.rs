@@ -43,7 +43,7 @@ impl BufferPool {
                 .or_else(|| connections.may_allocate(store, charge > 0).then(allocate))
                 .ok_or_else(|| connections.refund(charge))
         };
-        Some((Buffer::new(Guard::get(store, class, search).ok()?, true), charge))
+        Some((Buffer::new(Guard::get(store.class(class), search).ok()?, true), charge))
     }
 
     /// A new allocation of exactly `size` bytes. No class has a use for that size, so it should be

@@ -14,6 +14,7 @@ mod guard_traits;
 #[cfg_attr(not(feature = "codec"), allow(dead_code, reason = "some of it is only for codecs"))]
 mod lend;
 pub(crate) mod policy;
+mod quirks;
 mod storage;
 
 use std::fmt;
@@ -91,7 +92,7 @@ impl BufferPool {
     #[must_use]
     pub fn try_get(&self) -> Option<Buffer> {
         let store: &BufferStore = &self.handle.store;
-        let found = Guard::get(store, store.policy().start(), || policy::find_any(store).ok_or(()));
+        let found = Guard::get(store.start_class(), || policy::find_any(store).ok_or(()));
         Some(Buffer::new(found.ok()?, false))
     }
 
@@ -131,7 +132,7 @@ impl BufferPool {
     fn get_by(&self, search: Search) -> Buffer {
         let store: &BufferStore = &self.handle.store;
         let search = move || policy::find_or_allocate(store, search);
-        Buffer::new(Guard::get_or(store, store.policy().start(), search), false)
+        Buffer::new(Guard::get_or(store.start_class(), search), false)
     }
 }
 

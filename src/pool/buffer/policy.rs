@@ -5,7 +5,8 @@ use super::classes::Classes;
 #[cfg(feature = "tokio")]
 use super::connections::Connections;
 use super::demand::{Demand, SMALL};
-use super::storage::{self, Storage};
+use super::quirks;
+use super::storage::Storage;
 use crate::store::{Bounds, Entry, Event, Policy, Recycle, Return, Search, Store, Unparked, Usage};
 use crate::sync::Arc;
 use crate::sync::Ordering::Relaxed;
@@ -50,7 +51,7 @@ pub(crate) struct BufferPolicy {
 
 impl BufferPolicy {
     pub(crate) fn store(classes: Classes, kind: Kind, wipe: bool, bounds: Bounds) -> BufferStore {
-        storage::probe();
+        quirks::probe();
         let adaptive = || Box::new(Adaptive::new(classes.min(), classes.max()));
         let policy = Self {
             demand: Demand::new(),
@@ -81,12 +82,6 @@ impl BufferPolicy {
     #[inline]
     pub(super) fn connections(&self) -> &Connections {
         &self.connections
-    }
-
-    /// The class that `get` tries first.
-    #[inline(always)]
-    pub(super) fn start(&self) -> usize {
-        self.demand.start()
     }
 
     pub(super) fn capacity(&self) -> usize {
@@ -142,7 +137,7 @@ impl Policy for BufferPolicy {
     }
 
     fn is_speculative(&self, class: usize) -> bool {
-        !self.is_pinned(class) && class != self.start()
+        !self.is_pinned(class)
     }
 
     #[cfg(feature = "tokio")]
@@ -151,16 +146,17 @@ impl Policy for BufferPolicy {
     }
 
     /// The view's waste is now outside the bounds, so make the next views waste less.
-    fn refused_shared(&self, rest: &Storage, size: usize) {
+    fn refused_shared(store: &Store<Self>, rest: &Storage, size: usize) {
+        let policy: &Self = store.policy();
         #[cfg(feature = "tokio")]
         if rest.is_requested() {
-            self.connections.let_go(size);
+            policy.connections.let_go(size);
         }
         let used: usize = size.saturating_sub(rest.bytes().capacity());
         if is_sparse(used, size) {
-            self.copies_due.store(size / WASTE_PER_COPY, Relaxed);
+            policy.copies_due.store(size / WASTE_PER_COPY, Relaxed);
             if !rest.is_requested() {
-                self.demand.cap(self.classes.nearest(used));
+                policy.demand.cap(store, policy.classes.nearest(used));
             }
         }
     }
@@ -173,19 +169,28 @@ impl Recycle for BufferPolicy {
     }
 
     /// Measures the buffer, learns from it, and keeps, parks or frees it.
-    #[inline]
+    #[inline(never)]
     fn recycle(mut entry: BufferEntry, by: Return) {
-        let (last_size, spare): (usize, usize) = (entry.size(), entry.spare());
+        let spare: usize = entry.spare();
         if entry.is_outgrown() {
-            *entry = Storage::with_capacity(last_size);
+            return replace_outgrown(entry, by, spare);
         }
         let measured: Option<usize> = entry.reclaim();
-        if measured == Some(last_size) && by != Return::Internal {
-            let Err(refused) = entry.keep_unchanged(false) else { return };
-            entry = refused;
+        if measured != Some(entry.size()) || by == Return::Internal {
+            return inspect(entry, by, measured, spare);
         }
-        inspect(entry, by, measured, spare);
+        if let Err(entry) = entry.keep_unchanged(by, false) {
+            let size: usize = entry.size();
+            inspect(entry, by, Some(size), spare);
+        }
     }
+}
+
+#[cold]
+fn replace_outgrown(mut entry: BufferEntry, by: Return, spare: usize) {
+    let size: usize = entry.size();
+    *entry = Storage::with_capacity(size);
+    inspect(entry, by, Some(size), spare);
 }
 
 /// The rest of a return. `spare` is the room that the user left, which tells what was used better
@@ -200,7 +205,7 @@ fn inspect(mut entry: BufferEntry, by: Return, measured: Option<usize>, spare: u
     if measured.is_none() && (entry.policy().wipe || !entry.can_park(last_size)) {
         let is_oversize: bool = last_size > entry.policy().limit_for(&entry);
         if entry.policy().wipe && !is_oversize && entry.is_requested() {
-            entry.policy().refused_shared(&entry, last_size);
+            BufferPolicy::refused_shared(entry.store(), &entry, last_size);
         }
         return entry.refuse(by, if is_oversize { Event::Oversize } else { Event::Shared });
     }
@@ -225,15 +230,15 @@ fn sample(entry: &BufferEntry, used: usize) {
     let (store, policy): (&BufferStore, &BufferPolicy) = (entry.store(), entry.policy());
     let interval: u32 = match policy.kind {
         _ if entry.is_requested() => REQUESTED_INTERVAL,
-        Kind::Adaptive => policy.demand.interval(&policy.classes).min(SAMPLE_ONE_IN),
-        Kind::Plain | Kind::Tiered => policy.demand.interval(&policy.classes),
+        Kind::Adaptive => policy.demand.interval(store).min(SAMPLE_ONE_IN),
+        Kind::Plain | Kind::Tiered => policy.demand.interval(store),
     };
     // A buffer that was never written says nothing about sizes.
     if store.take_sample(entry.class(), interval) && used > 0 && !entry.is_requested() {
         // Growth by doubling leaves a buffer more than half full, and will end there next time too.
         let need: usize =
             if used > entry.size() / 2 { entry.class() } else { policy.classes.nearest(used) };
-        policy.demand.sample(&policy.classes, need);
+        policy.demand.sample(store, need);
         teach_adaptive(store, used, interval);
     }
 }
@@ -262,7 +267,7 @@ fn note_growth(
     let will_do: bool = is_measured && capacity <= policy.classes.size(class);
     let need: usize = if will_do { policy.classes.holding(capacity) } else { class };
     let others: u64 = store.kept_since_asked(entry.class());
-    let is_wanted: bool = policy.demand.outgrown(&policy.classes, need, others);
+    let is_wanted: bool = policy.demand.outgrown(store, need, others);
     let has_room = || {
         let with_it: Usage =
             store.idle(store.classes()) + Usage::new(1, policy.classes.size(class));
@@ -275,7 +280,7 @@ fn teach_adaptive(store: &BufferStore, used: usize, returns: u32) {
     let policy: &BufferPolicy = store.policy();
     if policy.adaptive.as_ref().is_some_and(|adaptive| adaptive.sample(used, returns)) {
         let last: usize = policy.classes.holding(policy.max_capacity());
-        policy.demand.cap(last);
+        policy.demand.cap(store, last);
         store.evict_all(last + 1..store.classes().end);
     }
 }
@@ -316,7 +321,7 @@ pub(super) fn is_copy_due(entry: &BufferEntry) -> bool {
 /// The slow path of a `BufferPool`'s get: the largest idle buffer up to the start, or a new one.
 pub(super) fn find_or_allocate(store: &BufferStore, search: Search) -> BufferEntry {
     let policy: &BufferPolicy = store.policy();
-    let start: usize = policy.start();
+    let start: usize = store.start();
     if let Some(entry) = Entry::take(store, start, search) {
         return entry;
     }
@@ -331,7 +336,7 @@ pub(super) fn find_or_allocate(store: &BufferStore, search: Search) -> BufferEnt
 
 /// An idle buffer of any class, the nearest to the start first.
 pub(super) fn find_any(store: &BufferStore) -> Option<BufferEntry> {
-    let start: usize = store.policy().start();
+    let start: usize = store.start();
     let mut classes = (0..=start).rev().chain(start + 1..store.classes().end);
     classes.find_map(|class| Entry::take(store, class, Search::Thorough))
 }
@@ -343,7 +348,7 @@ pub(super) fn find_for_move(store: &BufferStore, size: usize) -> BufferEntry {
         return allocate_oversize(store, size, Event::Adopted);
     };
     if policy.classes.min() == 0 {
-        policy.demand.leave_empty_class(class.min(policy.classes.nearest(SMALL)));
+        policy.demand.leave_empty_class(store, class.min(policy.classes.nearest(SMALL)));
     }
     let idle: Option<BufferEntry> = Entry::take(store, class, Search::Internal);
     idle.inspect(|_| store.record(class, Event::Adopted))
@@ -366,7 +371,7 @@ pub(crate) fn allocate_oversize(store: &BufferStore, size: usize, arrival: Event
 /// Takes in a plain buffer as it is, with no allocation once the pool has a node to spare.
 pub(crate) fn adopt(store: &BufferStore, bytes: bytes::BytesMut, is_requested: bool) {
     let policy: &BufferPolicy = store.policy();
-    let start: usize = policy.start();
+    let start: usize = store.start();
     let mut entry = Entry::new(store, start, Event::Adopted, || (Storage::unmeasured(bytes), 0));
     entry.set_requested(is_requested);
     let spare: usize = entry.spare();
@@ -375,7 +380,7 @@ pub(crate) fn adopt(store: &BufferStore, bytes: bytes::BytesMut, is_requested: b
         match policy.class_for(&entry, size) {
             Ok(class) if is_requested => policy.pin(class),
             Ok(class) if class > start => {
-                policy.demand.outgrown(&policy.classes, class, store.kept_since_asked(start));
+                policy.demand.outgrown(store, class, store.kept_since_asked(start));
             }
             Ok(_) | Err(_) => {}
         }

@@ -5,10 +5,10 @@
 //! for a sole owner with enough room, and that is enough to find out.
 
 use std::mem;
-use std::sync::LazyLock;
 
 use bytes::{Buf, BufMut, BytesMut};
 
+use super::quirks::{EMPTY_VIEWS_SHARE, REWINDS_FULLY};
 use crate::store::Unparked;
 
 /// What has been done to a buffer since it was last measured.
@@ -170,25 +170,28 @@ impl Storage {
 
     /// Empties the buffer, widens it to its whole allocation, and returns the size of that. `None`
     /// if it is shared, in which case the view is left smaller than the allocation.
-    #[inline]
+    #[inline(always)]
     pub(super) fn reclaim(&mut self) -> Option<usize> {
-        self.bytes.clear();
         if self.view == View::Whole && !self.is_borrowed {
+            self.bytes.clear();
             return Some(self.bytes.capacity());
         }
         let visible: usize = self.bytes.capacity();
         if visible > 0 {
             // `try_reclaim` agrees at once to what the view has. Giving up a byte makes it look,
             // and a sole owner is sure to get that byte back.
-            self.bytes.put_u8(0);
+            if self.bytes.is_empty() {
+                self.bytes.put_u8(0);
+            }
             self.bytes.advance(1);
         }
+        self.bytes.clear();
+        let front: *const u8 = self.bytes.as_ptr();
         if self.bytes.try_reclaim(visible.max(1)) {
-            widen(&mut self.bytes);
-        } else if visible == 0 && self.bytes.as_ptr() == BytesMut::new().as_ptr() {
-            // Nothing is allocated, though an empty split may still share a header.
-            self.bytes = BytesMut::new();
-        } else {
+            if self.bytes.as_ptr() == front || !REWINDS_FULLY.holds() {
+                widen(&mut self.bytes);
+            }
+        } else if !self.reset_if_unallocated() {
             return None;
         }
         (self.end, self.view, self.is_borrowed) = (end_of(&self.bytes), View::Whole, false);
@@ -204,7 +207,7 @@ impl Storage {
         if self.is_borrowed {
             self.confirm(size);
         }
-        self.view == View::Split && (self.bytes.capacity() > 0 || *EMPTY_VIEWS_SHARE)
+        self.view == View::Split && (self.bytes.capacity() > 0 || EMPTY_VIEWS_SHARE.holds())
     }
 
     /// Takes back the `size` bytes of a parked buffer, if its other views are gone.
@@ -232,6 +235,17 @@ impl Storage {
         let end: usize = self.bytes.capacity().saturating_sub(tail);
         #[cfg(feature = "zeroize")]
         zeroize::Zeroize::zeroize(&mut self.bytes.spare_capacity_mut()[..end]);
+    }
+
+    /// A view of no allocation may still share a header with an empty split.
+    #[cold]
+    fn reset_if_unallocated(&mut self) -> bool {
+        let is_unallocated: bool =
+            self.bytes.capacity() == 0 && self.bytes.as_ptr() == BytesMut::new().as_ptr();
+        if is_unallocated {
+            self.bytes = BytesMut::new();
+        }
+        is_unallocated
     }
 
     #[inline]
@@ -277,18 +291,6 @@ impl Storage {
     }
 }
 
-/// Whether the empty view that splitting a full buffer leaves still shares the allocation. bytes
-/// does not document that, and without it there would be nothing to park.
-static EMPTY_VIEWS_SHARE: LazyLock<bool> = LazyLock::new(|| {
-    let mut bytes = BytesMut::zeroed(1);
-    !bytes.split().freeze().is_unique()
-});
-
-/// Learns how this version of bytes behaves, so that a warm pool need not allocate to find out.
-pub(super) fn probe() {
-    LazyLock::force(&EMPTY_VIEWS_SHARE);
-}
-
 #[inline]
 fn end_of(bytes: &BytesMut) -> u32 {
     bytes.as_ptr().addr().wrapping_add(bytes.capacity()) as u32
@@ -296,7 +298,7 @@ fn end_of(bytes: &BytesMut) -> u32 {
 
 /// Grows an empty sole owner's view to the whole allocation. If the tail was split off and
 /// dropped, `try_reclaim` gives exactly what is asked, so search for the most that it will give.
-#[inline]
+#[cold]
 fn widen(bytes: &mut BytesMut) {
     let mut step: usize = 1;
     while step > 0 {

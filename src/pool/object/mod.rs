@@ -79,7 +79,7 @@ impl<T> Pool<T> {
     #[must_use]
     pub fn try_get(&self) -> Option<Pooled<T>> {
         let search = || Entry::take(&self.handle.store, 0, Search::Thorough).ok_or(());
-        Guard::get(&self.handle.store, 0, search).ok().map(Pooled::new)
+        Guard::get(self.handle.store.start_class(), search).ok().map(Pooled::new)
     }
 
     /// `count` values, as from [`get`](Self::get). Each is taken when the iterator reaches it.
@@ -106,7 +106,7 @@ impl<T> Pool<T> {
         let store: &Arc<Store<Hooks<T>>> = &self.handle.store;
         let search =
             move || Entry::take(store, 0, search).unwrap_or_else(|| create(store, Event::Miss));
-        Pooled::new(Guard::get_or(store, 0, search))
+        Pooled::new(Guard::get_or(store.start_class(), search))
     }
 }
 

@@ -120,7 +120,7 @@ impl SlicePool {
     #[inline(always)]
     fn find(&self, search: Search) -> Option<Slice> {
         let search = move || Entry::take(&self.handle.store, 0, search).ok_or(());
-        Guard::get(&self.handle.store, 0, search).ok().map(Slice::new)
+        Guard::get(self.handle.store.start_class(), search).ok().map(Slice::new)
     }
 
     #[cold]
