@@ -19,6 +19,10 @@ pub struct Held {
     pub contents: Vec<u8>,
     /// The size of the allocation, until the buffer is grown, shared or replaced.
     pub allocation: Option<usize>,
+    /// The size that the pool takes it to have, or zero if that is not known.
+    pub given: usize,
+    /// It is another allocation than the pool's, so once frozen it cannot be parked.
+    pub is_replaced: bool,
 }
 
 /// Whether to call the guard's own method, or that of the `BytesMut` through `DerefMut`.
@@ -133,11 +137,24 @@ macro_rules! by {
 }
 
 impl Held {
-    /// `mark` is an ASCII byte that tells this edit's bytes from those of others.
-    pub fn edit(&mut self, route: Route, edit: Edit, mark: u8, views: &mut Vec<View>) {
-        let Self { guard, contents, allocation } = self;
+    /// The size of the allocation, unless the pool may keep a new one of a class size in its place.
+    pub fn size_to_be_kept(&self) -> Option<usize> {
+        self.allocation.filter(|&size| size <= self.given)
+    }
+
+    /// The size of the allocation, if freezing is sure to park it. A view that is full and lacks a
+    /// part of its allocation cannot be asked whether it is the sole one.
+    pub fn size_to_be_parked(&self) -> Option<usize> {
+        let (len, capacity) = (self.guard.len(), self.guard.capacity());
+        self.allocation.filter(|&size| !self.is_replaced && (len < capacity || capacity == size))
+    }
+
+    /// `mark` is an ASCII byte that tells this edit's bytes from those of others. Returns how often
+    /// the contents may have moved to another of the pool's buffers.
+    pub fn edit(&mut self, route: Route, edit: Edit, mark: u8, views: &mut Vec<View>) -> u64 {
+        let Self { guard, contents, allocation, given, is_replaced } = self;
         if guard.capacity() > LARGEST {
-            return;
+            return 0;
         }
         let (len, spare) = (guard.len(), guard.capacity() - guard.len());
         let count = |amount: Amount| match amount {
@@ -153,6 +170,15 @@ impl Held {
             _ => false,
         };
         *allocation = allocation.filter(|_| same_sole_allocation);
+        let moves = match edit {
+            // Piece by piece it can double many times.
+            Edit::Append(_, amount) if !same_sole_allocation => count(amount).ilog2() + 2,
+            Edit::Reserve(_) if !same_sole_allocation => 1,
+            _ => 0,
+        };
+        if !same_sole_allocation && !matches!(edit, Edit::Replace(_)) {
+            *given = 0;
+        }
 
         match edit {
             Edit::Append(writer, amount) => {
@@ -214,10 +240,11 @@ impl Held {
             Edit::Replace(capacity) => {
                 **guard = BytesMut::with_capacity(capacity);
                 contents.clear();
-                *allocation = Some(capacity);
+                (*allocation, *is_replaced) = (Some(capacity), true);
             }
             Edit::FreezeAndThaw => **guard = mem::take(&mut **guard).freeze().into(),
         }
+        moves.into()
     }
 }
 

@@ -11,6 +11,8 @@ pub struct Ledger {
     /// Detached or discarded by the script.
     pub released: u64,
     pub cleared: u64,
+    /// The idle buffers that growth has left behind, less those that it has taken.
+    moved: i64,
     pub closed: bool,
 }
 
@@ -26,8 +28,21 @@ impl Ledger {
         assert_eq!(stats.hits + stats.misses, self.gets);
         let returns = self.gets + self.puts - self.released - in_use as u64;
         assert_eq!(stats.kept + stats.discarded.total(), returns);
+        assert_eq!(self.unexplained(settings, stats), 0, "{stats}");
+    }
+
+    /// Follows up to `moves` growths, each of which may take one idle buffer and leave another.
+    pub fn allow_moves(&mut self, settings: &Settings, stats: &Stats, moves: u64) {
+        let unexplained = self.unexplained(settings, stats);
+        assert!(unexplained.unsigned_abs() <= moves, "{unexplained} in {moves} moves: {stats}");
+        self.moved += unexplained;
+    }
+
+    /// How many more are idle than the counters say.
+    fn unexplained(&self, settings: &Settings, stats: &Stats) -> i64 {
+        let arrived = settings.prefill() as u64 + stats.kept;
         let left = stats.hits + stats.trimmed + stats.evicted + self.cleared;
-        assert_eq!(stats.idle as u64 + left, settings.prefill() as u64 + stats.kept);
+        (stats.idle as u64 + left) as i64 - arrived as i64 - self.moved
     }
 
     /// Checks the fate of a returned buffer that was the sole owner of `size` bytes.

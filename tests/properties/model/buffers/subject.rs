@@ -116,6 +116,17 @@ impl Subject {
         }
     }
 
+    /// How many of those a `get` must find. A `BufferPool` passes over buffers that are larger than
+    /// its callers need, so for that it is those which must have the configured capacity.
+    pub fn ready_for_get(&self, size: usize, settings: &Settings) -> usize {
+        let Stats { idle, idle_bytes, .. } = self.stats();
+        let may_have_grown = match settings.kind {
+            Kind::Tiered => 0,
+            Kind::Fixed | Kind::Adaptive => idle_bytes - idle * settings.capacity,
+        };
+        self.ready_for(size).saturating_sub(may_have_grown)
+    }
+
     /// How many idle buffers could serve `size` and are known to be free of views.
     pub fn ready_for(&self, size: usize) -> usize {
         let stats = match self {

@@ -37,6 +37,8 @@ pub struct World {
     most_entries: usize,
     mark: u8,
     churned: bool,
+    /// A return may have left a new buffer in the place of a grown one. That cannot be read.
+    may_hold_unwritten: bool,
 }
 
 impl World {
@@ -55,12 +57,18 @@ impl World {
             most_entries: settings.prefill(),
             mark: 0,
             churned: false,
+            may_hold_unwritten: false,
         }
     }
 
     pub fn step(&mut self, action: Action) {
         self.mark = self.mark % 127 + 1;
+        self.may_hold_unwritten &= self.stats.idle + self.loans.len() > 0;
+        let may_have_grown = |held: &&Held| held.size_to_be_kept().is_none();
+        let grown_before = self.held.iter().filter(may_have_grown).count();
         self.apply(action);
+        self.may_hold_unwritten |= self.settings.kind != Kind::Tiered
+            && self.held.iter().filter(may_have_grown).count() < grown_before;
         self.stats = self.pool.stats();
         if !matches!(action, Action::Trim) {
             self.trimming.note_use(self.stats.idle);
@@ -98,7 +106,9 @@ impl World {
                 None => assert_eq!(self.pool.ready_for(size), 0, "an idle buffer was overlooked"),
             },
             Action::Edit(which, route, edit) => {
-                pick(&mut self.held, which)?.edit(route, edit, self.mark, &mut self.views);
+                let held = pick(&mut self.held, which)?;
+                let moves = held.edit(route, edit, self.mark, &mut self.views);
+                self.ledger.allow_moves(&self.settings, &self.pool.stats(), moves);
             }
             Action::SwapGuards(which) => {
                 let (newest, others) = self.held.split_last_mut()?;
@@ -106,11 +116,14 @@ impl World {
                 mem::swap(&mut *newest.guard, &mut *other.guard);
                 mem::swap(&mut newest.contents, &mut other.contents);
                 mem::swap(&mut newest.allocation, &mut other.allocation);
+                (newest.is_replaced, other.is_replaced) = (true, true);
             }
             Action::Return(which) => {
-                let Held { guard, allocation, .. } = remove(&mut self.held, which)?;
-                assert_eq!(meter().allocations_in(|| drop(guard)), 0, "a return allocated");
-                self.check_return(allocation?);
+                let held = remove(&mut self.held, which)?;
+                let size = held.size_to_be_kept();
+                let allocations = meter().allocations_in(|| drop(held.guard));
+                assert!(allocations <= usize::from(size.is_none()), "a return allocated");
+                self.check_return(size?);
             }
             Action::ReturnAll { on_another_thread: false } => self.held.clear(),
             Action::ReturnAll { on_another_thread: true } => {
@@ -118,7 +131,7 @@ impl World {
             }
             Action::Freeze(which) => {
                 let held = remove(&mut self.held, which)?;
-                let allocation = held.allocation.filter(|_| !self.settings.wipe);
+                let allocation = held.size_to_be_parked().filter(|_| !self.settings.wipe);
                 self.freeze(held);
                 self.check_return(allocation?);
             }
@@ -172,13 +185,15 @@ impl World {
     }
 
     fn get(&mut self, count: usize, size: usize, fill: Portion) {
-        let ready = self.pool.ready_for(size);
+        let ready = self.pool.ready_for_get(size, &self.settings);
         let count = count.min(MOST_HELD.saturating_sub(self.held.len()));
         for taken in 0..count {
-            let allocations = meter().allocations();
+            let (hits, allocations) = (self.pool.stats().hits, meter().allocations());
             let guard = self.pool.get(size);
-            let reused = taken < ready;
-            assert!(!reused || meter().allocations() == allocations, "allocated beside idle ones");
+            let allocated = meter().allocations() > allocations;
+            let reused = self.pool.stats().hits > hits;
+            assert!(reused || taken >= ready, "missed beside idle ones");
+            assert!(!(reused && allocated), "a hit allocated");
             self.hold(guard, size, fill, reused);
         }
     }
@@ -193,7 +208,7 @@ impl World {
         };
         assert!(guard.is_empty());
         assert!(allowed.contains(&capacity), "{capacity} is outside {allowed:?}");
-        if wipe && reused {
+        if wipe && reused && !self.may_hold_unwritten {
             // SAFETY: a wiping pool has written over all of a buffer before it reuses it.
             let old = unsafe { std::slice::from_raw_parts(guard.as_ptr(), capacity) };
             assert!(old == vec![0; capacity], "a buffer was not wiped");
@@ -202,7 +217,8 @@ impl World {
         guard.put_bytes(self.mark, capacity);
         guard.truncate(fill.of(capacity));
         let contents = vec![self.mark; guard.len()];
-        self.held.push(Held { guard, contents, allocation: Some(capacity) });
+        let allocation = Some(capacity);
+        self.held.push(Held { guard, contents, allocation, given: capacity, is_replaced: false });
     }
 
     fn freeze(&mut self, Held { guard, contents, .. }: Held) {
@@ -228,6 +244,7 @@ impl World {
             let cycles = if self.settings.wipe { CHURN_CYCLES / 100 } else { CHURN_CYCLES };
             (0..cycles).for_each(|_| self.pool.get(size).put_bytes(self.mark, size));
             self.ledger.gets += cycles;
+            self.ledger.allow_moves(&self.settings, &self.pool.stats(), cycles);
         }
     }
 
