@@ -16,7 +16,7 @@ const OVERSHOOT: usize = 4;
 const BYTES_PER_ENTRY_SWEPT: usize = if MODEL { 0 } else { 64 };
 
 /// Returns to one shard that make one tick.
-pub(super) const RETURNS_PER_TICK: u64 = 512;
+pub(super) const RETURNS_PER_TICK: u64 = if MODEL { 1 } else { 512 };
 
 #[derive(Default)]
 pub(super) struct Eviction(CachePadded<Counts>);
@@ -55,7 +55,7 @@ impl Eviction {
     /// Counts a tick, and says whether a period of decay has ended. One is long enough for each of
     /// `threads` to take a turn, and for all `idle` entries to be used four times.
     pub(super) fn tick(&self, threads: usize, idle: usize) -> bool {
-        let period: usize = threads + 4 * idle / RETURNS_PER_TICK as usize;
+        let period: usize = if MODEL { 0 } else { threads + 4 * idle / RETURNS_PER_TICK as usize };
         self.0.ticks.fetch_add(1, Ordering::Relaxed) >= period
             && self.0.ticks.swap(0, Ordering::Relaxed) > period
     }

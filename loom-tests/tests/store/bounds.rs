@@ -2,16 +2,15 @@
 
 use std::rc::Rc;
 
-use crate::rig::{Loan, Rig, explore_store, give};
-use crate::store::Bounds;
+use crate::rig::{Guard, Rig, explore_store, give};
 use crate::support::unexplored;
 
 /// Returns the entries on two threads. Says whether ours was kept, and how many were.
-fn return_both(rig: &Rc<Rig>, [ours, theirs]: [Loan; 2]) -> (bool, usize) {
+fn return_both(rig: &Rc<Rig>, [ours, theirs]: [Guard; 2]) -> (bool, usize) {
     let id = ours.token.id;
     let other = rig.spawn(|_| give(theirs));
     give(ours);
-    other.join().unwrap();
+    other.join();
     (rig.ledger.is_alive(id), rig.audit([]))
 }
 
@@ -26,15 +25,24 @@ fn the_last_free_slot_goes_to_one_return() {
 #[test]
 fn the_last_free_bytes_go_to_one_return() {
     explore_store(1, [(false, 1), (true, 1)], || {
-        let rig = Rig::with_bounds(Bounds::one_shelf(2, 10));
+        let rig = Rig::with_classes(&[5], 2, 10);
         return_both(&rig, unexplored(|| [rig.entry_for(0, 5), rig.entry_for(0, 6)]))
     });
 }
 
 #[test]
-fn spare_room_is_recalled_while_its_owner_returns() {
+fn a_spare_lease_is_recalled_while_its_owner_returns() {
     explore_store(1, [false, true], || {
         let rig = Rig::new(1);
-        return_both(&rig, unexplored(|| [rig.entry_with_room(), rig.entry()])).0
+        return_both(&rig, unexplored(|| [rig.entry_with_lease(), rig.entry()])).0
+    });
+}
+
+#[test]
+#[ignore = "slow"]
+fn a_spare_lease_is_recalled_for_another_class() {
+    explore_store(1, [false, true], || {
+        let rig = Rig::with_classes(&[1, 2], 2, 2);
+        return_both(&rig, unexplored(|| [rig.entry_with_lease(), rig.entry_for(1, 2)])).0
     });
 }

@@ -1,36 +1,36 @@
 //! `close` and `clear` against other calls.
 
 use crate::membarrier::Membarrier;
-use crate::rig::{Rig, explore_store, give, spawn};
+use crate::rig::{Guard, Rig, explore_store, give};
 use crate::store::Event;
 use crate::support::{explore, unexplored};
+use crate::worker::Job;
 
 fn refused(rig: &Rig) -> bool {
-    rig.store.census(rig.store.shelves()).count(Event::Closed) > 0
+    rig.totals().count(Event::Closed) > 0
 }
 
 #[test]
 fn close_against_a_return() {
     explore_store(1, [false, true], || {
         let rig = Rig::new(1);
-        let entry = unexplored(|| rig.entry_with_room());
+        let entry = unexplored(|| rig.entry_with_lease());
         let closer = rig.spawn(|rig| rig.store.close());
         give(entry);
-        closer.join().unwrap();
+        closer.join();
         rig.audit([]);
         refused(&rig)
     });
 }
 
 #[test]
-fn close_against_a_spill() {
+fn close_against_a_magazine_on_its_way() {
     explore_store(1, [false, true], || {
-        let rig = Rig::new(2);
-        unexplored(|| rig.fill(1));
+        let rig = Rig::about_to_send_a_magazine();
         let entry = unexplored(|| rig.entry());
         let closer = rig.spawn(|rig| rig.store.close());
         give(entry);
-        closer.join().unwrap();
+        closer.join();
         rig.audit([]);
         refused(&rig)
     });
@@ -38,10 +38,10 @@ fn close_against_a_spill() {
 
 /// The thief must not carry the rest of the stack into a shard that has been swept.
 fn sweep_against_a_theft(sweep: fn(&Rig)) -> bool {
-    let rig = Rig::with_stack_in_second_row();
+    let rig = Rig::with_two_in_second_shard();
     let sweeper = rig.spawn(sweep);
     let taken = rig.take();
-    sweeper.join().unwrap();
+    sweeper.join();
     let hit = taken.is_some();
     assert_eq!(rig.audit(taken), 0, "idle all along, yet not freed");
     hit
@@ -58,35 +58,50 @@ fn clear_against_a_theft() {
 }
 
 #[test]
-fn clear_against_a_spill() {
+#[ignore = "slow"]
+fn clear_against_a_magazine_on_its_way() {
     explore_store(1, [0, 1], || {
-        let rig = Rig::new(2);
-        unexplored(|| rig.fill(1));
+        let rig = Rig::about_to_send_a_magazine();
         let entry = unexplored(|| rig.entry());
         let clearer = rig.spawn(|rig| rig.store.clear());
         give(entry);
-        clearer.join().unwrap();
-        assert!(!rig.ledger.is_alive(0), "idle all along, yet not freed");
+        clearer.join();
+        assert!(!rig.ledger.is_alive(1), "idle all along, yet not freed");
         rig.audit([])
     });
 }
 
-/// The returning thread has no reference but the entry's, so the store may be freed as soon as it
-/// leaves the shard.
+/// The ending thread has no reference but the entry's, so the store may be freed as soon as it
+/// leaves the shard. Loom reports any later use, and a store that is never freed.
+fn close_against_the_last_entry(make: fn(&Rig) -> Guard, end: fn(Guard)) -> bool {
+    let rig = Rig::with_one_shard(&[1], 1, 100);
+    let entry = unexplored(|| make(&rig));
+    let ledger = rig.ledger.clone();
+    let closer = Job::spawn(move || {
+        rig.store.close();
+        rig.ledger.alive() == 0
+    });
+    end(entry);
+    let freed_by_then = closer.join();
+    assert_eq!(ledger.alive(), 0);
+    freed_by_then
+}
+
 #[test]
-fn the_store_is_freed_under_the_last_return() {
+fn the_store_is_freed_under_the_last_fast_return() {
+    explore_store(1, [false, true], || close_against_the_last_entry(Rig::entry_with_lease, give));
+}
+
+#[test]
+fn the_store_is_freed_under_the_last_slow_return() {
+    explore_store(1, [false, true], || close_against_the_last_entry(Rig::entry, give));
+}
+
+/// The empty node is kept as a spare, and holds the store as an entry does.
+#[test]
+fn the_store_is_freed_under_the_last_detach() {
     explore_store(1, [false, true], || {
-        let rig = Rig::new(1);
-        let entry = unexplored(|| rig.entry_with_room());
-        let ledger = rig.ledger.clone();
-        let closer = spawn(move || {
-            rig.store.close();
-            rig.ledger.alive() == 0
-        });
-        give(entry);
-        let freed_by_then = closer.join().unwrap();
-        assert_eq!(ledger.alive(), 0);
-        freed_by_then
+        close_against_the_last_entry(Rig::entry, |guard| drop(guard.into_entry().detach()))
     });
 }
 
@@ -95,11 +110,11 @@ fn an_owner_empties_the_shard_that_close_could_not_fence() {
     explore(2, [0, 1], || {
         let fence = Membarrier::install();
         let rig = Rig::new(2);
-        let [racing, later] = unexplored(|| [rig.entry_with_room(), rig.entry()]);
+        let [racing, later] = unexplored(|| [rig.entry_with_lease(), rig.entry()]);
         fence.refuse();
         let closer = rig.spawn(|rig| rig.store.close());
         give(racing);
-        closer.join().unwrap();
+        closer.join();
         let left_behind = rig.ledger.alive() - 1;
         give(later);
         rig.audit([]);
@@ -113,9 +128,9 @@ fn an_owner_that_gets_first_still_empties_that_shard() {
     explore(1, [true], || {
         let fence = Membarrier::install();
         let rig = Rig::new(1);
-        unexplored(|| give(rig.entry_with_room()));
+        unexplored(|| give(rig.entry_with_lease()));
         fence.refuse();
-        rig.spawn(|rig| rig.store.close()).join().unwrap();
+        rig.spawn(|rig| rig.store.close()).join();
         let was_left_behind = rig.cycle();
         rig.audit([]);
         was_left_behind

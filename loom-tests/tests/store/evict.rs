@@ -1,38 +1,83 @@
-//! One shelf taking room from another.
+//! Entries that the store lets go unasked, against a get that wants them.
 
 use std::rc::Rc;
 
 use crate::rig::{Rig, explore_store, give};
-use crate::store::Bounds;
+use crate::store::Search;
 use crate::support::unexplored;
 
-/// The whole budget is held by one cold entry on the first of two shelves.
-fn first_shelf_cold() -> Rc<Rig> {
-    let rig = Rig::with_bounds(Bounds { shelves: 2, ..Bounds::one_shelf(2, 8) });
-    unexplored(|| {
-        give(rig.entry_for(0, 8));
-        // Refused, which starts the period in which the first entry goes unused.
-        give(rig.entry_for(1, 8));
-        assert_eq!([0, 1].map(|id| rig.ledger.is_alive(id)), [true, false]);
-    });
-    rig
+/// Runs `evict` against a get of the one entry in `class`, and says who had it.
+fn against_a_get(rig: &Rc<Rig>, class: usize, evict: impl FnOnce(&Rig) + 'static) -> Fate {
+    let evictor = rig.spawn(evict);
+    let taken = rig.search(class, Search::Get);
+    evictor.join();
+    let fate = match (taken.is_some(), rig.totals().evicted) {
+        (true, 0) => Fate::Taken,
+        (false, 1) => Fate::Evicted,
+        (false, 0) => Fate::Left,
+        counted => panic!("one entry was counted as {counted:?}"),
+    };
+    rig.audit(taken);
+    fate
 }
 
-fn evicted(rig: &Rig) -> u64 {
-    rig.store.census(rig.store.shelves()).evicted
+#[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Fate {
+    Taken,
+    Evicted,
+    /// Each thread was in the other's way.
+    Left,
+}
+
+const ANY_FATE: [Fate; 3] = [Fate::Taken, Fate::Evicted, Fate::Left];
+
+#[test]
+fn an_unused_entry_gives_its_bytes_to_another_class() {
+    explore_store(1, ANY_FATE, || {
+        let rig = Rig::with_classes(&[7, 8], 2, 8);
+        let entry = unexplored(|| {
+            give(rig.entry_for(0, 7));
+            // Refused, which starts the period in which the first entry goes unused.
+            give(rig.entry_for(1, 8));
+            assert_eq!([0, 1].map(|id| rig.ledger.is_alive(id)), [true, false]);
+            rig.entry_for(1, 8)
+        });
+        against_a_get(&rig, 0, |_| give(entry))
+    });
 }
 
 #[test]
-fn eviction_against_a_get_of_its_victim() {
-    explore_store(1, [0, 1], || {
-        let rig = first_shelf_cold();
-        let entry = unexplored(|| rig.entry_for(1, 8));
-        let evictor = rig.spawn(|_| give(entry));
-        let taken = rig.take();
-        evictor.join().unwrap();
-        let evicted = evicted(&rig);
-        assert!(taken.is_none() || evicted == 0);
-        rig.audit(taken);
-        evicted
+#[ignore = "slow"]
+fn a_larger_entry_displaces_a_smaller_one() {
+    explore_store(1, ANY_FATE, || {
+        let rig = Rig::with_classes(&[1, 2], 1, 100);
+        let entry = unexplored(|| {
+            rig.fill(1);
+            rig.entry_for(1, 2)
+        });
+        against_a_get(&rig, 0, |_| give(entry))
+    });
+}
+
+#[test]
+fn a_speculative_entry_decays() {
+    const LARGE: usize = 2 << 20;
+    explore_store(1, ANY_FATE, || {
+        let rig = Rig::with_classes(&[1, LARGE], 1, LARGE);
+        unexplored(|| {
+            give(rig.entry_for(1, LARGE));
+            // In a model each sample ends a period of decay.
+            assert!(rig.store.take_sample(1, 1));
+        });
+        against_a_get(&rig, 1, |rig| assert!(rig.store.take_sample(0, 1)))
+    });
+}
+
+#[test]
+fn a_class_is_emptied_without_waiting() {
+    explore_store(1, ANY_FATE, || {
+        let rig = Rig::new(1);
+        unexplored(|| rig.fill(1));
+        against_a_get(&rig, 0, |rig| rig.store.evict_all(0..1))
     });
 }

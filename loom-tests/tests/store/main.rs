@@ -13,11 +13,14 @@ mod membarrier;
 mod support;
 
 mod rig;
+mod worker;
 
 mod bounds;
 mod close;
+mod depot;
 mod evict;
 mod exact;
 mod moves;
 mod parked;
+mod roster;
 mod trim;

@@ -4,13 +4,18 @@ use std::rc::Rc;
 
 use loom::sync::atomic::{AtomicBool, Ordering};
 
-use crate::rig::{Loan, Rig, explore_store, give};
+use crate::rig::{Guard, Rig, explore_store, give};
+use crate::store::Return;
 use crate::support::unexplored;
+
+fn park(guard: Guard) {
+    guard.finish(Return::Ordinary, true);
+}
 
 struct Reader(Rc<AtomicBool>);
 
 impl Reader {
-    fn of(entry: &mut Loan) -> Self {
+    fn of(entry: &mut Guard) -> Self {
         Self(Rc::clone(entry.contents().0.being_read.insert(Rc::new(AtomicBool::new(true)))))
     }
 
@@ -23,14 +28,14 @@ impl Reader {
 fn a_parked_entry_is_reused_only_after_its_reader() {
     explore_store(1, [(false, false), (true, false), (false, true)], || {
         let rig = Rig::new(1);
-        let mut entry = unexplored(|| rig.entry_with_room());
+        let mut entry = unexplored(|| rig.entry_with_lease());
         let reader = Reader::of(&mut entry);
         let other = rig.spawn(|rig| {
             reader.finish();
             rig.take()
         });
-        entry.park();
-        let taken = [rig.take(), other.join().unwrap()];
+        park(entry);
+        let taken = [rig.take(), other.join()];
         let hits = (taken[0].is_some(), taken[1].is_some());
         rig.audit(taken.into_iter().flatten());
         hits
@@ -43,10 +48,10 @@ fn a_full_store_lets_go_of_a_parked_entry_while_a_get_polls_it() {
         let rig = Rig::new(1);
         let [mut parked, entry] = unexplored(|| [rig.entry(), rig.entry()]);
         let reader = Reader::of(&mut parked);
-        unexplored(|| parked.park());
+        unexplored(|| park(parked));
         let other = rig.spawn(Rig::take);
         give(entry);
-        let taken = other.join().unwrap();
+        let taken = other.join();
         let let_go = !rig.ledger.is_alive(0);
         let hit = taken.is_some();
         assert!(let_go || !hit);
@@ -63,11 +68,11 @@ fn a_full_store_lets_go_of_a_parked_entry_as_its_reader_ends() {
         let rig = Rig::new(1);
         let [mut parked, entry] = unexplored(|| [rig.entry(), rig.entry()]);
         let reader = Reader::of(&mut parked);
-        unexplored(|| parked.park());
+        unexplored(|| park(parked));
         let other = rig.spawn(|_| give(entry));
         reader.finish();
         let taken = rig.take();
-        other.join().unwrap();
+        other.join();
         let let_go = !rig.ledger.is_alive(0);
         rig.audit(taken);
         let_go
@@ -78,13 +83,13 @@ fn a_full_store_lets_go_of_a_parked_entry_as_its_reader_ends() {
 fn close_against_parking() {
     explore_store(1, [0, 1], || {
         let rig = Rig::new(1);
-        let mut entry = unexplored(|| rig.entry_with_room());
+        let mut entry = unexplored(|| rig.entry_with_lease());
         let _reader = Reader::of(&mut entry);
-        let kept_before = rig.store.census(rig.store.shelves()).kept();
+        let kept_before = rig.totals().kept;
         let closer = rig.spawn(|rig| rig.store.close());
-        entry.park();
-        closer.join().unwrap();
+        park(entry);
+        closer.join();
         rig.audit([]);
-        rig.store.census(rig.store.shelves()).kept() - kept_before
+        rig.totals().kept - kept_before
     });
 }

@@ -1,24 +1,24 @@
 //! A store of tokens, and the audit that ends each model.
 //!
-//! A modelled store has two rows. The main thread owns the first, the next thread the second, and
-//! a third has none.
+//! A modelled class has two shards. The main thread owns the first, the next thread the second, and
+//! a third shares the first. A store this small leases for one entry at a time. A depot has
+//! two magazines, of one entry each.
 
-use std::cell::{Cell, RefCell};
+use std::cell::RefCell;
 use std::fmt::Debug;
 use std::iter;
 use std::rc::Rc;
 
 use loom::sync::atomic::{AtomicBool, Ordering};
-use loom::thread::{self, JoinHandle};
 
 use crate::membarrier::Membarrier;
-use crate::store::{self, Bounds, Door, Event, Policy, Room, Store};
+use crate::store::{self, Bounds, Entry, Event, Policy, Recycle, Return, Search, Store, Totals};
+use crate::store::{Unparked, Usage};
 use crate::support::{Ledger, Token, assert_outcomes, outcomes_of, unexplored};
-use crate::sync::thread_index;
+use crate::sync::{Arc, thread_index};
+use crate::worker::{Job, OTHER_THREAD_STARTS, Worker};
 
-pub type Loan = store::Loan<Tokens>;
-
-thread_local!(static SPAWNED_THREAD_STARTS: Cell<bool> = const { Cell::new(false) });
+pub type Guard = store::Guard<Tokens>;
 
 /// Explores `model` with shards that are never biased, and with shards that are biased whenever
 /// their owner was the last one in. Each is run with either thread starting, so that one
@@ -30,8 +30,8 @@ pub fn explore_store<T: Debug + Ord + Send + 'static>(
     model: fn() -> T,
 ) {
     let variants = [(false, false), (false, true), (true, false), (true, true)];
-    let seen = variants.into_iter().flat_map(|(biased, spawned_thread_starts)| {
-        SPAWNED_THREAD_STARTS.set(spawned_thread_starts);
+    let seen = variants.into_iter().flat_map(|(biased, other_thread_starts)| {
+        OTHER_THREAD_STARTS.set(other_thread_starts);
         outcomes_of(preemptions, move || {
             if biased {
                 Membarrier::install();
@@ -44,17 +44,9 @@ pub fn explore_store<T: Debug + Ord + Send + 'static>(
     assert_outcomes(seen.collect(), outcomes);
 }
 
-pub fn spawn<T: 'static>(work: impl FnOnce() -> T + 'static) -> JoinHandle<T> {
-    let thread = thread::spawn(work);
-    if SPAWNED_THREAD_STARTS.get() {
-        thread::yield_now();
-    }
-    thread
-}
-
 pub struct Item {
     pub token: Token,
-    shelf: usize,
+    made_for: usize,
     /// Stands for the reference count of a frozen view, which loom cannot see.
     pub being_read: Option<Rc<AtomicBool>>,
 }
@@ -64,91 +56,149 @@ pub struct Tokens;
 impl Policy for Tokens {
     type Item = Item;
 
-    fn usual_bytes(&self, _shelf: usize) -> Option<usize> {
-        Some(1)
-    }
-
-    fn shelf(item: &Item) -> usize {
-        item.shelf
-    }
-
-    fn unpark(item: &mut Item, _bytes: usize) -> bool {
+    fn unpark(item: &mut Item, _size: usize) -> Unparked {
         item.being_read.take_if(|being_read| !being_read.load(Ordering::Acquire));
-        item.being_read.is_none()
+        if item.being_read.is_none() { Unparked::Settled } else { Unparked::StillShared }
+    }
+
+    fn is_speculative(&self, class: usize) -> bool {
+        class > 0
     }
 }
 
-/// Writes to the entry and returns it, by its pass if it has one.
-pub fn give(entry: Loan) {
-    drop(touched(entry));
+impl Recycle for Tokens {
+    fn recycle(entry: Entry<Self>, by: Return) {
+        let is_shared = entry.being_read.is_some();
+        entry.keep(by, is_shared);
+    }
 }
 
-pub fn touched(mut entry: Loan) -> Loan {
-    entry.contents().0.token.touch();
-    entry
+/// Writes to the entry and returns it, by the fast path if that is open.
+pub fn give(guard: Guard) {
+    drop(touched(guard));
 }
 
-/// Destroys the entry uncounted.
-fn destroy(entry: Loan) {
-    drop(entry.into_entry());
+fn touched(mut guard: Guard) -> Guard {
+    guard.contents().0.token.touch();
+    guard
+}
+
+/// Ends the entry and leaves no spare node, which would only lengthen the model.
+pub fn destroy(guard: Guard) {
+    guard.store().record(guard.class(), Event::Released);
+    drop(guard.into_entry());
 }
 
 pub struct Rig {
-    pub store: Door<Tokens>,
+    pub store: Arc<Store<Tokens>>,
     pub ledger: Ledger,
-    bytes_by_id: RefCell<Vec<usize>>,
+    sizes_by_id: RefCell<Vec<usize>>,
+    /// The owner of the second shards, until it is given its part in the race.
+    second: RefCell<Option<Worker>>,
 }
 
 impl Rig {
-    /// One shelf, with bytes to spare.
+    /// One class of one byte, with bytes to spare.
     pub fn new(max_idle: usize) -> Rc<Self> {
-        Self::with_bounds(Bounds::one_shelf(max_idle, 100))
+        Self::with_classes(&[1], max_idle, 100)
     }
 
-    pub fn with_bounds(bounds: Bounds) -> Rc<Self> {
-        assert_eq!(thread_index::get(), 0);
-        let store = Door::new(Store::new(Tokens, bounds));
-        Rc::new(Self { store, ledger: Ledger::default(), bytes_by_id: RefCell::default() })
+    /// Both shards of each class are there from the start.
+    pub fn with_classes(sizes: &[usize], max_idle: usize, max_idle_bytes: usize) -> Rc<Self> {
+        let rig = Self::with_one_shard(sizes, max_idle, max_idle_bytes);
+        rig.set_up_in_second_shard(|_| ());
+        rig
     }
 
-    /// Has entries 2 and 3 in one stack in the second row, and nothing anywhere else.
-    pub fn with_stack_in_second_row() -> Rc<Self> {
-        let rig = Self::new(4);
+    /// Only the calling thread has used it.
+    pub fn with_one_shard(sizes: &[usize], max_idle: usize, max_idle_bytes: usize) -> Rc<Self> {
+        let bounds = Bounds { max_idle, max_idle_bytes, overhead_per_entry: 0 };
+        let store = Store::new(Tokens, sizes, bounds, sizes.len() > 1);
+        let (ledger, sizes_by_id, second) = Default::default();
+        Rc::new(Self { store, ledger, sizes_by_id, second })
+    }
+
+    /// Has entries 0 and 1 in the second shard, and nothing anywhere else.
+    pub fn with_two_in_second_shard() -> Rc<Self> {
+        let rig = Self::with_one_shard(&[1], 2, 100);
+        rig.set_up_in_second_shard(|rig| rig.fill(2));
+        rig
+    }
+
+    /// Has entry 1 in the first shard's magazine, which its next return sends to the depot.
+    pub fn about_to_send_a_magazine() -> Rc<Self> {
+        let rig = Self::with_one_shard(&[1], 3, 100);
+        unexplored(|| rig.fill(1));
+        // Only a shard that has been stolen from fills magazines.
+        rig.set_up_in_second_shard(|rig| destroy(rig.take().unwrap()));
+        unexplored(|| rig.fill(1));
+        rig
+    }
+
+    /// Has entries 1 and 2 in the depot, and nothing anywhere else.
+    pub fn with_two_in_depot() -> Rc<Self> {
+        let rig = Self::about_to_send_a_magazine();
         unexplored(|| {
-            rig.spawn(|rig| rig.fill(4)).join().unwrap();
-            // The two in the depot.
-            (0..2).for_each(|_| rig.take().unwrap().into_entry().discard(Event::Released));
+            rig.fill(2);
+            let on_the_stack = rig.take().unwrap();
+            assert_eq!(on_the_stack.token.id, 3);
+            destroy(on_the_stack);
         });
         rig
     }
 
-    pub fn entry(&self) -> Loan {
+    /// Adds the second shards, on a thread that then runs `work`.
+    fn set_up_in_second_shard(self: &Rc<Self>, work: fn(&Self)) {
+        let rig = Rc::clone(self);
+        let set_up = move || {
+            assert_eq!(thread_index::get(), 1);
+            for class in rig.store.classes() {
+                destroy(rig.guard_of(Ledger::default().token(), class, 0));
+            }
+            work(&rig);
+        };
+        self.second.replace(Some(unexplored(|| Worker::after(set_up))));
+    }
+
+    pub fn entry(&self) -> Guard {
         self.entry_for(0, 1)
     }
 
-    pub fn entry_for(&self, shelf: usize, bytes: usize) -> Loan {
-        self.bytes_by_id.borrow_mut().push(bytes);
-        let item = Item { token: self.ledger.token(), shelf, being_read: None };
-        Loan::new(store::Entry::new(&self.store, item, bytes, Event::Miss))
+    pub fn entry_for(&self, class: usize, size: usize) -> Guard {
+        self.sizes_by_id.borrow_mut().push(size);
+        self.guard_of(self.ledger.token(), class, size)
     }
 
-    /// Returns `count` new entries. In a store this small, all but the last spill to the depot
-    /// while it has room, which it has for two.
+    fn guard_of(&self, token: Token, class: usize, size: usize) -> Guard {
+        let item = Item { token, made_for: class, being_read: None };
+        Guard::new(Entry::new(&self.store, class, Event::Miss, || (item, size)))
+    }
+
+    /// Returns `count` new entries.
     pub fn fill(&self, count: usize) {
         (0..count).for_each(|_| give(self.entry()));
     }
 
-    /// Leaves this thread's shard with room for the entry, so that it can return the fast way.
-    pub fn entry_with_room(&self) -> Loan {
+    /// Leaves this thread's shard with a lease for the entry, so that it can return the fast way.
+    pub fn entry_with_lease(&self) -> Guard {
         self.fill(1);
         self.take().unwrap()
     }
 
-    pub fn take(&self) -> Option<Loan> {
-        let entry = self.store.first_shelf().take()?;
-        assert_eq!(entry.shelf, 0);
-        assert!(entry.being_read.is_none(), "handed out while it has a reader");
-        Some(touched(entry))
+    pub fn take(&self) -> Option<Guard> {
+        self.search(0, Search::Get)
+    }
+
+    pub fn take_exactly(&self) -> Guard {
+        self.search(0, Search::Exact).expect("overlooked an idle entry")
+    }
+
+    pub fn search(&self, class: usize, search: Search) -> Option<Guard> {
+        let find = || Entry::take(&self.store, class, search).ok_or(());
+        let guard = Guard::get(&self.store, class, find).ok()?;
+        assert_eq!(guard.made_for, class);
+        assert!(guard.being_read.is_none(), "handed out while it has a reader");
+        Some(touched(guard))
     }
 
     /// Takes an entry and returns it. Says whether there was one.
@@ -156,53 +206,59 @@ impl Rig {
         self.take().map(give).is_some()
     }
 
-    pub fn spawn<T: 'static>(
-        self: &Rc<Self>,
-        work: impl FnOnce(&Self) -> T + 'static,
-    ) -> JoinHandle<T> {
+    pub fn totals(&self) -> Totals {
+        self.store.totals(self.store.classes())
+    }
+
+    pub fn spawn<T: 'static>(self: &Rc<Self>, work: impl FnOnce(&Self) -> T + 'static) -> Job<T> {
         let rig = Rc::clone(self);
-        spawn(move || work(&rig))
+        let work = move || work(&rig);
+        match self.second.take() {
+            Some(second) => second.finish_with(work),
+            None => Job::spawn(work),
+        }
     }
 
     /// Checks a quiet store, with the entries that are still `out`, and returns how many were idle.
-    pub fn audit(&self, out: impl IntoIterator<Item = Loan>) -> usize {
+    pub fn audit(&self, out: impl IntoIterator<Item = Guard>) -> usize {
         let out = Vec::from_iter(out);
         unexplored(|| {
-            assert_eq!(self.store.census(self.store.shelves()).in_use(), out.len() as u64);
+            let totals = self.totals();
+            assert_eq!(totals.in_use(), out.len() as u64);
             out.into_iter().for_each(destroy);
             let idle = self.alive();
             assert!(idle.fits_in(self.store.limit()), "over the bounds");
-            assert_eq!(self.store.idle(self.store.shelves()), idle, "miscounted or leaked");
+            assert_eq!(totals.idle, idle, "miscounted or leaked");
             if self.store.is_closed() {
-                assert_eq!(idle, Room::NONE, "kept after closing");
+                assert_eq!(idle, Usage::ZERO, "kept after closing");
             } else {
                 self.assert_all_can_be_taken();
-                self.assert_room_is_whole();
+                self.assert_budget_is_whole();
                 self.store.close();
                 assert_eq!(self.ledger.alive(), 0, "outlived the store");
             }
-            idle.slots()
+            idle.count()
         })
     }
 
-    fn alive(&self) -> Room {
-        let bytes_by_id = self.bytes_by_id.borrow();
-        let alive = bytes_by_id.iter().enumerate().filter(|(id, _)| self.ledger.is_alive(*id));
-        alive.map(|(_, bytes)| Room::new(1, *bytes)).sum()
+    fn alive(&self) -> Usage {
+        let sizes_by_id = self.sizes_by_id.borrow();
+        let alive = sizes_by_id.iter().enumerate().filter(|(id, _)| self.ledger.is_alive(*id));
+        alive.map(|(_, size)| Usage::new(1, *size)).sum()
     }
 
     fn assert_all_can_be_taken(&self) {
-        for shelf in self.store.shelves() {
-            iter::from_fn(|| self.store.on_shelf(shelf).take()).for_each(destroy);
+        for class in self.store.classes() {
+            iter::from_fn(|| self.search(class, Search::Thorough)).for_each(destroy);
         }
         assert_eq!(self.ledger.alive(), 0, "stranded");
     }
 
-    /// Room that a race lost, or made up, shows as a store that fills to the wrong level.
-    fn assert_room_is_whole(&self) {
+    /// A lease that a race lost, or made up, shows as a store that fills to the wrong level.
+    fn assert_budget_is_whole(&self) {
         let limit = self.store.limit();
-        let sizes = [limit.bytes(), 1].into_iter().chain(iter::repeat_n(0, limit.slots()));
-        sizes.for_each(|bytes| drop(self.entry_for(0, bytes)));
-        assert_eq!(self.alive(), limit, "room was lost or made up");
+        let sizes = [limit.bytes(), 1].into_iter().chain(iter::repeat_n(0, limit.count()));
+        sizes.for_each(|size| self.entry_for(0, size).into_entry().keep(Return::Internal, false));
+        assert_eq!(self.alive(), limit, "a lease was lost or made up");
     }
 }

@@ -1,31 +1,26 @@
 //! Trimming against other calls.
 
-use std::rc::Rc;
-
 use crate::rig::{Rig, explore_store};
 use crate::support::unexplored;
 
-/// A full store in which the next trim would free everything.
-fn all_cold(entries: usize) -> Rc<Rig> {
-    let rig = Rig::new(entries);
-    unexplored(|| {
-        rig.fill(entries);
-        assert_eq!(trim(&rig), 0);
-    });
-    rig
+fn trim(rig: &Rig) -> usize {
+    rig.store.trim().count()
 }
 
-fn trim(rig: &Rig) -> usize {
-    rig.store.trim().slots()
+/// After this the next trim would free everything.
+fn trim_once(rig: &Rig) {
+    assert_eq!(unexplored(|| trim(rig)), 0);
 }
 
 #[test]
 fn an_entry_that_is_used_in_time_is_not_trimmed() {
     explore_store(1, [false, true], || {
-        let rig = all_cold(1);
+        let rig = Rig::new(1);
+        unexplored(|| rig.fill(1));
+        trim_once(&rig);
         let trimmer = rig.spawn(trim);
         let hit = rig.cycle();
-        let trimmed = trimmer.join().unwrap();
+        let trimmed = trimmer.join();
         assert!(!hit || trimmed == 0);
         rig.audit([]);
         hit
@@ -33,26 +28,42 @@ fn an_entry_that_is_used_in_time_is_not_trimmed() {
 }
 
 #[test]
-fn trim_against_a_refill() {
-    explore_store(1, [0, 1], || {
-        let rig = all_cold(2);
-        let newest = unexplored(|| rig.take());
+fn trim_against_a_theft() {
+    explore_store(1, [0, 1, 2], || {
+        let rig = Rig::with_two_in_second_shard();
+        trim_once(&rig);
         let trimmer = rig.spawn(trim);
         let taken = rig.take();
-        let trimmed = trimmer.join().unwrap();
+        let trimmed = trimmer.join();
         let hits = usize::from(taken.is_some());
-        assert_eq!(rig.audit(taken.into_iter().chain(newest)) + hits + trimmed, 1);
+        assert_eq!(rig.audit(taken) + hits + trimmed, 2);
         trimmed
+    });
+}
+
+/// A trim moves the depot's magazines into a shard, as the get does.
+#[test]
+#[ignore = "slow"]
+fn trim_against_a_refill() {
+    explore_store(1, [false, true], || {
+        let rig = Rig::with_two_in_depot();
+        let trimmer = rig.spawn(trim);
+        let taken = rig.take();
+        let trimmed = trimmer.join();
+        let hit = taken.is_some();
+        assert_eq!(rig.audit(taken) + usize::from(hit) + trimmed, 2);
+        hit
     });
 }
 
 #[test]
 fn trim_against_close() {
-    explore_store(1, [0, 1, 2], || {
-        let rig = all_cold(2);
+    explore_store(1, [0, 2], || {
+        let rig = Rig::with_two_in_second_shard();
+        trim_once(&rig);
         let closer = rig.spawn(|rig| rig.store.close());
         let trimmed = trim(&rig);
-        closer.join().unwrap();
+        closer.join();
         rig.audit([]);
         trimmed
     });

@@ -25,7 +25,7 @@ fn live_threads_have_different_indices() {
 fn a_biased_lock_passes_to_a_new_thread_with_its_index() {
     explore(3, [1, 2], || {
         Membarrier::install();
-        let lock = Arc::new(ShardLock::new(0));
+        let lock = Arc::new(ShardLock::new(0, true));
         // SAFETY: no other thread has the lock yet.
         drop(unsafe { lock.enter_as_owner() });
         assert_eq!(thread_index::get(), 0);

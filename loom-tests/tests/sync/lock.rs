@@ -41,7 +41,7 @@ fn is_biased(lock: &Lock) -> bool {
 }
 
 fn biased_lock() -> Lock {
-    let lock = Arc::new(ShardLock::new(0));
+    let lock = Arc::new(ShardLock::new(0, true));
     // SAFETY: no other thread has the lock yet.
     drop(unsafe { lock.enter_as_owner() });
     assert!(is_biased(&lock));
@@ -57,7 +57,7 @@ fn assert_entries(lock: &Lock, entries: usize) {
 #[test]
 fn owner_against_visitor_with_no_bias() {
     explore(4, EITHER_BOTH_OR_NEITHER, || {
-        let lock = Arc::new(ShardLock::new(0));
+        let lock = Arc::new(ShardLock::new(0, true));
         let visitor = spawn(&lock, visit);
         let (owned, visited) = (own(&lock), visitor.join().unwrap().is_ok());
         assert_entries(&lock, usize::from(owned) + usize::from(visited));
@@ -92,7 +92,7 @@ fn owner_biases_again_between_visits() {
     });
 }
 
-/// One visitor may take over the other's ticket, or find the lock free while the owner is still
+/// One visitor may share the other's ticket, or find the lock free while the owner is still
 /// inside by the bias.
 #[test]
 fn two_visitors_revoke_one_bias() {
@@ -102,6 +102,21 @@ fn two_visitors_revoke_one_bias() {
         let visitors = [spawn(&lock, visit), spawn(&lock, visit)];
         let owned = usize::from(own(&lock));
         let entries = owned + visitors.into_iter().flat_map(|v| v.join().unwrap()).count();
+        assert_entries(&lock, entries);
+        entries
+    });
+}
+
+/// With the owner asleep, a fence is never in vain: whoever makes one gets in, or finds the other
+/// visitor inside. If each took a new ticket, both could be turned away for ever.
+#[test]
+fn visitors_do_not_void_each_others_fences() {
+    explore(3, [1, 2], || {
+        Membarrier::install();
+        let lock = biased_lock();
+        let visit_twice = |lock: &Lock| visit(lock).or_else(|_| visit(lock)).is_ok();
+        let other = spawn(&lock, visit_twice);
+        let entries = usize::from(visit_twice(&lock)) + usize::from(other.join().unwrap());
         assert_entries(&lock, entries);
         entries
     });

@@ -13,3 +13,4 @@ mod support;
 mod gate;
 mod index;
 mod lock;
+mod once_box;
