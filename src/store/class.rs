@@ -88,7 +88,7 @@ pub(crate) struct Class<T> {
     /// Set before a sweep passes through the roster and the shards, whose locks publish it.
     closed: AtomicBool,
     options: Options,
-    /// For events that no shard is at hand to count.
+    /// For the events of threads that own no shard.
     counters: Counters,
     trimmed: AtomicU64,
     evicted: AtomicU64,
@@ -197,7 +197,10 @@ impl<T: Park> Class<T> {
 
     #[inline]
     pub(super) fn record(&self, event: Event) {
-        self.home().map_or(&self.counters, Shard::counters).record(event);
+        match self.shards.get(thread_index::peek()) {
+            Some(own) => own.counters().record_own(event),
+            None => self.counters.record(event),
+        }
     }
 
     pub(super) fn add_to(&self, totals: &mut Totals) {

@@ -2,7 +2,7 @@
 
 use super::usage::Usage;
 use crate::sync::Ordering;
-use crate::sync::unmodelled::AtomicU64;
+use crate::sync::unmodelled::{self, AtomicU64};
 
 /// A start or an end of an entry's use, other than a hit or a kept return.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,6 +26,12 @@ const EVENTS: usize = Event::Closed as usize + 1;
 pub(super) struct Counters([AtomicU64; EVENTS]);
 
 impl Counters {
+    /// For counters that only this thread writes.
+    #[inline]
+    pub(super) fn record_own(&self, event: Event) {
+        unmodelled::count(&self.0[event as usize]);
+    }
+
     #[inline]
     pub(super) fn record(&self, event: Event) {
         self.0[event as usize].fetch_add(1, Ordering::Relaxed);

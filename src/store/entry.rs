@@ -228,7 +228,7 @@ impl<P: Policy> Entry<P> {
                 if by != Return::Internal {
                     shard.count_kept();
                 } else {
-                    shard.counters().record(Event::Released);
+                    store.record(self.class(), Event::Released);
                 }
                 if is_shared {
                     shard.park(self.0, usage);

@@ -42,6 +42,7 @@ pub(super) struct Shard<T> {
     lock: ShardLock<Lists<T>>,
     /// The value of `kept` at the last call of [`Self::kept_since_asked`].
     kept_when_asked: AtomicU64,
+    /// Written only by the owner.
     counters: Counters,
 }
 
@@ -226,6 +227,7 @@ impl<T: Park> Locked<'_, T> {
     /// Keeps a standard entry, without reading it. The lease must cover it.
     #[inline]
     pub(super) fn put_standard(&mut self, node: Box<Node<T>>, depot: Option<&Depot<T>>) {
+        let Err(node) = self.push_quickly(node) else { return };
         // A full magazine goes before the node is added, since the node keeps the store alive.
         if self.lists.value().magazine.is_full() {
             self.unload(depot);
@@ -361,10 +363,6 @@ impl<T: Park> Locked<'_, T> {
     #[inline(always)]
     pub(super) fn count_kept(&mut self) {
         unmodelled::count(&self.shard.kept);
-    }
-
-    pub(super) fn counters(&self) -> &Counters {
-        &self.shard.counters
     }
 
     #[inline(always)]

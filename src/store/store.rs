@@ -336,7 +336,9 @@ impl<P: Policy> Store<P> {
         budget: &Budget,
         rivals: &[Class<Slot<P>>],
     ) -> Result<Locked<'a, Slot<P>>, Event> {
-        let entered: Option<Locked<'a, Slot<P>>> = class.enter_nearest();
+        let could_fit: bool = usage.fits_in(budget.limit());
+        let entered: Option<Locked<'a, Slot<P>>> =
+            could_fit.then(|| class.enter_nearest()).flatten();
         if class.is_closed() {
             drop(entered);
             if self.is_undrained.load(Ordering::Relaxed) {
@@ -345,9 +347,8 @@ impl<P: Policy> Store<P> {
             return Err(Event::Closed);
         }
         let mut own: Locked<'a, Slot<P>> = entered.ok_or(Event::Full)?;
-        let has_room: bool = own.covers(usage)
-            || (usage.fits_in(budget.limit())
-                && Self::lease(class, &mut own, usage, budget, rivals));
+        let has_room: bool =
+            own.covers(usage) || Self::lease(class, &mut own, usage, budget, rivals);
         if has_room { Ok(own) } else { Err(Event::Full) }
     }
 

@@ -7,7 +7,8 @@ use std::fmt;
 use bytes::BytesMut;
 
 use crate::pool::buffer::classes::Classes;
-use crate::pool::buffer::policy::{self, BufferEntry, BufferPolicy};
+use crate::pool::buffer::policy::{BufferEntry, BufferPolicy};
+use crate::pool::buffer::{recycle, supply};
 use crate::pool::config::{allocatable, or_panic};
 use crate::pool::handle::{Handle, common_methods};
 use crate::store::{Entry, Event, Guard, Search};
@@ -86,7 +87,7 @@ impl TieredPool {
     /// Adopts a plain buffer into the class that it fits. It is freed instead if it fits none, or
     /// is still shared.
     pub fn put(&self, buffer: BytesMut) {
-        policy::adopt(&self.handle.store, buffer, true);
+        recycle::adopt(&self.handle.store, buffer, true);
     }
 
     /// The capacity of the smallest class.
@@ -131,7 +132,7 @@ impl TieredPool {
         or_panic(allocatable("size", size));
         let entry: BufferEntry = match self.classes.serving(size) {
             Some(class) => self.allocate_in(class),
-            None => policy::allocate_oversize(&self.handle.store, size, Event::Miss),
+            None => supply::allocate_oversize(&self.handle.store, size, Event::Miss),
         };
         Buffer::new(Guard::new(entry), true)
     }
@@ -149,7 +150,7 @@ impl TieredPool {
 
     fn allocate_in(&self, class: usize) -> BufferEntry {
         self.handle.store.policy().pin(class);
-        policy::allocate(&self.handle.store, class, Event::Miss)
+        supply::allocate(&self.handle.store, class, Event::Miss)
     }
 }
 

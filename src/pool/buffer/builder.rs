@@ -2,7 +2,8 @@
 
 use super::BufferPool;
 use super::classes::Classes;
-use super::policy::{self, BufferPolicy, BufferStore, Kind};
+use super::policy::{BufferPolicy, BufferStore, Kind};
+use super::supply;
 use crate::ConfigError;
 use crate::pool::config::{Settings, allocatable, at_most, setters};
 use crate::pool::handle::{Handle, start_timer};
@@ -77,7 +78,7 @@ impl BufferPoolBuilder {
         let kind: Kind = if adaptive { Kind::Adaptive } else { Kind::Plain };
         let store: BufferStore = BufferPolicy::store(classes, kind, wipe, settings.bounds(0));
         let handle = Handle::new(store, settings.idle_timeout, Some(start_timer))?;
-        handle.prefill(settings.prefill, |store| policy::allocate(store, 0, Event::Adopted));
+        handle.prefill(settings.prefill, |store| supply::allocate(store, 0, Event::Adopted));
         Ok(BufferPool { handle })
     }
 }

@@ -3,7 +3,8 @@
 use std::mem;
 
 use super::demand::SMALL;
-use super::policy::{self, BufferEntry, BufferPolicy};
+use super::policy::{BufferEntry, BufferPolicy};
+use super::supply;
 use crate::store::{Event, Recycle, Return, Usage};
 
 /// The most of its old size that a buffer takes along when it leaves shared storage, as in bytes.
@@ -33,7 +34,7 @@ pub(super) fn reserve(entry: &mut BufferEntry, additional: usize) {
 
 /// Copies the contents to a buffer of at least `size` bytes, and leaves the old one to the pool.
 pub(super) fn relocate(entry: &mut BufferEntry, size: usize) {
-    let mut next: BufferEntry = policy::find_for_move(entry.store(), size);
+    let mut next: BufferEntry = supply::find_for_move(entry.store(), size);
     next.set_requested(entry.is_requested());
     next.in_place().clear();
     next.in_place().extend_from_slice(entry.bytes());

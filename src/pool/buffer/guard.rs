@@ -7,6 +7,7 @@ use bytes::{Bytes, BytesMut};
 
 use super::policy::{self, BufferEntry, BufferPolicy};
 use super::quirks::EMPTY_VIEWS_SHARE;
+use super::recycle;
 use super::{append, growth};
 use crate::store::{Event, Guard, Recycle, Return};
 
@@ -257,7 +258,7 @@ impl Buffer {
     #[inline]
     fn share(&mut self) -> &mut BytesMut {
         if self.guard.is_borrowed() {
-            self.guard.change_out_of_line(policy::confirm);
+            self.guard.change_out_of_line(recycle::confirm);
         }
         self.guard.change().share()
     }

@@ -4,7 +4,8 @@ use bytes::BytesMut;
 
 use super::classes::Classes;
 use super::connections::Connections;
-use super::policy::{self, BufferEntry, BufferStore};
+use super::policy::{BufferEntry, BufferStore};
+use super::supply;
 use super::{Buffer, BufferPool};
 use crate::store::{Entry, Event, Guard, Search};
 
@@ -38,7 +39,7 @@ impl BufferPool {
         let size: usize = store.policy().classes().size(class);
         let charge: usize = if size > free { connections.charge(store, size)? } else { 0 };
         let search = move || {
-            let allocate = || policy::allocate(store, class, Event::Miss);
+            let allocate = || supply::allocate(store, class, Event::Miss);
             Entry::take(store, class, Search::Get)
                 .or_else(|| connections.may_allocate(store, charge > 0).then(allocate))
                 .ok_or_else(|| connections.refund(charge))
@@ -50,7 +51,7 @@ impl BufferPool {
     /// discarded and not dropped.
     #[cold]
     pub(crate) fn allocate_exactly(&self, size: usize) -> Buffer {
-        let entry: BufferEntry = policy::allocate_oversize(&self.handle.store, size, Event::Miss);
+        let entry: BufferEntry = supply::allocate_oversize(&self.handle.store, size, Event::Miss);
         Buffer::new(Guard::new(entry), true)
     }
 }

@@ -7,6 +7,7 @@ pub(crate) mod classes;
 #[cfg(feature = "tokio")]
 pub(crate) mod connections;
 mod demand;
+mod feedback;
 mod growth;
 mod guard;
 mod guard_traits;
@@ -15,7 +16,9 @@ mod guard_traits;
 mod lend;
 pub(crate) mod policy;
 mod quirks;
+pub(crate) mod recycle;
 mod storage;
+pub(crate) mod supply;
 
 use std::fmt;
 
@@ -92,7 +95,7 @@ impl BufferPool {
     #[must_use]
     pub fn try_get(&self) -> Option<Buffer> {
         let store: &BufferStore = &self.handle.store;
-        let found = Guard::get(store.start_class(), || policy::find_any(store).ok_or(()));
+        let found = Guard::get(store.start_class(), || supply::find_any(store).ok_or(()));
         Some(Buffer::new(found.ok()?, false))
     }
 
@@ -104,7 +107,7 @@ impl BufferPool {
     /// Adopts a plain buffer. It is freed instead if it is still shared, or if its allocation is
     /// smaller than the configured capacity or larger than the maximum.
     pub fn put(&self, buffer: BytesMut) {
-        policy::adopt(&self.handle.store, buffer, false);
+        recycle::adopt(&self.handle.store, buffer, false);
     }
 
     /// The least capacity of a new buffer. In an [adaptive](BufferPoolBuilder::adaptive) pool it moves.
@@ -131,7 +134,7 @@ impl BufferPool {
     #[inline(always)]
     fn get_by(&self, search: Search) -> Buffer {
         let store: &BufferStore = &self.handle.store;
-        let search = move || policy::find_or_allocate(store, search);
+        let search = move || supply::find_or_allocate(store, search);
         Buffer::new(Guard::get_or(store.start_class(), search), false)
     }
 }

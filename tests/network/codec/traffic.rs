@@ -171,7 +171,8 @@ fn short_frames_between_long_ones_are_kept_cheaply() {
 
 #[test]
 fn frames_that_came_one_by_one_are_queued_cheaply() {
-    for (size, waits) in [16, 300, 3000].into_iter().flat_map(|size| [(size, false), (size, true)]) {
+    for (size, waits) in [16, 300, 3000].into_iter().flat_map(|size| [(size, false), (size, true)])
+    {
         let incoming = frames_of(&[size; 10_000]);
         let mut queue = Vec::with_capacity(10_000);
         let meter = Meter::start();
