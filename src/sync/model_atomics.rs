@@ -74,6 +74,12 @@ macro_rules! atomic {
             }
         }
 
+        impl Default for $name {
+            fn default() -> Self {
+                Self::new(<$value>::default())
+            }
+        }
+
         /// Leads to the methods that write.
         impl Deref for $name {
             type Target = loom::sync::atomic::$name;

@@ -66,7 +66,7 @@ fn clear_against_a_magazine_on_its_way() {
         let clearer = rig.spawn(|rig| rig.store.clear());
         give(entry);
         clearer.join();
-        assert!(!rig.ledger.is_alive(1), "idle all along, yet not freed");
+        assert!(!rig.ledger.is_alive(0), "idle all along, yet not freed");
         rig.audit([])
     });
 }

@@ -6,7 +6,7 @@ use crate::support::unexplored;
 /// The taker finds an entry in the depot or in the sender's magazine, or misses both on their way.
 #[test]
 fn a_magazine_is_sent_while_another_thread_searches() {
-    explore_store(1, [None, Some(1), Some(2)], || {
+    explore_store(1, [None, Some(0), Some(1)], || {
         let rig = Rig::about_to_send_a_magazine();
         let entry = unexplored(|| rig.entry());
         let taker = rig.spawn(Rig::take);
@@ -21,7 +21,7 @@ fn a_magazine_is_sent_while_another_thread_searches() {
 #[test]
 #[ignore = "slow"]
 fn two_threads_take_a_magazine_each() {
-    explore_store(1, [(1, 2), (2, 1)], || {
+    explore_store(1, [(0, 1), (1, 0)], || {
         let rig = Rig::with_two_in_depot();
         let other = rig.spawn(Rig::take);
         let taken = [rig.take(), other.join()].map(Option::unwrap);
@@ -31,24 +31,36 @@ fn two_threads_take_a_magazine_each() {
     });
 }
 
-/// The return goes into the magazine that the taker has emptied, or else onto the stack, where it
-/// is the first that its thread gets back.
+/// The full magazine is swapped for the one that the taker has emptied, or else is emptied onto the
+/// stack, from where its entry is the next but one that its thread gets.
 #[test]
 fn an_empty_magazine_comes_back_while_a_return_needs_one() {
     explore_store(1, [false, true], || {
-        let rig = Rig::with_two_in_depot();
-        let [racing, later] = unexplored(|| [rig.entry(), rig.entry()]);
-        let racing_id = racing.token.id;
-        let taker = rig.spawn(Rig::take);
-        give(racing);
-        let taken = taker.join();
-        assert!(taken.is_some());
-        let again = unexplored(|| {
-            give(later);
-            rig.take().unwrap()
+        let rig = Rig::new(4);
+        let entry = unexplored(|| {
+            rig.fill(3);
+            rig.entry()
         });
-        let was_on_the_stack = again.token.id == racing_id;
-        rig.audit(taken.into_iter().chain([again]));
+        let taker = rig.spawn(Rig::take);
+        give(entry);
+        let taken = taker.join().unwrap();
+        let [newest, next] = unexplored(|| [rig.take().unwrap(), rig.take().unwrap()]);
+        let was_on_the_stack = next.token.id == 2;
+        rig.audit([taken, newest, next]);
         was_on_the_stack
+    });
+}
+
+/// A second thread's first return makes the depot, and its next one sends a magazine there.
+#[test]
+fn the_depot_is_made_against_close() {
+    explore_store(1, [0, 1, 2], || {
+        let rig = Rig::with_one_shard(&[1], 2, 100);
+        let entries = unexplored(|| [rig.entry(), rig.entry()]);
+        let newcomer = rig.spawn(|_| entries.into_iter().for_each(give));
+        rig.store.close();
+        newcomer.join();
+        rig.audit([]);
+        rig.totals().kept
     });
 }

@@ -1,8 +1,8 @@
 //! A store of tokens, and the audit that ends each model.
 //!
 //! A modelled class has two shards. The main thread owns the first, the next thread the second, and
-//! a third shares the first. A store this small leases for one entry at a time. A depot has
-//! two magazines, of one entry each.
+//! a third shares the first. A store this small leases for one entry at a time. A magazine
+//! holds one entry, and a class that can keep two has a depot of two magazines.
 
 use std::cell::RefCell;
 use std::fmt::Debug;
@@ -118,31 +118,26 @@ impl Rig {
         Rc::new(Self { store, ledger, sizes_by_id, second })
     }
 
-    /// Has entries 0 and 1 in the second shard, and nothing anywhere else.
+    /// Has two entries in the second shard, and nothing anywhere else.
     pub fn with_two_in_second_shard() -> Rc<Self> {
         let rig = Self::with_one_shard(&[1], 2, 100);
-        rig.set_up_in_second_shard(|rig| rig.fill(2));
+        rig.set_up_in_second_shard(Self::fill_stack_and_magazine);
         rig
     }
 
-    /// Has entry 1 in the first shard's magazine, which its next return sends to the depot.
+    /// Has entry 0 in the first shard's magazine, which its next return sends to the depot.
     pub fn about_to_send_a_magazine() -> Rc<Self> {
-        let rig = Self::with_one_shard(&[1], 3, 100);
-        unexplored(|| rig.fill(1));
-        // Only a shard that has been stolen from fills magazines.
-        rig.set_up_in_second_shard(|rig| destroy(rig.take().unwrap()));
+        let rig = Self::new(3);
         unexplored(|| rig.fill(1));
         rig
     }
 
-    /// Has entries 1 and 2 in the depot, and nothing anywhere else.
+    /// Has entries 0 and 1 in the depot, and nothing anywhere else.
     pub fn with_two_in_depot() -> Rc<Self> {
-        let rig = Self::about_to_send_a_magazine();
+        let rig = Self::new(3);
         unexplored(|| {
-            rig.fill(2);
-            let on_the_stack = rig.take().unwrap();
-            assert_eq!(on_the_stack.token.id, 3);
-            destroy(on_the_stack);
+            rig.fill(3);
+            destroy(rig.take().unwrap());
         });
         rig
     }
@@ -152,12 +147,19 @@ impl Rig {
         let rig = Rc::clone(self);
         let set_up = move || {
             assert_eq!(thread_index::get(), 1);
-            for class in rig.store.classes() {
-                destroy(rig.guard_of(Ledger::default().token(), class, 0));
-            }
+            rig.add_shards();
             work(&rig);
         };
-        self.second.replace(Some(unexplored(|| Worker::after(set_up))));
+        self.second.replace(Some(unexplored(|| {
+            self.add_shards();
+            Worker::after(set_up)
+        })));
+    }
+
+    fn add_shards(&self) {
+        for class in self.store.classes() {
+            destroy(self.guard_of(Ledger::default().token(), class, 0));
+        }
     }
 
     pub fn entry(&self) -> Guard {
@@ -179,6 +181,12 @@ impl Rig {
         (0..count).for_each(|_| give(self.entry()));
     }
 
+    /// Returns an entry of an odd size, which goes on the stack, and then a standard one.
+    pub fn fill_stack_and_magazine(&self) {
+        give(self.entry_for(0, 2));
+        self.fill(1);
+    }
+
     /// Leaves this thread's shard with a lease for the entry, so that it can return the fast way.
     pub fn entry_with_lease(&self) -> Guard {
         self.fill(1);
@@ -195,7 +203,7 @@ impl Rig {
 
     pub fn search(&self, class: usize, search: Search) -> Option<Guard> {
         let find = || Entry::take(&self.store, class, search).ok_or(());
-        let guard = Guard::get(&self.store, class, find).ok()?;
+        let guard = Guard::get(self.store.class(class), find).ok()?;
         assert_eq!(guard.made_for, class);
         assert!(guard.being_read.is_none(), "handed out while it has a reader");
         Some(touched(guard))

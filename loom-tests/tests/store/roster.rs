@@ -11,7 +11,7 @@ use crate::worker::{Job, Worker};
 
 fn two_in_the_only_shard() -> Rc<Rig> {
     let rig = Rig::with_one_shard(&[1], 2, 100);
-    unexplored(|| rig.fill(2));
+    unexplored(|| rig.fill_stack_and_magazine());
     rig
 }
 
