@@ -1,6 +1,6 @@
 //! The primitives of a loom build. `native.rs` has the same names, and explains them.
 
-mod model_atomics;
+pub(crate) mod model_atomics;
 
 use std::mem::ManuallyDrop;
 

@@ -1,5 +1,6 @@
-//! Loom's atomics, with two of its blind spots covered.
+//! Loom's atomics, with two of its blind spots covered, and fewer executions that show nothing new.
 
+use std::cell::Cell;
 use std::mem;
 use std::ops::Deref;
 use std::sync::atomic::Ordering;
@@ -7,6 +8,13 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::thread;
 
 use loom::sync::Notify;
+
+// All the threads of a model share one real thread.
+std::thread_local! {
+    /// How many more loads may miss the latest store. Each that may multiplies the executions, so a
+    /// large model sets a bound at its start, as it does for preemptions.
+    pub(crate) static STALE_LOADS: Cell<usize> = const { Cell::new(usize::MAX) };
+}
 
 /// The loads of one atomic that no write has been set against yet.
 ///
@@ -44,15 +52,46 @@ macro_rules! atomic {
         pub(crate) struct $name {
             atomic: loom::sync::atomic::$name,
             loads: Loads,
+            /// The newest value, unless that came from an exchange.
+            stored: Mutex<Option<$value>>,
         }
 
         impl $name {
             pub(crate) fn new(value: $value) -> Self {
-                Self { atomic: loom::sync::atomic::$name::new(value), loads: Loads::default() }
+                let atomic = loom::sync::atomic::$name::new(value);
+                Self { atomic, loads: Loads::default(), stored: Mutex::new(Some(value)) }
             }
 
             pub(crate) fn load(&self, order: Ordering) -> $value {
-                self.loads.record(|| self.atomic.load(order))
+                if STALE_LOADS.get() == 0 {
+                    return self.loads.record(|| self.load_newest(order));
+                }
+                let value: $value = self.loads.record(|| self.atomic.load(order));
+                if self.stored().is_some_and(|stored| stored != value) {
+                    STALE_LOADS.set(STALE_LOADS.get().saturating_sub(1));
+                }
+                value
+            }
+
+            /// Leaves out a store that changes nothing, since loom would try each load on both.
+            pub(crate) fn store(&self, value: $value, order: Ordering) {
+                let may_be_idle: bool = order == Ordering::Relaxed && *self.stored() == Some(value);
+                if !may_be_idle || self.load_newest(order) != value {
+                    Deref::deref(self).store(value, order);
+                    *self.stored() = Some(value);
+                }
+            }
+
+            /// In loom an exchange reads the newest store, even if it fails.
+            fn load_newest(&self, order: Ordering) -> $value {
+                let unlikely: $value = !self.stored().unwrap_or_default();
+                let (Ok(value) | Err(value)) =
+                    self.atomic.compare_exchange(unlikely, unlikely, order, order);
+                value
+            }
+
+            fn stored(&self) -> MutexGuard<'_, Option<$value>> {
+                self.stored.lock().unwrap_or_else(PoisonError::into_inner)
             }
 
             // Loom's own would load without a marker. Not every type's is called.
@@ -86,6 +125,7 @@ macro_rules! atomic {
 
             fn deref(&self) -> &Self::Target {
                 self.loads.conflict_with_write();
+                *self.stored() = None;
                 &self.atomic
             }
         }

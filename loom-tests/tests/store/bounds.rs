@@ -39,7 +39,6 @@ fn a_spare_lease_is_recalled_while_its_owner_returns() {
 }
 
 #[test]
-#[ignore = "slow"]
 fn a_spare_lease_is_recalled_for_another_class() {
     explore_store(1, [false, true], || {
         let rig = Rig::with_classes(&[1, 2], 2, 2);

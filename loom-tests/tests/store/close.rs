@@ -58,7 +58,6 @@ fn clear_against_a_theft() {
 }
 
 #[test]
-#[ignore = "slow"]
 fn clear_against_a_magazine_on_its_way() {
     explore_store(1, [0, 1], || {
         let rig = Rig::about_to_send_a_magazine();

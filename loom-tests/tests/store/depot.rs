@@ -19,7 +19,6 @@ fn a_magazine_is_sent_while_another_thread_searches() {
 }
 
 #[test]
-#[ignore = "slow"]
 fn two_threads_take_a_magazine_each() {
     explore_store(1, [(0, 1), (1, 0)], || {
         let rig = Rig::with_two_in_depot();

@@ -47,7 +47,6 @@ fn an_unused_entry_gives_its_bytes_to_another_class() {
 }
 
 #[test]
-#[ignore = "slow"]
 fn a_larger_entry_displaces_a_smaller_one() {
     explore_store(1, ANY_FATE, || {
         let rig = Rig::with_classes(&[1, 2], 1, 100);

@@ -37,7 +37,6 @@ fn an_exact_return_finds_room_in_a_shard_that_is_in_use() {
 }
 
 #[test]
-#[ignore = "slow"]
 fn two_takers_both_find_one_of_two_entries() {
     explore_store(1, [0, 1], || {
         let rig = Rig::with_two_in_second_shard();
@@ -50,12 +49,11 @@ fn two_takers_both_find_one_of_two_entries() {
 }
 
 #[test]
-#[ignore = "slow"]
 fn two_returns_both_find_room_that_one_shard_has_leased() {
     explore_store(1, [2], || {
         let rig = Rig::new(2);
         let [ours, theirs] = unexplored(|| {
-            rig.fill(2);
+            rig.fill_stack_and_magazine();
             [rig.take().unwrap(), rig.take().unwrap()]
         });
         let other = rig.spawn(|_| give_exactly(theirs));
@@ -66,7 +64,6 @@ fn two_returns_both_find_room_that_one_shard_has_leased() {
 }
 
 #[test]
-#[ignore = "slow"]
 fn an_exact_return_against_close() {
     explore_store(1, [0, 1], || {
         let rig = Rig::new(1);

@@ -19,7 +19,6 @@ fn get_against_return() {
 }
 
 #[test]
-#[ignore = "slow"]
 fn owner_and_thief_cycle_one_entry() {
     explore_store(1, [(true, true), (true, false), (false, true), (false, false)], || {
         let rig = Rig::new(1);
@@ -32,7 +31,6 @@ fn owner_and_thief_cycle_one_entry() {
 }
 
 #[test]
-#[ignore = "slow"]
 fn a_thread_with_no_shard_shares_one() {
     explore_store(1, [false, true], || {
         let rig = Rig::new(2);

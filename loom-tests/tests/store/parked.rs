@@ -62,7 +62,6 @@ fn a_full_store_lets_go_of_a_parked_entry_while_a_get_polls_it() {
 }
 
 #[test]
-#[ignore = "slow"]
 fn a_full_store_lets_go_of_a_parked_entry_as_its_reader_ends() {
     explore_store(1, [false, true], || {
         let rig = Rig::new(1);

@@ -14,7 +14,8 @@ use loom::sync::atomic::{AtomicBool, Ordering};
 use crate::membarrier::Membarrier;
 use crate::store::{self, Bounds, Entry, Event, Policy, Recycle, Return, Search, Store, Totals};
 use crate::store::{Unparked, Usage};
-use crate::support::{Ledger, Token, assert_outcomes, outcomes_of, unexplored};
+use crate::support::{Ledger, Token, assert_outcomes, extra, outcomes_of, unexplored};
+use crate::sync::model_atomics::STALE_LOADS;
 use crate::sync::{Arc, thread_index};
 use crate::worker::{Job, OTHER_THREAD_STARTS, Worker};
 
@@ -22,7 +23,7 @@ pub type Guard = store::Guard<Tokens>;
 
 /// Explores `model` with shards that are never biased, and with shards that are biased whenever
 /// their owner was the last one in. Each is run with either thread starting, so that one
-/// preemption is enough to pause either at any step.
+/// preemption is enough to pause either at any step. One load in each execution may be stale.
 #[track_caller]
 pub fn explore_store<T: Debug + Ord + Send + 'static>(
     preemptions: usize,
@@ -38,7 +39,10 @@ pub fn explore_store<T: Debug + Ord + Send + 'static>(
             } else {
                 Membarrier::uninstall();
             }
-            model()
+            STALE_LOADS.set(1 + extra("EXTRA_STALE_LOADS"));
+            let outcome = model();
+            STALE_LOADS.set(usize::MAX);
+            outcome
         })
     });
     assert_outcomes(seen.collect(), outcomes);

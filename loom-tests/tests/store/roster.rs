@@ -59,7 +59,6 @@ fn an_exact_take_against_a_first_get() {
 /// The second thread builds the store and keeps its index, so the main thread and a third both
 /// lack the first shard.
 #[test]
-#[ignore = "slow"]
 fn two_threads_add_the_same_shard() {
     explore_store(1, [1, 2], || {
         assert_eq!(thread_index::get(), 0);

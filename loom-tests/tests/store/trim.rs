@@ -43,7 +43,6 @@ fn trim_against_a_theft() {
 
 /// A trim moves the depot's magazines into a shard, as the get does.
 #[test]
-#[ignore = "slow"]
 fn trim_against_a_refill() {
     explore_store(1, [false, true], || {
         let rig = Rig::with_two_in_depot();

@@ -27,10 +27,8 @@ pub fn outcomes_of<T: Ord + Send + 'static>(
     preemptions: usize,
     model: impl Fn() -> T + Send + Sync + 'static,
 ) -> BTreeSet<T> {
-    let extra = env::var("EXTRA_PREEMPTIONS")
-        .map_or(0, |extra| extra.parse().expect("EXTRA_PREEMPTIONS is a number"));
     let mut builder = loom::model::Builder::new();
-    builder.preemption_bound = Some(preemptions + extra);
+    builder.preemption_bound = Some(preemptions + extra("EXTRA_PREEMPTIONS"));
     builder.max_branches = 10_000;
 
     let results = Arc::new(Mutex::new((0_u64, BTreeSet::new())));
@@ -45,6 +43,11 @@ pub fn outcomes_of<T: Ord + Send + 'static>(
     let (executions, seen) = mem::take(&mut *results.lock().unwrap());
     println!("{executions} executions");
     seen
+}
+
+/// What the environment adds to a bound.
+pub fn extra(variable: &str) -> usize {
+    env::var(variable).map_or(0, |text| text.parse().expect("not a number"))
 }
 
 /// Runs a model's set-up in one schedule only.

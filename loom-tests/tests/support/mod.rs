@@ -6,5 +6,5 @@
 mod explore;
 mod token;
 
-pub use explore::{assert_outcomes, explore, outcomes_of, unexplored};
+pub use explore::{assert_outcomes, explore, extra, outcomes_of, unexplored};
 pub use token::{Ledger, Token};
