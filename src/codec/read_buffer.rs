@@ -27,16 +27,19 @@ use crate::io::stream::slot::Slot;
 const SCRAP: usize = 1024;
 /// With less room to spare than this, a copy of the contents would save nothing.
 const NOT_WORTH_COPYING: usize = 256;
+/// A buffer that has not run empty for this many frames is likely to be filled before it does.
+const UNBROKEN_RUN: usize = 32;
 /// A flowing stream's buffer holds this many frames, since part of one is copied for each buffer.
 const FRAMES_PER_BUFFER: usize = 4;
 
 pub(super) struct ReadBuffer {
     slot: Slot,
     room: Room,
-    flow: Flow,
+    flow: Flow<USUAL_SIZE>,
     frames: Lengths,
     bulk: Bulk,
     last_read: usize,
+    frames_since_empty: usize,
     /// Whether nothing has been read into the buffer since its size was guessed.
     is_fresh: bool,
     next: NextFrame,
@@ -62,6 +65,7 @@ impl ReadBuffer {
             frames: Lengths::default(),
             bulk: Bulk::default(),
             last_read: 0,
+            frames_since_empty: 0,
             is_fresh: false,
             next: NextFrame::default(),
         }
@@ -113,6 +117,7 @@ impl ReadBuffer {
         if is_frame {
             self.frames.record(before.saturating_sub(left), pool);
             self.bulk.record(before.saturating_sub(left), pool);
+            self.frames_since_empty = if left > 0 { self.frames_since_empty.saturating_add(1) } else { 0 };
             self.slot.set_untouched(0);
             self.next = NextFrame { has_begun: left > 0, ..NextFrame::default() };
         }
@@ -135,11 +140,13 @@ impl ReadBuffer {
         self.make_room(pool);
         let room: usize = self.slot.spare();
         let count: usize = ready!(self.slot.poll_append(io, cx, room))?;
-        // One long frame is no sign that more will follow.
-        if !self.next.is_fitted {
+        if self.next.is_fitted {
+            // One long frame is no sign that more will follow.
+            self.flow = Flow::default();
+        } else {
             self.flow.record(count, room);
         }
-        self.room.note_read(count);
+        self.room.note_read(self.slot.len());
         self.last_read = count;
         self.next.has_begun |= count > 0;
         if mem::take(&mut self.is_fresh) && self.slot.is_private() && count > 0 {
@@ -254,7 +261,8 @@ impl ReadBuffer {
             return self.relocate(pool, need);
         }
         // The frame has outgrown the buffer. Double, but not past the pool while that has room.
-        let mut need: usize = need.max(if len < largest { largest.min(2 * len) } else { 2 * len });
+        let doubled: usize = (len + SCRAP).next_power_of_two();
+        let mut need: usize = need.max(if len < largest { largest.min(doubled) } else { doubled });
         let longest: usize = self.frames.longest().generous();
         // If bytes come faster than the buffer doubles, each step would cost a read.
         if 2 * self.last_read >= len && longest > need {
@@ -277,14 +285,17 @@ impl ReadBuffer {
     /// Makes the capacity at least `size`, if the pool permits, and if that is a step up in size or
     /// copies no more than has been consumed.
     fn move_if_cheap(&mut self, pool: &BufferPool, size: usize) {
-        if self.slot.size() < size
-            || (self.slot.offset() >= self.slot.len() && !self.slot.reclaim())
-        {
-            let least: usize = size.max(self.room.least_size()).max(self.slot.capacity());
-            let wanted: usize = self.wanted_size(pool);
-            if wanted <= least || !self.slot.try_relocate(pool, wanted) {
-                self.slot.try_relocate(pool, least);
-            }
+        let is_spent: bool = self.slot.offset() >= self.slot.len();
+        if self.slot.size() >= size && (!is_spent || self.slot.reclaim()) {
+            return;
+        }
+        let least: usize = size.max(self.room.least_size()).max(self.slot.capacity());
+        let wanted: usize = self.wanted_size(pool);
+        let has_moved: bool = (wanted > least && self.slot.try_relocate(pool, wanted))
+            || self.slot.try_relocate(pool, least);
+        // A long buffer must get back to the pool, and would not if the decoder replaced it.
+        if !has_moved && is_spent && self.slot.is_charged() {
+            self.relocate(pool, self.slot.len() + self.room.reserved().max(HEADER_ROOM));
         }
     }
 
@@ -327,7 +338,8 @@ impl ReadBuffer {
         let (len, spare): (usize, usize) = (self.slot.len(), self.slot.spare());
         // A long frame that comes in pieces must not be copied for each of them.
         let is_cheap: bool = len <= USUAL_SIZE.max(2 * self.last_read).max(spare);
-        if spare > NOT_WORTH_COPYING && is_cheap && !self.next.is_fitted {
+        let will_fill: bool = self.frames_since_empty >= UNBROKEN_RUN && spare <= USUAL_SIZE;
+        if spare > NOT_WORTH_COPYING && is_cheap && !will_fill && !self.next.is_fitted {
             self.slot.relocate_privately(pool, len + HEADER_ROOM);
         }
     }

@@ -77,10 +77,11 @@ impl Room {
         self.reserved().max(if self.is_chosen && fits { self.base } else { 1 })
     }
 
+    /// Notes a read after which the buffer held `len` bytes.
     #[inline]
-    pub(super) fn note_read(&mut self, count: usize) {
+    pub(super) fn note_read(&mut self, len: usize) {
         self.once = 0;
-        self.reads_without_pool = if count >= self.base {
+        self.reads_without_pool = if len >= self.base {
             READS_WITHOUT_SMALL_POOL
         } else {
             self.reads_without_pool.saturating_sub(1)

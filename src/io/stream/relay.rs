@@ -13,11 +13,14 @@ use super::flow::Flow;
 use super::slot::Slot;
 use crate::BufferPool;
 
+/// A receiver that takes this much with no wait is not a slow one, which would sit on a long buffer.
+const FULL_SPEED: usize = 128 * 1024;
+
 #[derive(Default)]
 pub(super) struct Relay {
     /// Holds a buffer only while there are bytes to write.
     slot: Slot,
-    flow: Flow,
+    flow: Flow<FULL_SPEED>,
     written: u64,
     at_eof: bool,
     needs_flush: bool,

@@ -11,8 +11,8 @@ use super::USUAL_SIZE;
 use crate::{Buffer, BufferPool};
 
 /// A buffer is asked for by two sizes: what the connection *needs*, and what it *wants* in order to
-/// go faster. The pool charges for one that is longer than both the need and [`USUAL_SIZE`], and may
-/// refuse. A need that the pool does not meet gets a *private* allocation, which is freed after use.
+/// go faster. The pool charges for one that is longer than [`USUAL_SIZE`], and may refuse. A need
+/// that the pool does not meet gets a *private* allocation, which is freed after use.
 #[derive(Default)]
 pub(crate) struct Slot {
     buffer: Option<Buffer>,
@@ -86,6 +86,11 @@ impl Slot {
         matches!(self.origin, Origin::Private { .. })
     }
 
+    #[inline]
+    pub(crate) fn is_charged(&self) -> bool {
+        matches!(self.origin, Origin::Charged(_))
+    }
+
     /// The buffer, which is taken from the pool if there is none.
     #[inline]
     pub(crate) fn hold(&mut self, pool: &BufferPool, need: usize, want: usize) -> &mut Buffer {
@@ -104,8 +109,7 @@ impl Slot {
     #[inline(never)]
     pub(crate) fn relocate(&mut self, pool: &BufferPool, need: usize, want: usize) {
         let (need, want): (usize, usize) = (need.max(self.len()), want.min(pool.largest_class()));
-        let free: usize = need.max(USUAL_SIZE);
-        if !(want > need && self.borrow(pool, want, free) || self.borrow(pool, need, free)) {
+        if !(want > need && self.borrow(pool, want) || self.borrow(pool, need)) {
             self.relocate_privately(pool, need);
         }
     }
@@ -113,7 +117,7 @@ impl Slot {
     /// As [`relocate`](Self::relocate), for a move that can be done without. Says whether it was
     /// made.
     pub(crate) fn try_relocate(&mut self, pool: &BufferPool, want: usize) -> bool {
-        self.borrow(pool, want.max(self.len()), USUAL_SIZE)
+        self.borrow(pool, want.max(self.len()))
     }
 
     /// As [`relocate`](Self::relocate), to a private allocation of exactly `size` bytes.
@@ -206,8 +210,8 @@ impl Slot {
     }
 
     #[inline]
-    fn borrow(&mut self, pool: &BufferPool, size: usize, free: usize) -> bool {
-        let Some((buffer, charge)) = pool.lend(size, free) else { return false };
+    fn borrow(&mut self, pool: &BufferPool, size: usize) -> bool {
+        let Some((buffer, charge)) = pool.lend(size) else { return false };
         self.move_into(buffer, if charge > 0 { Origin::Charged(charge) } else { Origin::Pooled });
         true
     }

@@ -1,8 +1,8 @@
 //! Keeps what a pool's connections hold, beyond what they would hold with no pool, within its
 //! bounds.
 //!
-//! There are two ways to exceed them. A connection can hold a longer buffer than it needs, so such
-//! a buffer is *charged*, and counts as if it were still idle. And frames can keep a buffer alive
+//! There are two ways to exceed them. A connection can hold a longer buffer than tokio would, so
+//! such a buffer is *charged*, and counts as if it were still idle. And frames can keep a buffer alive
 //! after the pool has had to let it go, so the pool is then *crowded*, and for a while makes no new
 //! buffers for connections.
 

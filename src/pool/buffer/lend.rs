@@ -3,7 +3,7 @@
 use bytes::BytesMut;
 
 use super::classes::Classes;
-use super::connections::Connections;
+use super::connections::{Connections, USUAL_SIZE};
 use super::policy::{BufferEntry, BufferStore};
 use super::supply;
 use super::{Buffer, BufferPool};
@@ -28,16 +28,15 @@ impl BufferPool {
         self.handle.store.policy().wipes()
     }
 
-    /// An empty buffer from the class for `size`, if the bounds allow, and what it was charged. A
-    /// class of up to `free` bytes costs nothing. It teaches the pool nothing about what `get`
-    /// should give.
+    /// An empty buffer from the class for `size`, if the bounds allow, and what it was charged. It
+    /// teaches the pool nothing about what `get` should give.
     #[inline]
-    pub(crate) fn lend(&self, size: usize, free: usize) -> Option<(Buffer, usize)> {
+    pub(crate) fn lend(&self, size: usize) -> Option<(Buffer, usize)> {
         let store: &BufferStore = &self.handle.store;
         let connections: &Connections = store.policy().connections();
         let class: usize = store.policy().classes().serving(size)?;
         let size: usize = store.policy().classes().size(class);
-        let charge: usize = if size > free { connections.charge(store, size)? } else { 0 };
+        let charge: usize = if size > USUAL_SIZE { connections.charge(store, size)? } else { 0 };
         let search = move || {
             let allocate = || supply::allocate(store, class, Event::Miss);
             Entry::take(store, class, Search::Get)
