@@ -27,8 +27,6 @@ use crate::io::stream::slot::Slot;
 const SCRAP: usize = 1024;
 /// With less room to spare than this, a copy of the contents would save nothing.
 const NOT_WORTH_COPYING: usize = 256;
-/// A buffer that has not run empty for this many frames is likely to be filled before it does.
-const UNBROKEN_RUN: usize = 32;
 /// A flowing stream's buffer holds this many frames, since part of one is copied for each buffer.
 const FRAMES_PER_BUFFER: usize = 4;
 
@@ -39,7 +37,6 @@ pub(super) struct ReadBuffer {
     frames: Lengths,
     bulk: Bulk,
     last_read: usize,
-    frames_since_empty: usize,
     /// Whether nothing has been read into the buffer since its size was guessed.
     is_fresh: bool,
     next: NextFrame,
@@ -65,7 +62,6 @@ impl ReadBuffer {
             frames: Lengths::default(),
             bulk: Bulk::default(),
             last_read: 0,
-            frames_since_empty: 0,
             is_fresh: false,
             next: NextFrame::default(),
         }
@@ -111,13 +107,13 @@ impl ReadBuffer {
         {
             self.prepare_for_frame(pool);
         }
+        self.slot.anchor();
         let before: usize = self.slot.len();
         let outcome: Result<Option<F>, E> = self.slot.held().lend(decode);
         let (is_frame, left): (bool, usize) = (matches!(outcome, Ok(Some(_))), self.slot.len());
         if is_frame {
             self.frames.record(before.saturating_sub(left), pool);
             self.bulk.record(before.saturating_sub(left), pool);
-            self.frames_since_empty = if left > 0 { self.frames_since_empty.saturating_add(1) } else { 0 };
             self.slot.set_untouched(0);
             self.next = NextFrame { has_begun: left > 0, ..NextFrame::default() };
         }
@@ -146,7 +142,7 @@ impl ReadBuffer {
         } else {
             self.flow.record(count, room);
         }
-        self.room.note_read(self.slot.len());
+        self.room.note_read(self.slot.len(), self.slot.spare());
         self.last_read = count;
         self.next.has_begun |= count > 0;
         if mem::take(&mut self.is_fresh) && self.slot.is_private() && count > 0 {
@@ -208,7 +204,7 @@ impl ReadBuffer {
     #[cold]
     fn adopt_reserve(&mut self, pool: &BufferPool) {
         let before: usize = self.slot.size();
-        self.slot.adopt_replacement();
+        self.slot.adopt_replacement(pool);
         let (size, spare): (usize, usize) = (self.slot.size(), self.slot.spare());
         // When a shared buffer runs out, any `reserve` gives as much again, whatever was asked.
         if self.next.has_begun || size > before {
@@ -275,7 +271,7 @@ impl ReadBuffer {
         if is_beyond_pool && len > LARGE && self.slot.offset() == 0 && !pool.wipes() {
             // The allocator may be able to do this without a copy.
             self.slot.held().lend(|bytes| bytes.reserve(need - len));
-            self.slot.adopt_replacement();
+            self.slot.adopt_replacement(pool);
             self.is_fresh = true;
         } else {
             self.relocate(pool, need);
@@ -293,7 +289,7 @@ impl ReadBuffer {
         let wanted: usize = self.wanted_size(pool);
         let has_moved: bool = (wanted > least && self.slot.try_relocate(pool, wanted))
             || self.slot.try_relocate(pool, least);
-        // A long buffer must get back to the pool, and would not if the decoder replaced it.
+        // Left to itself, the decoder would replace a long buffer with another as long.
         if !has_moved && is_spent && self.slot.is_charged() {
             self.relocate(pool, self.slot.len() + self.room.reserved().max(HEADER_ROOM));
         }
@@ -338,8 +334,7 @@ impl ReadBuffer {
         let (len, spare): (usize, usize) = (self.slot.len(), self.slot.spare());
         // A long frame that comes in pieces must not be copied for each of them.
         let is_cheap: bool = len <= USUAL_SIZE.max(2 * self.last_read).max(spare);
-        let will_fill: bool = self.frames_since_empty >= UNBROKEN_RUN && spare <= USUAL_SIZE;
-        if spare > NOT_WORTH_COPYING && is_cheap && !will_fill && !self.next.is_fitted {
+        if spare > NOT_WORTH_COPYING && is_cheap && !self.next.is_fitted {
             self.slot.relocate_privately(pool, len + HEADER_ROOM);
         }
     }

@@ -77,11 +77,11 @@ impl Room {
         self.reserved().max(if self.is_chosen && fits { self.base } else { 1 })
     }
 
-    /// Notes a read after which the buffer held `len` bytes.
+    /// Notes a read that left the buffer with `len` bytes, and room for `spare` more.
     #[inline]
-    pub(super) fn note_read(&mut self, len: usize) {
+    pub(super) fn note_read(&mut self, len: usize, spare: usize) {
         self.once = 0;
-        self.reads_without_pool = if len >= self.base {
+        self.reads_without_pool = if len >= self.base || spare == 0 {
             READS_WITHOUT_SMALL_POOL
         } else {
             self.reads_without_pool.saturating_sub(1)

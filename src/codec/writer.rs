@@ -164,7 +164,7 @@ impl Writer {
     /// Gives up a buffer that is empty, or that is too large for both the pool and its contents.
     #[inline(never)]
     fn tidy(&mut self, pool: &BufferPool) {
-        self.notice_growth();
+        self.notice_growth(pool);
         self.slot.release_if_empty();
         if self.slot.is_private() {
             self.shrink(pool);
@@ -178,9 +178,9 @@ impl Writer {
         }
     }
 
-    fn notice_growth(&mut self) {
+    fn notice_growth(&mut self, pool: &BufferPool) {
         if self.slot.was_replaced() {
-            self.slot.adopt_replacement();
+            self.slot.adopt_replacement(pool);
         }
     }
 
@@ -208,7 +208,7 @@ impl Writer {
         pool: &BufferPool,
         cx: &mut Context<'_>,
     ) -> Poll<io::Result<()>> {
-        self.notice_growth();
+        self.notice_growth(pool);
         if self.slot.offset() == 0 && !self.slot.is_empty() {
             self.batches.record(self.slot.len(), pool);
         }

@@ -4,7 +4,7 @@ use std::pin::{Pin, pin};
 use std::task::{Context, Poll};
 use std::{io, mem};
 
-use bytes::BufMut;
+use bytes::{BufMut, BytesMut};
 use tokio::io::{AsyncRead, AsyncReadExt};
 
 use super::USUAL_SIZE;
@@ -17,6 +17,8 @@ use crate::{Buffer, BufferPool};
 pub(crate) struct Slot {
     buffer: Option<Buffer>,
     origin: Origin,
+    /// An empty view of a charged buffer, by which it can be returned even if it is replaced.
+    anchor: Option<BytesMut>,
     /// The size of the allocation, of which the capacity shows only what is left.
     size: usize,
     /// The address where the allocation ends, which changes only if it is replaced.
@@ -137,11 +139,21 @@ impl Slot {
 
     /// Moves the contents to the front, if nothing shares the buffer and they would not overlap.
     pub(crate) fn reclaim(&mut self) -> bool {
+        self.anchor = None;
         let room: usize = self.size.saturating_sub(self.len());
         let reclaimed: bool = self.held().lend(|bytes| bytes.try_reclaim(room));
         self.size = self.size.max(self.capacity());
         self.set_untouched(0);
         reclaimed
+    }
+
+    /// Makes sure that a long buffer gets back to the pool. A decoder's `reserve` would leave it to
+    /// the frames that were split off it, where one that is kept would pin it outside the bounds.
+    #[inline]
+    pub(crate) fn anchor(&mut self) {
+        if self.is_charged() && self.anchor.is_none() && self.offset() > 0 {
+            self.anchor = Some(self.held().lend(|bytes| bytes.split_off(bytes.capacity())));
+        }
     }
 
     /// Whether code that was lent the buffer has put another allocation in it.
@@ -151,8 +163,12 @@ impl Slot {
     }
 
     /// Takes note of a replaced allocation. Any of it that lies before the contents is missed.
-    pub(crate) fn adopt_replacement(&mut self) {
+    pub(crate) fn adopt_replacement(&mut self, pool: &BufferPool) {
+        let anchor: Option<BytesMut> = self.anchor.take();
         self.refund();
+        if let Some(anchor) = anchor {
+            self.held().return_original(anchor, pool);
+        }
         (self.size, self.end) = (self.capacity(), end_of(self.held()));
         // Other sizes would pile up in classes that no connection asks for.
         if self.size != USUAL_SIZE {
@@ -237,6 +253,7 @@ impl Slot {
 
     fn refund(&mut self) {
         if let Origin::Charged(charge) = mem::take(&mut self.origin) {
+            self.anchor = None;
             self.held().refund(charge);
         }
     }

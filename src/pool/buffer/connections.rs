@@ -7,7 +7,7 @@
 //! buffers for connections.
 
 use super::policy::{BufferEntry, BufferStore};
-use crate::store::{Entry, Event, Search, Usage};
+use crate::store::{Entry, Event, Search, Totals, Usage};
 use crate::sync::Ordering::Relaxed;
 use crate::sync::unmodelled::AtomicUsize;
 
@@ -60,9 +60,7 @@ impl Connections {
 
     fn is_crowded(&self, store: &BufferStore) -> bool {
         let Some(left) = self.crowded_for.load(Relaxed).checked_sub(1) else { return false };
-        let has_come_back =
-            |class: usize| store.idle(class..class + 1).count() > 0 && store.reclaim(class);
-        let is_over: bool = left % MISSES_PER_LOOK == 0 && store.classes().any(has_come_back);
+        let is_over: bool = left % MISSES_PER_LOOK == 0 && have_frames_gone(store);
         self.crowded_for.store(if is_over { 0 } else { left }, Relaxed);
         !is_over
     }
@@ -84,6 +82,15 @@ impl Connections {
         }
         true
     }
+}
+
+/// Whether most of what is idle has no readers. A pool that wipes parks nothing, so it cannot tell.
+fn have_frames_gone(store: &BufferStore) -> bool {
+    for class in store.classes().filter(|&class| store.idle(class..class + 1).count() > 0) {
+        store.reclaim(class);
+    }
+    let totals: Totals = store.totals(store.classes());
+    2 * totals.parked < totals.idle.count() && !store.policy().wipes()
 }
 
 fn byte_limit(store: &BufferStore) -> usize {

@@ -72,6 +72,15 @@ impl Buffer {
         result
     }
 
+    /// Returns the allocation that this was lent as, of which `anchor` is a view. What has taken its
+    /// place stays, and is to be discarded.
+    pub(crate) fn return_original(&mut self, anchor: BytesMut, pool: &BufferPool) {
+        let size: usize = self.guard.size();
+        let replacement: BytesMut = self.guard.change().restore(anchor, size);
+        *self = pool.allocate_exactly(0);
+        **self = replacement;
+    }
+
     /// As [`discard`](Self::discard), but does not wipe the last `untouched` bytes. Wiping pages
     /// that were never written would only make them resident.
     #[inline(never)]

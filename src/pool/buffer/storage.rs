@@ -168,6 +168,15 @@ impl Storage {
         }
     }
 
+    /// Puts back a view of the allocation that was measured, and gives what had taken its place.
+    #[cfg(feature = "tokio")]
+    pub(super) fn restore(&mut self, view: BytesMut, size: usize) -> BytesMut {
+        let replacement: BytesMut = mem::replace(&mut self.bytes, view);
+        self.view = View::Split;
+        self.confirm_by_address(size);
+        replacement
+    }
+
     /// Empties the buffer, widens it to its whole allocation, and returns the size of that. `None`
     /// if it is shared, in which case the view is left smaller than the allocation.
     #[inline(always)]

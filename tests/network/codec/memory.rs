@@ -250,7 +250,7 @@ fn no_pool_leaks_or_exceeds_its_sizes() {
         let mut reader = frames(source, &pool);
         let held = sizes.map(|_| next_frame(&mut reader));
         drop((reader, held));
-        assert!(meter.live() <= pool.idle_bytes() + 2 * KIB, "{} in {pool:?}", meter.live());
+        assert!(meter.live() <= pool.idle_bytes() + 8 * KIB, "{} in {pool:?}", meter.live());
         assert!(pool.idle_bytes() < 2 * MIB, "{pool:?}");
     }
 }

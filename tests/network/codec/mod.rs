@@ -3,8 +3,11 @@
 mod accessors;
 mod memory;
 mod parity;
+mod resources;
 mod rivals;
 mod traffic;
+#[cfg(all(feature = "zeroize", target_os = "linux"))]
+mod wiping;
 
 use std::fmt::Debug;
 use std::task::Poll;

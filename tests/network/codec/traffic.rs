@@ -186,6 +186,23 @@ fn frames_that_came_one_by_one_are_queued_cheaply() {
 }
 
 #[test]
+fn a_frame_that_is_kept_before_a_long_one_pins_no_long_buffer_outside_the_bounds() {
+    let incoming = frames_of(&[&[1000; 20][..], &[100_000]].concat());
+    let pool = BufferPool::builder().max_idle_bytes(MIB).build().unwrap();
+    let meter = Meter::start();
+    let mut reader = length_delimited(&incoming, Some(&pool));
+    let kept = [(); 200].map(|()| {
+        *reader.wire() = Wire::ready(incoming.clone());
+        std::iter::from_fn(|| reader.frame()).reduce(|kept, frame| match frame.len() {
+            1000 => frame,
+            _ => kept,
+        })
+    });
+    assert!(kept.iter().all(|frame| frame.as_ref().is_some_and(|frame| frame.len() == 1000)));
+    assert!(meter.live() < MIB + 200 * 9 * KIB, "{}", meter.live());
+}
+
+#[test]
 fn short_and_long_frames_in_turn_take_few_reads() {
     for long in [100 * KIB, 4 * MIB] {
         for codec in [Codec::length_delimited(), Codec::Reparsing, Codec::lines()] {
