@@ -51,7 +51,7 @@ async fn exchange<T: Io, F: Frames>(
     count: usize,
 ) -> io::Result<()> {
     for _ in 0..count {
-        transport::echo(&mut connect().await?.map(&frame), payload, 1).await?;
+        transport::echo(&mut connect().await?.map(&frame), std::slice::from_ref(payload)).await?;
     }
     Ok(())
 }

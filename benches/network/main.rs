@@ -1,10 +1,12 @@
-//! `Framed` against tokio-util's, and rendering against a `Vec`. See `docs/codec.md`.
+//! `Framed`, relays and buffered streams, against tokio's. Both ends of every connection run on one
+//! thread, so the scheduler adds no noise.
 
+mod chart;
 mod connections;
 mod frames;
 mod heap;
 mod idle;
-mod render;
+mod relay;
 mod timing;
 mod transport;
 
@@ -13,44 +15,41 @@ use std::{env, io};
 
 use tokio::runtime::{Builder, Runtime};
 
-const USAGE: &str = "usage: cargo bench --features codec --bench network -- \
-                     [--cpu-time] [idle] [frames] [overhead] [connections] [render]";
-const PARTS: [&str; 5] = ["idle", "frames", "overhead", "connections", "render"];
+type Part = (&'static str, fn(&Runtime) -> io::Result<()>);
+
+const PARTS: [Part; 6] = [
+    ("streams", frames::streams),
+    ("echo", frames::echoes),
+    ("relay", relay::run),
+    ("idle", idle::run),
+    ("frames", frames::other_traffic),
+    ("connections", connections::run),
+];
 
 fn main() -> ExitCode {
-    let mut parts: Vec<String> = Vec::new();
+    let mut chosen: Vec<Part> = Vec::new();
     for argument in env::args().skip(1) {
-        match argument.as_str() {
-            "--bench" => {}
-            "--cpu-time" => timing::use_cpu_time(),
-            part if PARTS.contains(&part) => parts.push(argument),
+        match (argument.as_str(), PARTS.iter().find(|(name, _)| *name == argument)) {
+            (_, Some(&part)) => chosen.push(part),
+            ("--bench", _) => {}
+            ("--cpu-time", _) => timing::use_cpu_time(),
             _ => {
-                eprintln!("unknown argument {argument:?}\n{USAGE}");
+                let parts: String = PARTS.map(|(name, _)| format!(" [{name}]")).concat();
+                eprintln!("unknown argument {argument:?}");
+                eprintln!(
+                    "usage: cargo bench --features codec --bench network -- [--cpu-time]{parts}"
+                );
                 return ExitCode::FAILURE;
             }
         }
     }
-    match PARTS
-        .into_iter()
-        .filter(|part| parts.is_empty() || parts.iter().any(|chosen| chosen == part))
-        .try_for_each(run)
-    {
+    let parts: &[Part] = if chosen.is_empty() { &PARTS } else { &chosen };
+    let run = |(_, part): &Part| part(&Builder::new_current_thread().enable_io().build()?);
+    match parts.iter().try_for_each(run) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             eprintln!("{error}");
             ExitCode::FAILURE
         }
-    }
-}
-
-fn run(part: &str) -> io::Result<()> {
-    // Both ends of a connection share one thread, so the scheduler adds no noise.
-    let runtime: Runtime = Builder::new_current_thread().enable_io().build()?;
-    match part {
-        "idle" => runtime.block_on(idle::run()),
-        "frames" => frames::over_loopback(&runtime),
-        "overhead" => frames::in_memory(&runtime),
-        "connections" => connections::run(&runtime),
-        _ => render::run(),
     }
 }

@@ -9,7 +9,7 @@ use crate::heap;
 
 /// Where a buffer happens to lie, and how the kernel has tuned a socket, can move a rate by tens
 /// of percent. So the contenders are set up afresh several times.
-const SETUPS: usize = 7;
+const SETUPS: usize = 10;
 const ROUNDS: usize = 4;
 
 static CPU_TIME: AtomicBool = AtomicBool::new(false);

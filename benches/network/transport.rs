@@ -53,21 +53,17 @@ pub async fn receive(from: &mut impl Frames) -> io::Result<BytesMut> {
     from.next().await.ok_or(io::ErrorKind::UnexpectedEof)?
 }
 
-/// Sends `payload` and has it sent back, `count` times.
-pub async fn echo(
-    [client, server]: &mut [impl Frames; 2],
-    payload: &Bytes,
-    count: usize,
-) -> io::Result<()> {
+/// Sends each payload, and waits for it to be sent back.
+pub async fn echo([client, server]: &mut [impl Frames; 2], payloads: &[Bytes]) -> io::Result<()> {
     let ask = async {
-        for _ in 0..count {
+        for payload in payloads {
             client.send(payload.clone()).await?;
             assert_eq!(receive(client).await?.len(), payload.len());
         }
         Ok(())
     };
     let answer = async {
-        for _ in 0..count {
+        for _ in payloads {
             let request: BytesMut = receive(server).await?;
             server.send(request.freeze()).await?;
         }
