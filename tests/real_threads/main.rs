@@ -1,5 +1,5 @@
 //! The pools on real threads, with the real fences: under load, at the end of their lives, and in
-//! a sandbox that refuses `membarrier`.
+//! a sandbox that restricts `membarrier`.
 
 #[path = "../common/heap.rs"]
 mod heap;

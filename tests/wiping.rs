@@ -1,0 +1,151 @@
+//! A wiping pool must give no secret back to the allocator. This one looks at every block freed.
+
+#![cfg(feature = "zeroize")]
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
+use std::{fmt, io, slice};
+
+use bpool::{Buffer, BufferPool, Slice, SlicePool, TieredPool};
+use bytes::{Buf, BufMut};
+
+const SECRET: &str = "<the secret key>";
+
+#[test]
+fn a_detached_slice_leaves_no_other_copy() {
+    let detach = |wipe, align| {
+        secrets_freed_by(|| {
+            let pool = SlicePool::builder().width(48).header(16).align(align).wipe(wipe);
+            let mut slice = pool.build().unwrap().get();
+            slice.with_header_mut().chunks_mut(16).for_each(write_secret);
+            slice.truncate(16);
+
+            let mut detached = Slice::detach(slice);
+            assert!(detached.len() == 32 && detached.chunks(16).all(|c| c == SECRET.as_bytes()));
+            // All that the caller can do.
+            detached.fill(0);
+        })
+    };
+    for align in [1, 64, 4096] {
+        assert_eq!((detach(true, align), detach(false, align)), (0, 1), "aligned to {align}");
+    }
+}
+
+type Writer = fn(&mut Buffer);
+
+const WRITERS: [Writer; 11] = [
+    |buffer| buffer.extend_from_slice(SECRET.as_bytes()),
+    |buffer| buffer.put_slice(SECRET.as_bytes()),
+    |buffer| buffer.put(SECRET.as_bytes().chain(&b"."[..])),
+    |buffer| SECRET.bytes().for_each(|byte| buffer.put_u8(byte)),
+    |buffer| buffer.extend(SECRET.bytes()),
+    |buffer| io::Write::write_all(buffer, SECRET.as_bytes()).unwrap(),
+    |buffer| fmt::Write::write_str(buffer, SECRET).unwrap(),
+    |buffer| {
+        let len = buffer.len();
+        buffer.resize(len + SECRET.len(), 0);
+        write_secret(&mut buffer.as_mut()[len..]);
+    },
+    |buffer| {
+        buffer.put_slice(SECRET.as_bytes());
+        buffer.put_bytes(0, 3);
+        buffer.chunk_mut();
+    },
+    // These leave secrets in front of the contents, and behind them.
+    |buffer| {
+        (0..2).for_each(|_| buffer.put_slice(SECRET.as_bytes()));
+        buffer.advance(SECRET.len());
+    },
+    |buffer| {
+        (0..2).for_each(|_| buffer.put_slice(SECRET.as_bytes()));
+        buffer.truncate(buffer.len() - SECRET.len());
+        buffer.reserve(100);
+    },
+];
+
+/// The pools keep what is outgrown, have no room for it, or find it too large.
+const GETS: [fn(bool) -> Box<dyn Fn() -> Buffer>; 7] = [
+    |wipe| from(BufferPool::builder().wipe(wipe).build().unwrap()),
+    |wipe| from(BufferPool::builder().adaptive(true).wipe(wipe).build().unwrap()),
+    |wipe| from(BufferPool::builder().max_idle(0).wipe(wipe).build().unwrap()),
+    |wipe| from(BufferPool::builder().max_idle_bytes(100).wipe(wipe).build().unwrap()),
+    |wipe| from(BufferPool::builder().capacity(32).max_capacity(32).wipe(wipe).build().unwrap()),
+    |wipe| {
+        let pool = BufferPool::builder().wipe(wipe).build().unwrap();
+        pool.close();
+        from(pool)
+    },
+    |wipe| {
+        let pool = TieredPool::builder().max_capacity(1024).wipe(wipe).build().unwrap();
+        Box::new(move || pool.get(16))
+    },
+];
+
+const ENDINGS: [fn(Buffer); 3] = [drop, Buffer::discard, |buffer| drop(buffer.freeze())];
+
+#[test]
+fn growth_through_the_guard_frees_no_secret() {
+    for (pool, get) in GETS.into_iter().enumerate() {
+        for (writer, write) in WRITERS.into_iter().enumerate() {
+            for (ending, end) in ENDINGS.into_iter().enumerate() {
+                let freed = [true, false].map(|wipe| {
+                    secrets_freed_by(|| {
+                        let get = get(wipe);
+                        for writes in [2, 200, 10] {
+                            let mut buffer = get();
+                            (0..writes).for_each(|_| write(&mut buffer));
+                            end(buffer);
+                        }
+                    })
+                });
+                assert!(
+                    freed[0] == 0 && freed[1] > 0,
+                    "{freed:?} in case {pool}, {writer}, {ending}"
+                );
+            }
+        }
+    }
+}
+
+fn from(pool: BufferPool) -> Box<dyn Fn() -> Buffer> {
+    Box::new(move || pool.get())
+}
+
+fn write_secret(place: &mut [u8]) {
+    place.copy_from_slice(SECRET.as_bytes());
+}
+
+/// How many blocks held the secret when they were freed.
+fn secrets_freed_by(work: impl FnOnce()) -> usize {
+    let before = SECRETS_FREED.get();
+    work();
+    SECRETS_FREED.get() - before
+}
+
+thread_local!(static SECRETS_FREED: Cell<usize> = const { Cell::new(0) });
+
+#[global_allocator]
+static ALLOCATOR: Searching = Searching;
+
+/// It never grows a block in place, so each reallocation is a free too.
+struct Searching;
+
+// SAFETY: each block is the system allocator's.
+unsafe impl GlobalAlloc for Searching {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        // SAFETY: the caller's promise is the same.
+        unsafe { System.alloc_zeroed(layout) }
+    }
+
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        // Padding must not be read, so only blocks that cannot be a struct's are.
+        if layout.align() == 1 || layout.size() % layout.align() != 0 {
+            // SAFETY: the block was zeroed, and has held only bytes since.
+            let bytes = unsafe { slice::from_raw_parts(block, layout.size()) };
+            let has_secret = bytes.windows(SECRET.len()).any(|part| part == SECRET.as_bytes());
+            SECRETS_FREED.set(SECRETS_FREED.get() + usize::from(has_secret));
+        }
+        // SAFETY: the caller's promise is the same.
+        unsafe { System.dealloc(block, layout) }
+    }
+}
