@@ -107,6 +107,24 @@ fn growth_through_the_guard_frees_no_secret() {
     }
 }
 
+/// The part is the caller's to wipe, but the rest of the storage is out of its reach.
+#[test]
+fn a_buffer_that_is_returned_while_shared_wipes_all_of_its_own_part() {
+    for end in ENDINGS {
+        let pool = BufferPool::builder().capacity(64).wipe(true).build().unwrap();
+        let mut buffer = pool.get();
+        buffer.put_bytes(0xFF, 64);
+        let mut part = buffer.split_to(8);
+        end(buffer);
+
+        part.clear();
+        assert!(part.try_reclaim(64));
+        // SAFETY: all of these bytes were written above.
+        unsafe { part.set_len(64) };
+        assert_eq!(part[8..], [0; 56]);
+    }
+}
+
 fn from(pool: BufferPool) -> Box<dyn Fn() -> Buffer> {
     Box::new(move || pool.get())
 }

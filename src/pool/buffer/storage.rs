@@ -188,9 +188,10 @@ impl Storage {
         let visible: usize = self.bytes.capacity();
         if visible > 0 {
             // `try_reclaim` agrees at once to what the view has. Giving up a byte makes it look,
-            // and a sole owner is sure to get that byte back.
-            if self.bytes.is_empty() {
-                self.bytes.put_u8(0);
+            // and a sole owner is sure to get that byte back. Any other could not wipe it later.
+            match self.bytes.first_mut() {
+                Some(first) => *first = 0,
+                None => self.bytes.put_u8(0),
             }
             self.bytes.advance(1);
         }
