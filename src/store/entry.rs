@@ -190,6 +190,9 @@ impl<P: Policy> Entry<P> {
         // A shard that `close` could not enter still has its lease.
         if !own.covers(class.unit()) || class.is_closed() {
             drop(own);
+            if self.policy().is_oversize(&self, self.size()) {
+                return Err(self);
+            }
             self.keep(by, is_shared);
             return Ok(());
         }

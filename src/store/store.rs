@@ -36,6 +36,11 @@ pub(crate) trait Policy: Sized {
         Unparked::Settled
     }
 
+    /// Whether the policy has stopped keeping items of this size, and ended their classes' leases.
+    fn is_oversize(&self, _item: &Self::Item, _size: usize) -> bool {
+        false
+    }
+
     /// Whether entries of this class are kept only on the chance that they will be needed again.
     fn is_speculative(&self, _class: usize) -> bool {
         false

@@ -54,3 +54,19 @@ fn it_stays_inside_the_configured_bounds() {
     assert_eq!(learn(&pool, |_| 10, drop), (500, 500));
     assert_eq!(learn(&pool, |_| 20_000, drop), (5000, 5000));
 }
+
+#[test]
+fn buffers_that_were_in_use_while_it_learned_are_not_kept_above_the_new_maximum() {
+    let ends: [fn(Buffer); 2] = [drop, |buffer| drop(Buffer::freeze(buffer))];
+    for end in ends {
+        let pool = adaptive(0, MIB);
+        assert_eq!(learn(&pool, |_| 1000, drop), (KIB, 2 * KIB));
+        let mut held: Vec<_> = pool.get_batch(50).collect();
+        held.iter_mut().for_each(|buffer| buffer.put_u8(1));
+        assert_eq!(learn(&pool, |_| 100, drop), (128, 256));
+
+        let before = pool.stats().discarded.oversize;
+        held.into_iter().for_each(end);
+        assert_eq!(pool.stats().discarded.oversize - before, 50);
+    }
+}

@@ -123,7 +123,7 @@ impl BufferPolicy {
     /// The class that keeps `storage`, whose allocation has `size` bytes.
     #[inline]
     pub(super) fn class_for(&self, storage: &Storage, size: usize) -> Result<usize, Event> {
-        if size > self.limit_for(storage) {
+        if self.is_oversize(storage, size) {
             return Err(Event::Oversize);
         }
         let class: usize = self.classes.holding(size);
@@ -145,6 +145,11 @@ impl Policy for BufferPolicy {
     #[inline]
     fn unpark(storage: &mut Storage, size: usize) -> Unparked {
         storage.unpark(size)
+    }
+
+    #[inline]
+    fn is_oversize(&self, storage: &Storage, size: usize) -> bool {
+        size > self.limit_for(storage)
     }
 
     fn is_speculative(&self, class: usize) -> bool {

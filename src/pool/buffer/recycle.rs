@@ -46,7 +46,7 @@ fn inspect(mut entry: BufferEntry, by: Return, measured: Option<usize>, spare: u
     }
     // A parked buffer would come back with its readers' bytes unwiped.
     if measured.is_none() && (entry.policy().wipes() || !entry.can_park(last_size)) {
-        let is_oversize: bool = last_size > entry.policy().limit_for(&entry);
+        let is_oversize: bool = entry.policy().is_oversize(&entry, last_size);
         if entry.policy().wipes() && !is_oversize && entry.is_requested() {
             BufferPolicy::refused_shared(entry.store(), &entry, last_size);
         }
