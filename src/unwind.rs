@@ -21,7 +21,6 @@ pub(crate) fn ignore_panic(work: impl FnOnce()) {
 }
 
 /// Gives each value to `destroy`, and goes on to the last even if one panics. Returns how many.
-#[cfg(feature = "limit")]
 pub(crate) fn destroy_each<T>(values: impl IntoIterator<Item = T>, destroy: impl Fn(T)) -> usize {
     let mut values = values.into_iter();
     let mut count = 0;

@@ -3,12 +3,11 @@
 //! A link that is overwritten is always `None`. It is forgotten, since assigning would still call
 //! its destructor.
 
-use std::any::Any;
-use std::panic::{self, AssertUnwindSafe};
-use std::{mem, thread};
+use std::{iter, mem};
 
 use super::node::Node;
 use super::usage::Usage;
+use crate::unwind;
 
 pub(super) struct Stack<T> {
     top: Option<Box<Node<T>>>,
@@ -68,19 +67,6 @@ impl<T> Stack<T> {
             }
         }
     }
-
-    /// Drops every node even if destructors panic, then passes the first panic on.
-    fn drop_all(&mut self) {
-        let mut first_panic: Option<Box<dyn Any + Send>> = None;
-        while let Some(node) = self.pop() {
-            if let Err(payload) = panic::catch_unwind(AssertUnwindSafe(|| drop(node))) {
-                first_panic.get_or_insert(payload);
-            }
-        }
-        if let Some(payload) = first_panic.filter(|_| !thread::panicking()) {
-            panic::resume_unwind(payload);
-        }
-    }
 }
 
 impl<T> Default for Stack<T> {
@@ -93,7 +79,7 @@ impl<T> Drop for Stack<T> {
     #[inline]
     fn drop(&mut self) {
         if !self.is_empty() {
-            self.drop_all();
+            unwind::destroy_each(iter::from_fn(|| self.pop()), drop);
         }
     }
 }

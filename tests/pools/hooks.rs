@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::panic::{self, AssertUnwindSafe};
 use std::rc::Rc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock};
 
 use bpool::{Pool, Pooled};
@@ -131,4 +132,24 @@ fn a_create_that_panics_is_no_miss() {
     let pool = Pool::new(4, quiet_panic);
     assert!(panics(|| drop(pool.get())));
     assert_eq!(pool.stats(), bpool::Stats::default());
+}
+
+#[test]
+fn a_panic_whose_payload_panics_too_still_spares_no_value() {
+    struct Payload;
+
+    impl Drop for Payload {
+        fn drop(&mut self) {
+            panic!("a payload's destructor");
+        }
+    }
+
+    static DESTROYED: AtomicUsize = AtomicUsize::new(0);
+    let destroy = |_| {
+        DESTROYED.fetch_add(1, Relaxed);
+        panic::panic_any(Payload)
+    };
+    let pool = Pool::builder(|| 0).prefill(3).destroy(destroy).build().unwrap();
+    std::mem::forget(panic::catch_unwind(|| pool.clear()).unwrap_err());
+    assert_eq!((DESTROYED.load(Relaxed), pool.idle()), (3, 0));
 }

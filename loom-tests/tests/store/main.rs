@@ -6,6 +6,9 @@ mod store;
 #[allow(dead_code, unused_imports)]
 #[path = "../../../src/sync/mod.rs"]
 mod sync;
+#[allow(dead_code)]
+#[path = "../../../src/unwind.rs"]
+mod unwind;
 
 #[path = "../support/membarrier.rs"]
 mod membarrier;
