@@ -15,7 +15,7 @@ use std::{io, mem};
 use bytes::BytesMut;
 use tokio::io::AsyncRead;
 
-use super::lengths::{Bulk, HEADER_ROOM, LARGE, Lengths};
+use super::lengths::{HEADER_ROOM, LARGE, Lengths};
 use super::parts;
 use super::room::Room;
 use crate::BufferPool;
@@ -35,7 +35,6 @@ pub(super) struct ReadBuffer {
     room: Room,
     flow: Flow<USUAL_SIZE>,
     frames: Lengths,
-    bulk: Bulk,
     last_read: usize,
     /// Whether nothing has been read into the buffer since its size was guessed.
     is_fresh: bool,
@@ -60,7 +59,6 @@ impl ReadBuffer {
             room: Room::new(pool, chosen),
             flow: Flow::default(),
             frames: Lengths::default(),
-            bulk: Bulk::default(),
             last_read: 0,
             is_fresh: false,
             next: NextFrame::default(),
@@ -101,19 +99,18 @@ impl ReadBuffer {
         decode: impl FnOnce(&mut BytesMut) -> Result<Option<F>, E>,
     ) -> Result<Option<F>, E> {
         self.hold(pool);
-        if self.slot.capacity() < self.frames.expected(pool)
+        if self.slot.capacity() < self.frames.expected()
             || self.slot.size() > LARGE
-            || self.bulk.size().is_some()
+            || self.frames.bulk().is_some()
         {
             self.prepare_for_frame(pool);
         }
         self.slot.anchor();
         let before: usize = self.slot.len();
-        let outcome: Result<Option<F>, E> = self.slot.held().lend(decode);
+        let outcome: Result<Option<F>, E> = decode(self.slot.held());
         let (is_frame, left): (bool, usize) = (matches!(outcome, Ok(Some(_))), self.slot.len());
         if is_frame {
             self.frames.record(before.saturating_sub(left), pool);
-            self.bulk.record(before.saturating_sub(left), pool);
             self.slot.set_untouched(0);
             self.next = NextFrame { has_begun: left > 0, ..NextFrame::default() };
         }
@@ -164,12 +161,24 @@ impl ReadBuffer {
     #[inline]
     fn hold(&mut self, pool: &BufferPool) {
         if self.slot.get().is_none() {
+            self.take_buffer(pool);
+        }
+    }
+
+    #[inline]
+    fn take_buffer(&mut self, pool: &BufferPool) {
+        let least: usize = self.room.least_size();
+        let want: usize = self.frames.expected().max(self.flow.long_read());
+        if self.room.reserved() == 0 && want <= least {
+            self.is_fresh = true;
+            self.slot.hold(pool, least, 0);
+        } else {
             self.relocate(pool, self.room.reserved());
         }
     }
 
     /// Moves to a buffer of at least `need` bytes.
-    #[inline]
+    #[inline(never)]
     fn relocate(&mut self, pool: &BufferPool, need: usize) {
         let need: usize = need.max(self.room.least_size());
         self.is_fresh = true;
@@ -186,7 +195,7 @@ impl ReadBuffer {
     #[inline]
     fn wanted_size(&self, pool: &BufferPool) -> usize {
         let read: usize = self.flow.long_read();
-        let frame: usize = self.frames.expected(pool).saturating_add(self.room.after_each_frame());
+        let frame: usize = self.frames.expected().saturating_add(self.room.after_each_frame());
         let frames: usize = frame.saturating_mul(if read > 0 { FRAMES_PER_BUFFER } else { 1 });
         // A power of two, so that the size class does not change with every frame.
         let frames: usize = frames.checked_next_power_of_two().unwrap_or(frames);
@@ -224,14 +233,14 @@ impl ReadBuffer {
     #[inline]
     fn make_room(&mut self, pool: &BufferPool) {
         if self.slot.get().is_none() {
-            self.hold(pool);
-        } else {
-            self.make_room_in_held(pool);
+            self.take_buffer(pool);
+        } else if self.next.has_begun || !self.is_fresh || self.slot.spare() < self.slot.size() {
+            self.make_room_in_used(pool);
         }
     }
 
     #[inline(never)]
-    fn make_room_in_held(&mut self, pool: &BufferPool) {
+    fn make_room_in_used(&mut self, pool: &BufferPool) {
         self.notice_reserve(pool);
         let (len, size): (usize, usize) = (self.slot.len(), self.slot.size());
         let least: usize = self.room.least_size();
@@ -270,7 +279,7 @@ impl ReadBuffer {
         let is_beyond_pool: bool = self.slot.is_private() || longest < len;
         if is_beyond_pool && len > LARGE && self.slot.offset() == 0 && !pool.wipes() {
             // The allocator may be able to do this without a copy.
-            self.slot.held().lend(|bytes| bytes.reserve(need - len));
+            BytesMut::reserve(self.slot.held(), need - len);
             self.slot.adopt_replacement(pool);
             self.is_fresh = true;
         } else {
@@ -304,10 +313,10 @@ impl ReadBuffer {
         }
         let (len, size): (usize, usize) = (self.slot.len(), self.slot.size());
         let (expected, is_private): (usize, bool) =
-            (self.frames.expected(pool), self.slot.is_private());
+            (self.frames.expected(), self.slot.is_private());
         // To get a private buffer again would take an allocation, so it is slower to go.
         let useful: usize = if is_private { 2 * self.frames.longest().generous() } else { 0 };
-        if let Some(bulk) = self.bulk.size() {
+        if let Some(bulk) = self.frames.bulk() {
             self.prepare_for_bulk(pool, bulk);
         } else if size > LARGE && size / 2 > self.wanted_size(pool).max(useful) {
             let need: usize = len.saturating_add(self.room.reserved().max(HEADER_ROOM));

@@ -7,7 +7,7 @@ use std::task::{Context, Poll, ready};
 use bytes::{Buf, BytesMut};
 use tokio::io::AsyncWrite;
 
-use super::lengths::{LARGE, Lengths, Peak};
+use super::lengths::{HEADER_ROOM, LARGE, Lengths};
 use super::room::base_size;
 use super::{Encoder, parts};
 use crate::io::stream::slot::Slot;
@@ -19,7 +19,8 @@ pub(super) struct Writer {
     pub(super) boundary: usize,
     /// The smallest buffer to encode into.
     least_size: usize,
-    frames: Peak,
+    /// Sinks a little with each batch.
+    longest_frame: usize,
     /// How much was waiting at recent flushes. A buffer of that size spares the encoder's `reserve`
     /// from allocating.
     batches: Lengths,
@@ -32,7 +33,7 @@ impl Writer {
             slot: Slot::default(),
             boundary: chosen.unwrap_or(USUAL_SIZE),
             least_size: if chosen.is_some() { base } else { base.min(USUAL_SIZE) },
-            frames: Peak::default(),
+            longest_frame: 0,
             batches: Lengths::default(),
         }
     }
@@ -71,7 +72,7 @@ impl Writer {
         let len: usize = self.slot.len();
         if len >= self.boundary {
             self.poll_make_room(io, pool, cx)
-        } else if len + self.frames.generous() > pool.largest_class() {
+        } else if len > 0 && self.slot.spare() < self.frame_room() {
             Poll::Ready(self.write_early(io, pool, cx))
         } else {
             Poll::Ready(Ok(()))
@@ -85,11 +86,11 @@ impl Writer {
         encoder: &mut E,
         pool: &BufferPool,
     ) -> Result<(), E::Error> {
-        let buffer: &mut Buffer = self.hold(pool);
+        let buffer: &mut BytesMut = self.hold(pool);
         let before: usize = buffer.len();
-        let encoded: Result<(), E::Error> = buffer.lend(|bytes| encoder.encode(item, bytes));
+        let encoded: Result<(), E::Error> = encoder.encode(item, buffer);
         let (len, capacity): (usize, usize) = (buffer.len(), buffer.capacity());
-        self.frames.record(len.saturating_sub(before));
+        self.longest_frame = self.longest_frame.max(len.saturating_sub(before));
         if len == 0 || capacity.max(self.slot.size()) > LARGE {
             self.tidy(pool);
         }
@@ -122,8 +123,14 @@ impl Writer {
     fn take_buffer(&mut self, pool: &BufferPool) {
         // A large buffer that is hardly used costs nothing, unless it has to be wiped.
         let longest: Option<usize> = self.batches.longest().pooled(pool).filter(|_| !pool.wipes());
-        let want: usize = longest.unwrap_or_else(|| self.batches.expected(pool));
-        self.slot.relocate(pool, self.least_size, want);
+        self.slot.hold(pool, self.least_size, longest.unwrap_or(self.batches.expected()));
+        self.longest_frame -= self.longest_frame / 16;
+    }
+
+    /// Room that the next frame is unlikely to exceed.
+    #[inline]
+    fn frame_room(&self) -> usize {
+        self.longest_frame + self.longest_frame / 4 + HEADER_ROOM
     }
 
     #[inline(never)]
@@ -153,8 +160,9 @@ impl Writer {
     ) -> io::Result<()> {
         let largest: usize = pool.largest_class();
         let is_nearly_due: bool = self.slot.len() >= self.boundary - self.boundary / 3;
-        if is_nearly_due && self.frames.generous() <= largest / 3 && self.slot.capacity() <= largest
-        {
+        let is_nearly_full: bool =
+            self.slot.len() + self.frame_room() > largest && self.slot.capacity() <= largest;
+        if is_nearly_due && is_nearly_full && self.frame_room() <= largest / 3 {
             let _: Poll<()> = self.poll_write_out(io, pool, cx)?;
             self.slot.release_if_empty();
         }
@@ -215,7 +223,6 @@ impl Writer {
         while let Some(buffer) = self.slot.get_mut().filter(|buffer| !buffer.is_empty()) {
             match ready!(io.as_mut().poll_write(cx, buffer))? {
                 0 => return Poll::Ready(Err(write_zero())),
-                // Unlike advancing, this leaves the pool nothing to measure.
                 count if count == buffer.len() => buffer.clear(),
                 count => buffer.advance(count),
             }

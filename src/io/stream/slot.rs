@@ -4,7 +4,7 @@ use std::pin::{Pin, pin};
 use std::task::{Context, Poll};
 use std::{io, mem};
 
-use bytes::{BufMut, BytesMut};
+use bytes::BytesMut;
 use tokio::io::{AsyncRead, AsyncReadExt};
 
 use super::USUAL_SIZE;
@@ -97,7 +97,7 @@ impl Slot {
     #[inline]
     pub(crate) fn hold(&mut self, pool: &BufferPool, need: usize, want: usize) -> &mut Buffer {
         if self.buffer.is_none() {
-            self.relocate(pool, need, want);
+            self.take(pool, need, want);
         }
         self.held()
     }
@@ -111,15 +111,18 @@ impl Slot {
     #[inline(never)]
     pub(crate) fn relocate(&mut self, pool: &BufferPool, need: usize, want: usize) {
         let (need, want): (usize, usize) = (need.max(self.len()), want.min(pool.largest_class()));
-        if !(want > need && self.borrow(pool, want) || self.borrow(pool, need)) {
+        if !(want > need && self.try_relocate(pool, want) || self.try_relocate(pool, need)) {
             self.relocate_privately(pool, need);
         }
     }
 
     /// As [`relocate`](Self::relocate), for a move that can be done without. Says whether it was
     /// made.
+    #[inline(never)]
     pub(crate) fn try_relocate(&mut self, pool: &BufferPool, want: usize) -> bool {
-        self.borrow(pool, want.max(self.len()))
+        let Some((buffer, charge)) = pool.lend(want.max(self.len())) else { return false };
+        self.move_into(buffer, if charge > 0 { Origin::Charged(charge) } else { Origin::Pooled });
+        true
     }
 
     /// As [`relocate`](Self::relocate), to a private allocation of exactly `size` bytes.
@@ -141,7 +144,7 @@ impl Slot {
     pub(crate) fn reclaim(&mut self) -> bool {
         self.anchor = None;
         let room: usize = self.size.saturating_sub(self.len());
-        let reclaimed: bool = self.held().lend(|bytes| bytes.try_reclaim(room));
+        let reclaimed: bool = BytesMut::try_reclaim(self.held(), room);
         self.size = self.size.max(self.capacity());
         self.set_untouched(0);
         reclaimed
@@ -152,7 +155,8 @@ impl Slot {
     #[inline]
     pub(crate) fn anchor(&mut self) {
         if self.is_charged() && self.anchor.is_none() && self.offset() > 0 {
-            self.anchor = Some(self.held().lend(|bytes| bytes.split_off(bytes.capacity())));
+            let bytes: &mut BytesMut = self.held();
+            self.anchor = Some(bytes.split_off(bytes.capacity()));
         }
     }
 
@@ -197,7 +201,10 @@ impl Slot {
         if !matches!(self.origin, Origin::Pooled) {
             self.settle();
         }
-        (self.buffer, self.size) = (None, 0);
+        self.size = 0;
+        if let Some(buffer) = self.buffer.take() {
+            buffer.give_back();
+        }
     }
 
     #[inline]
@@ -218,28 +225,38 @@ impl Slot {
         // None of it is untouched meanwhile, in case the reader panics.
         let untouched: usize = self.set_untouched(0);
         let read: Poll<io::Result<usize>> =
-            pin!(reader.read_buf(&mut self.held().limit(limit))).poll(cx);
+            pin!(reader.read_buf(&mut self.held().room(limit))).poll(cx);
         if untouched > 0 {
             self.set_untouched(untouched.min(self.spare()));
         }
         read
     }
 
-    #[inline]
-    fn borrow(&mut self, pool: &BufferPool, size: usize) -> bool {
-        let Some((buffer, charge)) = pool.lend(size) else { return false };
-        self.move_into(buffer, if charge > 0 { Origin::Charged(charge) } else { Origin::Pooled });
-        true
+    /// As [`relocate`](Self::relocate), but quicker for the size that is nearly always asked for.
+    #[inline(always)]
+    fn take(&mut self, pool: &BufferPool, need: usize, want: usize) {
+        let is_usual: bool = need == USUAL_SIZE && want <= need;
+        match if is_usual { pool.lend_quickly() } else { None } {
+            Some(buffer) => self.move_into(buffer, Origin::Pooled),
+            None => self.relocate(pool, need, want),
+        }
     }
 
-    #[inline]
+    #[inline(always)]
     fn move_into(&mut self, mut next: Buffer, origin: Origin) {
-        if let Some(present) = &self.buffer {
-            next.extend_from_slice(present);
-            self.release();
+        if self.buffer.is_some() {
+            next = self.empty_into(next);
         }
         (self.origin, self.size, self.end) = (origin, next.capacity(), end_of(&next));
-        self.buffer = Some(next);
+        // There is no buffer now, and assigning would inline a destructor.
+        mem::forget(self.buffer.replace(next));
+    }
+
+    #[inline(never)]
+    fn empty_into(&mut self, mut next: Buffer) -> Buffer {
+        next.extend_from_slice(self.bytes());
+        self.release();
+        next
     }
 
     /// Frees a private buffer, or ends the charge for a pooled one.

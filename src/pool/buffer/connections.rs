@@ -6,6 +6,7 @@
 //! after the pool has had to let it go, so the pool is then *crowded*, and for a while makes no new
 //! buffers for connections.
 
+use super::classes::Classes;
 use super::policy::{BufferEntry, BufferStore};
 use crate::store::{Entry, Event, Search, Totals, Usage};
 use crate::sync::Ordering::Relaxed;
@@ -22,14 +23,26 @@ const MOST_MISSES: usize = 1 << 16;
 const MISSES_PER_LOOK: usize = 64;
 
 /// Neither count guards other memory, so no ordering is needed.
-#[derive(Default)]
 pub(super) struct Connections {
+    /// The class of exactly [`USUAL_SIZE`], if there is one.
+    usual_class: Option<usize>,
     charged: AtomicUsize,
     /// How many more misses to refuse. A race that loses a step does no harm.
     crowded_for: AtomicUsize,
 }
 
 impl Connections {
+    pub(super) fn new(classes: &Classes) -> Self {
+        let usual_class: Option<usize> =
+            classes.serving(USUAL_SIZE).filter(|&class| classes.size(class) == USUAL_SIZE);
+        Self { usual_class, charged: AtomicUsize::new(0), crowded_for: AtomicUsize::new(0) }
+    }
+
+    #[inline]
+    pub(super) fn usual_class(&self) -> Option<usize> {
+        self.usual_class
+    }
+
     /// Charges for a buffer of `size` bytes, and gives the amount. A pool grants as many charges,
     /// and as many bytes, as it may keep idle.
     pub(super) fn charge(&self, store: &BufferStore, size: usize) -> Option<usize> {

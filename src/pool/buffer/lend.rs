@@ -1,13 +1,13 @@
 //! What connections ask of a pool, beside a plain get and return.
 
-use bytes::BytesMut;
+use bytes::{BufMut, BytesMut};
 
 use super::classes::Classes;
 use super::connections::{Connections, USUAL_SIZE};
-use super::policy::{BufferEntry, BufferStore};
+use super::policy::{BufferEntry, BufferPolicy, BufferStore};
 use super::supply;
 use super::{Buffer, BufferPool};
-use crate::store::{Entry, Event, Guard, Search};
+use crate::store::{Entry, Event, Guard, Recycle, Return, Search};
 
 impl BufferPool {
     /// The size of the smallest class that holds `size` bytes.
@@ -46,6 +46,14 @@ impl BufferPool {
         Some((Buffer::new(Guard::get(store.class(class), search).ok()?, true), charge))
     }
 
+    /// An idle buffer of [`USUAL_SIZE`], if this thread has one at hand.
+    #[inline(always)]
+    pub(crate) fn lend_quickly(&self) -> Option<Buffer> {
+        let store: &BufferStore = &self.handle.store;
+        let class: usize = store.policy().connections().usual_class()?;
+        Some(Buffer::new(Guard::get(store.class(class), || Err(())).ok()?, true))
+    }
+
     /// A new allocation of exactly `size` bytes. No class has a use for that size, so it should be
     /// discarded and not dropped.
     #[cold]
@@ -61,15 +69,20 @@ impl Buffer {
         self.guard.policy().connections().refund(charge);
     }
 
-    /// Runs a codec's `work` on the `BytesMut`. After a plain borrow, a buffer that is still shared
-    /// on return would be let go. After this it is parked, unless `work` reallocated it.
+    /// For a read, which stays within the room that there is.
     #[inline]
-    pub(crate) fn lend<R>(&mut self, work: impl FnOnce(&mut BytesMut) -> R) -> R {
-        // Borrowed meanwhile, in case `work` panics.
-        let result: R = work(self);
-        let size: usize = self.guard.size();
-        self.guard.change().confirm_by_address(size);
-        result
+    pub(crate) fn room(&mut self, limit: usize) -> impl BufMut {
+        let limit: usize = limit.min(self.guard.spare());
+        self.in_place().limit(limit)
+    }
+
+    /// As dropping it, after a codec has had the `BytesMut`. Dropped, a buffer that frames still
+    /// share would be let go. This parks it, unless the codec has replaced it.
+    #[inline]
+    pub(crate) fn give_back(self) {
+        if !self.guard.is_unchanged() {
+            give_back_changed(self.guard.into_entry());
+        }
     }
 
     /// Returns the allocation that this was lent as, of which `anchor` is a view. What has taken its
@@ -92,4 +105,16 @@ impl Buffer {
         }
         entry.discard(Event::Released);
     }
+}
+
+#[inline(never)]
+fn give_back_changed(mut entry: BufferEntry) {
+    let size: usize = entry.size();
+    entry.confirm_by_address(size);
+    let kept: Result<(), BufferEntry> = match entry.reclaim() {
+        Some(measured) if measured == size => entry.keep_unchanged(Return::Ordinary, false),
+        None if entry.can_park(size) => entry.keep_unchanged(Return::Ordinary, true),
+        _ => Err(entry),
+    };
+    kept.unwrap_or_else(|entry| BufferPolicy::recycle(entry, Return::Ordinary));
 }

@@ -59,7 +59,7 @@ impl BufferPolicy {
             pinned: [AtomicU64::new(1), AtomicU64::new(0)],
             copies_due: AtomicUsize::new(0),
             #[cfg(feature = "tokio")]
-            connections: Connections::default(),
+            connections: Connections::new(&classes),
         };
         let sizes: Vec<usize> = (0..=classes.last()).map(|class| classes.size(class)).collect();
         Store::new(policy, &sizes, bounds, sizes.len() > 1)
