@@ -9,8 +9,8 @@
 //! Where the action allows:
 //!
 //! 4. What is handed out is clean, large enough and owned by nobody else.
-//! 5. A get misses only if nothing usable is idle, and a return that fits is kept.
-//! 6. A hit and a return allocate nothing.
+//! 5. A get misses only if nothing of the size that it wants is idle, and a return that fits is kept.
+//! 6. A hit and a return allocate nothing, in a class that this thread has used before.
 //! 7. `idle_bytes` is what the allocator gets back when the idle buffers are freed.
 //! 8. `trim` frees nothing that was needed since the last one, and everything if nothing was.
 //!

@@ -16,7 +16,7 @@ use crate::heap::Meter;
 /// More gets and returns than it takes to bias a shard, or to make an adaptive pool decide.
 const CHURN_CYCLES: u64 = 10_000;
 
-/// Enough held at once to spill a batch into the depot.
+/// Enough held at once to send a magazine to the depot.
 const MOST_HELD: usize = 200;
 
 fn meter() -> Meter {
@@ -40,7 +40,12 @@ fn bytes_freed_by(work: impl FnOnce()) -> usize {
 
 /// Returns guards to a shard that is not this thread's, and whose thread is then gone.
 fn drop_on_another_thread(guards: impl Send) {
-    Meter::ignoring(|| thread::scope(|scope| scope.spawn(|| drop(guards)).join().unwrap()));
+    let meter = meter();
+    let metered_drop = move || {
+        meter.join();
+        drop(guards);
+    };
+    Meter::ignoring(|| thread::scope(|scope| scope.spawn(metered_drop).join().unwrap()));
 }
 
 fn pick<T>(items: &mut [T], choice: u8) -> Option<&mut T> {

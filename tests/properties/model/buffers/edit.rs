@@ -21,8 +21,8 @@ pub struct Held {
     pub allocation: Option<usize>,
     /// The size that the pool takes it to have, or zero if that is not known.
     pub given: usize,
-    /// It is another allocation than the pool's, so once frozen it cannot be parked.
-    pub is_replaced: bool,
+    /// It no longer ends where the pool's allocation did, so a freeze need not park it.
+    pub has_another_end: bool,
 }
 
 /// Whether to call the guard's own method, or that of the `BytesMut` through `DerefMut`.
@@ -146,13 +146,14 @@ impl Held {
     /// part of its allocation cannot be asked whether it is the sole one.
     pub fn size_to_be_parked(&self) -> Option<usize> {
         let (len, capacity) = (self.guard.len(), self.guard.capacity());
-        self.allocation.filter(|&size| !self.is_replaced && (len < capacity || capacity == size))
+        self.allocation
+            .filter(|&size| !self.has_another_end && (len < capacity || capacity == size))
     }
 
     /// `mark` is an ASCII byte that tells this edit's bytes from those of others. Returns how often
     /// the contents may have moved to another of the pool's buffers.
     pub fn edit(&mut self, route: Route, edit: Edit, mark: u8, views: &mut Vec<View>) -> u64 {
-        let Self { guard, contents, allocation, given, is_replaced } = self;
+        let Self { guard, contents, allocation, given, has_another_end } = self;
         if guard.capacity() > LARGEST {
             return 0;
         }
@@ -222,6 +223,7 @@ impl Held {
                 let at = at.of(len + spare);
                 let tail = View::mutable(guard.split_off(at), contents.split_off(at.min(len)));
                 views.extend(keep_tail.then_some(tail));
+                *has_another_end |= at < len + spare;
             }
             Edit::TryReclaim(amount) => _ = guard.try_reclaim(count(amount)),
             Edit::Unsplit(which) => {
@@ -240,7 +242,7 @@ impl Held {
             Edit::Replace(capacity) => {
                 **guard = BytesMut::with_capacity(capacity);
                 contents.clear();
-                (*allocation, *is_replaced) = (Some(capacity), true);
+                (*allocation, *has_another_end) = (Some(capacity), true);
             }
             Edit::FreezeAndThaw => **guard = mem::take(&mut **guard).freeze().into(),
         }

@@ -1,5 +1,6 @@
 //! A pool, with the guards and views that a script holds.
 
+use std::collections::BTreeSet;
 use std::mem;
 use std::rc::{Rc, Weak};
 
@@ -25,6 +26,8 @@ pub struct World {
     pool: Subject,
     settings: Settings,
     class_capacities: Vec<usize>,
+    /// A thread's first use of a class allocates its shard.
+    capacities_given: BTreeSet<usize>,
     held: Vec<Held>,
     views: Vec<View>,
     /// One for each guard that was moved into a frozen view.
@@ -49,6 +52,7 @@ impl World {
             stats: pool.stats(),
             pool,
             settings,
+            capacities_given: BTreeSet::new(),
             held: Vec::new(),
             views: Vec::new(),
             loans: Vec::new(),
@@ -116,13 +120,14 @@ impl World {
                 mem::swap(&mut *newest.guard, &mut *other.guard);
                 mem::swap(&mut newest.contents, &mut other.contents);
                 mem::swap(&mut newest.allocation, &mut other.allocation);
-                (newest.is_replaced, other.is_replaced) = (true, true);
+                (newest.has_another_end, other.has_another_end) = (true, true);
             }
             Action::Return(which) => {
                 let held = remove(&mut self.held, which)?;
                 let size = held.size_to_be_kept();
+                let stays_in_its_class = size == Some(held.given) && !held.has_another_end;
                 let allocations = meter().allocations_in(|| drop(held.guard));
-                assert!(allocations <= usize::from(size.is_none()), "a return allocated");
+                assert!(allocations == 0 || !stays_in_its_class, "a return allocated");
                 self.check_return(size?);
             }
             Action::ReturnAll { on_another_thread: false } => self.held.clear(),
@@ -193,7 +198,8 @@ impl World {
             let allocated = meter().allocations() > allocations;
             let reused = self.pool.stats().hits > hits;
             assert!(reused || taken >= ready, "missed beside idle ones");
-            assert!(!(reused && allocated), "a hit allocated");
+            let is_warm = !self.capacities_given.insert(guard.capacity());
+            assert!(!(reused && is_warm && allocated), "a hit allocated");
             self.hold(guard, size, fill, reused);
         }
     }
@@ -218,7 +224,13 @@ impl World {
         guard.truncate(fill.of(capacity));
         let contents = vec![self.mark; guard.len()];
         let allocation = Some(capacity);
-        self.held.push(Held { guard, contents, allocation, given: capacity, is_replaced: false });
+        self.held.push(Held {
+            guard,
+            contents,
+            allocation,
+            given: capacity,
+            has_another_end: false,
+        });
     }
 
     fn freeze(&mut self, Held { guard, contents, .. }: Held) {
