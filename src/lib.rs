@@ -41,7 +41,7 @@ pub use keyed::Keyed;
 #[cfg(feature = "limit")]
 pub use limit::Limited;
 pub use pool::{
-    Buffer, BufferPool, BufferPoolBuilder, ConfigError, Discards, Freed, MAX_IDLE, Pool,
+    Appender, Buffer, BufferPool, BufferPoolBuilder, ConfigError, Discards, Freed, MAX_IDLE, Pool,
     PoolBuilder, Pooled, Reset, Slice, SlicePool, SlicePoolBuilder, Stats,
 };
 pub use sync::fence::disable_fast_barrier;

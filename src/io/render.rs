@@ -35,6 +35,8 @@ impl BufferPool {
     /// Output that fills little of its buffer is first copied to a smaller one, so that a body
     /// which is kept holds memory in proportion to its length.
     ///
+    /// A serialiser that makes many tiny writes runs faster on [`Buffer::appender`].
+    ///
     /// ```
     /// let pool = bpool::BufferPool::new(64);
     /// let body = pool.render(|out| serde_json::to_writer(out, &[1, 2, 3]))?;

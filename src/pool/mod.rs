@@ -8,7 +8,7 @@ mod object;
 mod slice;
 mod stats;
 
-pub use buffer::{Buffer, BufferPool, BufferPoolBuilder};
+pub use buffer::{Appender, Buffer, BufferPool, BufferPoolBuilder};
 pub use config::{ConfigError, MAX_IDLE};
 pub use object::{Pool, PoolBuilder, Pooled, Reset};
 pub use slice::{Slice, SlicePool, SlicePoolBuilder};

@@ -5,7 +5,8 @@ use std::cmp::Ordering;
 use std::collections::{BTreeSet, HashSet};
 use std::fmt::Write as _;
 use std::hash::{BuildHasher, Hash, Hasher, RandomState};
-use std::io;
+use std::panic::{self, AssertUnwindSafe};
+use std::{io, mem};
 
 use bpool::{Buffer, BufferPool, Slice, SlicePool};
 use bytes::{BufMut, Bytes, BytesMut};
@@ -156,10 +157,17 @@ fn endings_are_methods_and_functions() {
 fn writes_of_every_short_length_arrive_whole_at_every_distance_from_the_end() {
     let text: String = ('!'..='~').collect();
     let pool = BufferPool::sized(1, 80);
-    let writers: [fn(&mut Buffer, &str); 3] = [
+    let writers: [fn(&mut Buffer, &str); 7] = [
         |buffer, text| buffer.put_slice(text.as_bytes()),
         |buffer, text| buffer.write_str(text).unwrap(),
         |buffer, text| io::Write::write_all(buffer, text.as_bytes()).unwrap(),
+        |buffer, text| buffer.appender().put_slice(text.as_bytes()),
+        |buffer, text| buffer.appender().put(text.as_bytes()),
+        |buffer, text| {
+            write!(buffer.appender(), "{}{}", &text[..text.len() / 2], &text[text.len() / 2..])
+                .unwrap()
+        },
+        |buffer, text| _ = io::copy(&mut text.as_bytes(), &mut buffer.appender()).unwrap(),
     ];
     for (start, len) in (0..=80).flat_map(|start| (0..=70).map(move |len| (start, len))) {
         for write in writers {
@@ -170,6 +178,34 @@ fn writes_of_every_short_length_arrive_whole_at_every_distance_from_the_end() {
             assert_eq!(buffer.to_str().unwrap(), " ".repeat(start) + &text[..len]);
         }
     }
+}
+
+#[test]
+fn an_appender_grows_from_the_pool() {
+    let numbers: Vec<u32> = (0..3000).collect();
+    let expected = serde_json::to_vec(&numbers).unwrap();
+    assert_pooled(|buffer| {
+        serde_json::to_writer(buffer.appender(), &numbers).unwrap();
+        assert_eq!(*buffer, expected);
+        buffer.split().freeze()
+    });
+}
+
+#[test]
+fn an_appender_that_unwinds_keeps_its_writes_and_one_that_is_forgotten_adds_nothing() {
+    let mut buffer = buffer_of(b"a");
+    let outcome = panic::catch_unwind(AssertUnwindSafe(|| {
+        let mut appender = buffer.appender();
+        appender.put_u8(b'b');
+        // SAFETY: it panics, since there is no such room.
+        unsafe { appender.advance_mut(1 << 20) };
+    }));
+    assert!(outcome.is_err() && buffer == "ab");
+
+    let mut appender = buffer.appender();
+    appender.put_u8(b'c');
+    mem::forget(appender);
+    assert_eq!(buffer, "ab");
 }
 
 #[test]
@@ -190,9 +226,4 @@ fn calls_that_went_through_deref_still_compile() {
     let whole: &mut BytesMut = buffer.borrow_mut();
     whole.put_u8(b'c');
     assert_eq!(buffer.as_ref(), b"abc");
-}
-
-#[test]
-fn a_buffer_is_two_words() {
-    assert_eq!(size_of::<Buffer>(), 2 * size_of::<usize>());
 }

@@ -30,14 +30,15 @@ pub struct Engine {
     pub prepare: fn(u32) -> Writer,
 }
 
-pub static ENGINES: [Engine; 4] = [
-    Engine { name: "serde_json", usual: "to_vec", prepare: json },
+pub static ENGINES: [Engine; 5] = [
+    Engine { name: "serde_json", usual: "to_vec", prepare: json::<false> },
+    Engine { name: "serde_json+appender", usual: "to_vec", prepare: json::<true> },
     Engine { name: "askama", usual: "render", prepare: askama },
     Engine { name: "minijinja", usual: "render", prepare: minijinja },
     Engine { name: "prost", usual: "encode_to_vec", prepare: prost },
 ];
 
-fn json(lines: u32) -> Writer {
+fn json<const APPENDER: bool>(lines: u32) -> Writer {
     let order = Order::new(lines);
     Box::new(move |way| {
         match way {
@@ -46,6 +47,9 @@ fn json(lines: u32) -> Writer {
                 let mut out: Vec<u8> = Vec::with_capacity(len);
                 serde_json::to_writer(&mut out, &order).map(|()| out.into())
             }
+            Way::Pooled(pool) if APPENDER => {
+ pool.render(|out| serde_json::to_writer(out.appender(), &order))
+ }
             Way::Pooled(pool) => pool.render(|out| serde_json::to_writer(out, &order)),
         }
         .expect("an order serialises")

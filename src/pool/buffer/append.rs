@@ -8,7 +8,7 @@ use bytes::{BufMut, Bytes, BytesMut};
 
 use super::Buffer;
 
-type Room = [MaybeUninit<u8>];
+pub(super) type Room = [MaybeUninit<u8>];
 
 /// `BytesMut`'s own method reads the length again after the copy, which slows tiny writes by a
 /// fifth.
@@ -32,8 +32,9 @@ fn copy(room: &mut Room, bytes: &[u8]) {
     UninitSlice::uninit(room).copy_from_slice(bytes);
 }
 
+/// Up to 32 bytes are copied by moves that may overlap, which cost less than a call of `memcpy`.
 #[inline(always)]
-fn copy_short(room: &mut Room, bytes: &[u8]) {
+pub(super) fn copy_short(room: &mut Room, bytes: &[u8]) {
     match bytes.len() {
         0 => {}
         len @ 1..4 => {

@@ -2,6 +2,7 @@
 
 mod adaptive;
 mod append;
+mod appender;
 mod builder;
 pub(crate) mod classes;
 #[cfg(feature = "tokio")]
@@ -27,6 +28,7 @@ use bytes::BytesMut;
 use super::config::or_panic;
 use super::handle::{Handle, common_methods};
 use crate::store::{Guard, Search};
+pub use appender::Appender;
 pub use builder::BufferPoolBuilder;
 pub use guard::Buffer;
 use policy::{BufferPolicy, BufferStore};
