@@ -150,6 +150,10 @@ impl<T: Park> Class<T> {
         self.shards.get(index).or_else(|| self.add_shard(index))
     }
 
+    pub(super) fn home_if_made(&self) -> Option<&Shard<T>> {
+        self.shards.get(self.home_index())
+    }
+
     /// Enters the home shard, or failing that, any other.
     #[inline]
     pub(super) fn enter_nearest(&self) -> Option<Locked<'_, T>> {

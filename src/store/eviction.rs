@@ -18,6 +18,8 @@ const BYTES_PER_ENTRY_SWEPT: usize = if MODEL { 0 } else { 64 };
 /// Returns to one shard that make one tick.
 pub(super) const RETURNS_PER_TICK: u64 = if MODEL { 1 } else { 512 };
 
+const CROWDED_PERIODS: usize = 2;
+
 #[derive(Default)]
 pub(super) struct Eviction(CachePadded<Counts>);
 
@@ -27,6 +29,8 @@ struct Counts {
     refusals: AtomicUsize,
     refused_bytes: AtomicUsize,
     ticks: AtomicUsize,
+    /// Periods of decay to go, until the last refusal for want of a place is forgotten.
+    crowded_for: AtomicUsize,
 }
 
 impl Eviction {
@@ -36,6 +40,16 @@ impl Eviction {
         let added: usize = usage.bytes().max(BYTES_PER_ENTRY_SWEPT);
         self.0.refused_bytes.store(bytes.saturating_add(added), Ordering::Relaxed);
         self.0.refusals.fetch_add(1, Ordering::Relaxed).wrapping_add(1) % REFUSALS_PER_EVICTION == 0
+    }
+
+    pub(super) fn set_crowded(&self) {
+        if self.0.crowded_for.load(Ordering::Relaxed) != CROWDED_PERIODS {
+            self.0.crowded_for.store(CROWDED_PERIODS, Ordering::Relaxed);
+        }
+    }
+
+    pub(super) fn is_crowded(&self) -> bool {
+        self.0.crowded_for.load(Ordering::Relaxed) > 0
     }
 
     /// What a sweep of `idle` entries should free, if the refusals so far are worth one.
@@ -56,7 +70,12 @@ impl Eviction {
     /// `threads` to take a turn, and for all `idle` entries to be used four times.
     pub(super) fn tick(&self, threads: usize, idle: usize) -> bool {
         let period: usize = if MODEL { 0 } else { threads + 4 * idle / RETURNS_PER_TICK as usize };
-        self.0.ticks.fetch_add(1, Ordering::Relaxed) >= period
-            && self.0.ticks.swap(0, Ordering::Relaxed) > period
+        let has_ended: bool = self.0.ticks.fetch_add(1, Ordering::Relaxed) >= period
+            && self.0.ticks.swap(0, Ordering::Relaxed) > period;
+        if has_ended {
+            let left: usize = self.0.crowded_for.load(Ordering::Relaxed);
+            self.0.crowded_for.store(left.saturating_sub(1), Ordering::Relaxed);
+        }
+        has_ended
     }
 }

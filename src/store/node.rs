@@ -88,6 +88,10 @@ impl<T> Node<T> {
         was_unused
     }
 
+    pub(super) fn next(&self) -> Option<&Self> {
+        self.next.as_deref()
+    }
+
     #[inline]
     pub(super) fn next_mut(&mut self) -> &mut Option<Box<Self>> {
         &mut self.next

@@ -52,6 +52,10 @@ impl<T: Park> Parked<T> {
         if reclaimed == Usage::ZERO && self.debt == 0 { self.search(ready) } else { reclaimed }
     }
 
+    pub(super) fn iter(&self) -> impl Iterator<Item = &Node<T>> {
+        [&self.overtaken, &self.newest, &self.oldest].into_iter().flat_map(Stack::iter)
+    }
+
     /// As [`Stack::extract`].
     pub(super) fn extract(
         &mut self,

@@ -112,6 +112,10 @@ impl<T: Park> Shard<T> {
         self.has_ready() || self.has_parked()
     }
 
+    pub(super) fn parked(&self) -> Usage {
+        self.parked.get()
+    }
+
     #[inline]
     pub(super) fn has_parked(&self) -> bool {
         self.parked.get() != Usage::ZERO
@@ -140,7 +144,9 @@ impl<T: Park> Shard<T> {
 
     pub(super) fn kept_since_asked(&self) -> u64 {
         let kept: u64 = self.kept.load(Ordering::Relaxed);
-        kept.saturating_sub(self.kept_when_asked.swap(kept, Ordering::Relaxed))
+        let before: u64 = self.kept_when_asked.load(Ordering::Relaxed);
+        self.kept_when_asked.store(kept, Ordering::Relaxed);
+        kept.saturating_sub(before)
     }
 
     /// If a sample is due, sets the next one about `interval` returns ahead, and gives the values
@@ -266,6 +272,10 @@ impl<T: Park> Locked<'_, T> {
         self.shard.stacked.set(self.shard.stacked.get() + reclaimed);
         self.shard.parked.set(self.shard.parked.get() - reclaimed);
         true
+    }
+
+    pub(super) fn parked_nodes(&mut self) -> impl Iterator<Item = &Node<T>> {
+        self.lists.value().parked.iter()
     }
 
     /// Takes all that is ready in `victim` with its lease, and says whether there was any. Taking

@@ -40,6 +40,10 @@ impl<T> Stack<T> {
         Some(node)
     }
 
+    pub(super) fn iter(&self) -> impl Iterator<Item = &Node<T>> {
+        iter::successors(self.top.as_deref(), |node| node.next())
+    }
+
     /// Moves all of `other` on top of this stack, upside down.
     pub(super) fn pour_from(&mut self, other: &mut Self) {
         while let Some(node) = other.pop() {

@@ -14,11 +14,14 @@ use super::parked::Park;
 use super::shard::{Locked, Shard};
 use super::stack::Stack;
 use super::usage::{MAX_COUNT, Usage};
-use crate::sync::unmodelled::AtomicPtr;
+use crate::sync::unmodelled::{AtomicPtr, AtomicUsize};
 use crate::sync::{Arc, AtomicBool, Ordering, fence};
 
 /// Unused entries of speculative classes decay until they hold no more than this.
 const DECAY_FLOOR: usize = 1 << 20;
+
+/// The parked entries of a class that are looked at, to judge them all.
+const PARKED_SAMPLE: usize = 32;
 
 /// What a kind of pool tells the store about its items.
 pub(crate) trait Policy: Sized {
@@ -39,6 +42,11 @@ pub(crate) trait Policy: Sized {
     /// Whether the policy has stopped keeping items of this size, and ended their classes' leases.
     fn is_oversize(&self, _item: &Self::Item, _size: usize) -> bool {
         false
+    }
+
+    /// How much of a parked item of this size its readers have. Runs inside a shard.
+    fn shared_part(_item: &Self::Item, size: usize) -> usize {
+        size
     }
 
     /// Whether entries of this class are kept only on the chance that they will be needed again.
@@ -98,6 +106,7 @@ impl<P: Policy> Park for Slot<P> {
 
 impl<P: Policy> Drop for Slot<P> {
     fn drop(&mut self) {
+        self.store.nodes.fetch_sub(1, Ordering::Relaxed);
         if let Some(item) = self.item.take() {
             self.store.policy.destroy(item);
         }
@@ -124,6 +133,8 @@ pub(crate) struct Store<P: Policy> {
     /// Nodes with no item, kept so that `detach` followed by `put` allocates nothing.
     spares: Class<Slot<P>>,
     spare_budget: Budget,
+    /// How many there are, wherever they are. Only making or freeing one writes this.
+    nodes: CachePadded<AtomicUsize>,
     /// Closing could not get into some shard, whose owner must therefore empty it.
     is_undrained: AtomicBool,
 }
@@ -153,6 +164,7 @@ impl<P: Policy> Store<P> {
             eviction: Eviction::default(),
             spares: Class::new(0, 0, for_spares),
             spare_budget: Budget::new(Usage::new(spares, 0), 0),
+            nodes: CachePadded::default(),
             is_undrained: AtomicBool::new(false),
         });
         store.set_start(0);
@@ -205,6 +217,10 @@ impl<P: Policy> Store<P> {
         0..self.classes.len()
     }
 
+    pub(crate) fn classes_up_to(&self, size: usize) -> Range<usize> {
+        0..self.classes.partition_point(|class| class.unit().bytes() <= size)
+    }
+
     #[inline]
     pub(crate) fn is_closed(&self) -> bool {
         self.spares.is_closed()
@@ -242,9 +258,39 @@ impl<P: Policy> Store<P> {
         true
     }
 
-    /// How many of this thread's returns `class` has kept since the last call.
-    pub(crate) fn kept_since_asked(&self, class: usize) -> u64 {
-        self.classes[class].home().map_or(0, Shard::kept_since_asked)
+    /// How many of this thread's returns these classes have kept since they were last asked.
+    pub(crate) fn kept_since_asked(&self, classes: Range<usize>) -> u64 {
+        let shards = self.classes[classes].iter().filter_map(Class::home_if_made);
+        shards.map(Shard::kept_since_asked).sum()
+    }
+
+    /// Whether the bound on the count has lately refused a return.
+    pub(crate) fn is_crowded(&self) -> bool {
+        self.eviction.is_crowded()
+    }
+
+    /// About how many entries there are, idle or in use.
+    pub(crate) fn population(&self) -> usize {
+        self.nodes.load(Ordering::Relaxed).saturating_sub(self.spares.idle().count())
+    }
+
+    /// Whether this thread has parked over `limit` bytes in those of `classes` whose readers, going
+    /// by a sample, have under an eighth of what they hold on to.
+    pub(crate) fn parks_in_vain(&self, classes: Range<usize>, limit: usize) -> bool {
+        let parked =
+            |class: &Class<Slot<P>>| class.home_if_made().map_or(0, |it| it.parked().bytes());
+        let is_sparse = |mut shard: Locked<'_, Slot<P>>| {
+            let (mut shared, mut held): (u64, u64) = (0, 0);
+            for node in shard.parked_nodes().take(PARKED_SAMPLE) {
+                let item: Option<&P::Item> = node.value().item.as_ref();
+                shared += item.map_or(0, |item| P::shared_part(item, node.size())) as u64;
+                held += node.size() as u64;
+            }
+            shared < held / 8
+        };
+        let classes = || self.classes[classes.clone()].iter().filter(|class| parked(class) > 0);
+        let sparse = classes().filter(|class| class.enter_nearest().is_some_and(is_sparse));
+        classes().map(parked).sum::<usize>() > limit && sparse.map(parked).sum::<usize>() > limit
     }
 
     /// Whether this thread finds that a parked entry of `class` has just lost its last reader.
@@ -291,6 +337,7 @@ impl<P: Policy> Store<P> {
             .or_else(|| spares.take(Search::Internal, &this.spare_budget))
             .unwrap_or_else(|| {
                 spares.prepare_for_entry();
+                this.nodes.fetch_add(1, Ordering::Relaxed);
                 Node::new(Slot { item: None, store: Arc::clone(this) })
             })
     }
@@ -377,11 +424,14 @@ impl<P: Policy> Store<P> {
     /// Answers a refused return. Says whether anything was evicted.
     #[inline(never)]
     fn evict_for(&self, class: usize, usage: Usage, displaces: Displaces) -> bool {
+        let leased: usize = self.budget.leased().count();
+        let is_count_full: bool = leased >= self.limit().count();
+        if is_count_full {
+            self.eviction.set_crowded();
+        }
         if displaces == Displaces::Nothing || !usage.fits_in(self.limit()) {
             return false;
         }
-        let leased: usize = self.budget.leased().count();
-        let is_count_full: bool = leased >= self.limit().count();
         if is_count_full && self.classes[..class].iter().any(|c| c.evict_ready(&self.budget)) {
             return true;
         }

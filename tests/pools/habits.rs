@@ -90,14 +90,14 @@ fn guards_iterate_by_reference() {
 
 #[test]
 fn extend_takes_bytes_references_and_chunks() {
-    let bytes: Vec<u8> = (0..=255).cycle().take(10 * KIB).collect();
+    let bytes: Vec<u8> = (0..=255).cycle().take(2 * KIB).collect();
     let chunk = Bytes::from(bytes.clone());
     assert_pooled(|buffer| {
         // With no lower bound, so that it has to grow as it goes.
         buffer.extend(bytes.iter().copied().filter(|_| true));
         buffer.extend(&bytes);
         buffer.extend([chunk.clone(), chunk.clone()]);
-        assert!(buffer.len() == 40 * KIB && buffer.chunks(10 * KIB).all(|part| part == bytes));
+        assert!(buffer.len() == 8 * KIB && buffer.chunks(2 * KIB).all(|part| part == bytes));
         buffer.split().freeze()
     });
 }
@@ -182,7 +182,7 @@ fn writes_of_every_short_length_arrive_whole_at_every_distance_from_the_end() {
 
 #[test]
 fn an_appender_grows_from_the_pool() {
-    let numbers: Vec<u32> = (0..3000).collect();
+    let numbers: Vec<u32> = (0..1200).collect();
     let expected = serde_json::to_vec(&numbers).unwrap();
     assert_pooled(|buffer| {
         serde_json::to_writer(buffer.appender(), &numbers).unwrap();

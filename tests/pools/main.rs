@@ -10,6 +10,7 @@ mod contract;
 mod freezing;
 mod habits;
 mod hooks;
+mod reuse;
 mod settings;
 mod slices;
 mod tiers;

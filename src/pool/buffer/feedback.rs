@@ -7,6 +7,9 @@ use crate::store::Usage;
 /// Returns between two samples of buffers whose size was asked for. These only drive decay.
 const REQUESTED_INTERVAL: u32 = 256;
 
+/// Buffers that grew past the start are kept, in case it follows, until they hold this much.
+const MOST_UNWANTED: usize = 1 << 20;
+
 /// Learns from a buffer that did not grow, if its turn has come.
 pub(super) fn sample(entry: &BufferEntry, used: usize) {
     let (store, policy): (&BufferStore, &BufferPolicy) = (entry.store(), entry.policy());
@@ -26,8 +29,8 @@ pub(super) fn sample(entry: &BufferEntry, used: usize) {
 }
 
 /// Learns from a buffer that grew to `capacity` where the pool could not step in, and that can be
-/// kept only if it `is_measured`. Gives the class of a new buffer to keep in its place, if `get`
-/// has a use for one and this one will not do.
+/// kept only if it `is_measured`. Gives the class of a new buffer to keep in its place, if this
+/// one is of no use to `get`.
 #[cold]
 pub(super) fn note_growth(
     entry: &BufferEntry,
@@ -48,14 +51,16 @@ pub(super) fn note_growth(
         policy.classes().serving(needed).filter(|_| needed <= policy.max_capacity())?;
     let will_do: bool = is_measured && capacity <= policy.classes().size(class);
     let need: usize = if will_do { policy.classes().holding(capacity) } else { class };
-    let others: u64 = store.kept_since_asked(entry.class());
-    let is_wanted: bool = policy.demand().outgrown(store, need, others);
+    if !policy.demand().outgrown(store, need, used < capacity) {
+        let unwanted = || store.idle(store.start() + 1..store.classes().end).bytes();
+        return (is_measured && unwanted() >= MOST_UNWANTED).then(|| policy.demand().floor(store));
+    }
     let has_room = || {
         let with_it: Usage =
             store.idle(store.classes()) + Usage::new(1, policy.classes().size(class));
         with_it.fits_in(store.limit()) && !store.is_closed()
     };
-    (is_wanted && !will_do && has_room()).then_some(class)
+    (!will_do && has_room()).then_some(class)
 }
 
 fn teach_adaptive(store: &BufferStore, used: usize, returns: u32) {

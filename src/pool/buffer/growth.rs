@@ -2,7 +2,8 @@
 
 use std::mem;
 
-use super::demand::SMALL;
+use super::classes::Classes;
+use super::demand::{self, SMALL};
 use super::policy::{BufferEntry, BufferPolicy};
 use super::supply;
 use crate::store::{Event, Recycle, Return, Usage};
@@ -27,14 +28,17 @@ pub(super) fn reserve(entry: &mut BufferEntry, additional: usize) {
     } else if entry.policy().wipes() {
         relocate(entry, wanted);
     } else {
+        // An adaptive pool's outlier climbs from a small size every time, so it takes long steps.
+        let most: usize = entry.policy().classes().max();
+        let step: usize = len.saturating_mul(3).min(most.saturating_sub(len));
         // The allocator can often do this in place.
-        entry.borrow().reserve(additional);
+        entry.borrow().reserve(if limit < most { additional.max(step) } else { additional });
     }
 }
 
 /// Copies the contents to a buffer of at least `size` bytes, and leaves the old one to the pool.
 pub(super) fn relocate(entry: &mut BufferEntry, size: usize) {
-    let mut next: BufferEntry = supply::find_for_move(entry.store(), size);
+    let mut next: BufferEntry = supply::find_for_move(entry, size);
     next.set_requested(entry.is_requested());
     next.in_place().clear();
     next.in_place().extend_from_slice(entry.bytes());
@@ -47,9 +51,11 @@ pub(super) fn relocate(entry: &mut BufferEntry, size: usize) {
 }
 
 /// Whether the buffer is large, and a class at most a quarter of its size would hold the contents.
+/// A crowded pool could not keep both, so it moves only out of a buffer that it cannot afford.
 pub(super) fn is_worth_shrinking(entry: &BufferEntry) -> bool {
     let (len, capacity): (usize, usize) = (entry.bytes().len(), entry.bytes().capacity());
-    let classes: &super::classes::Classes = entry.policy().classes();
+    let classes: &Classes = entry.policy().classes();
     capacity > SMALL
         && classes.serving(len).is_some_and(|class| classes.size(class) <= capacity / 4)
+        && !(entry.store().is_crowded() && capacity <= demand::affordable(entry.store()))
 }

@@ -152,6 +152,10 @@ impl Policy for BufferPolicy {
         size > self.limit_for(storage)
     }
 
+    fn shared_part(rest: &Storage, size: usize) -> usize {
+        size.saturating_sub(rest.bytes().capacity())
+    }
+
     fn is_speculative(&self, class: usize) -> bool {
         !self.is_pinned(class)
     }
@@ -168,7 +172,7 @@ impl Policy for BufferPolicy {
         if rest.is_requested() {
             policy.connections.let_go(size);
         }
-        let used: usize = size.saturating_sub(rest.bytes().capacity());
+        let used: usize = Self::shared_part(rest, size);
         if is_sparse(used, size) {
             policy.copies_due.store(size / WASTE_PER_COPY, Relaxed);
             if !rest.is_requested() {

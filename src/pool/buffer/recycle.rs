@@ -99,9 +99,7 @@ pub(crate) fn adopt(store: &BufferStore, bytes: bytes::BytesMut, is_requested: b
     if let Some(size) = measured {
         match policy.class_for(&entry, size) {
             Ok(class) if is_requested => policy.pin(class),
-            Ok(class) if class > start => {
-                policy.demand().outgrown(store, class, store.kept_since_asked(start));
-            }
+            Ok(class) if class > start => _ = policy.demand().outgrown(store, class, false),
             Ok(_) | Err(_) => {}
         }
         entry.reclassify(start, size);

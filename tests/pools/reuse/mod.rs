@@ -1,0 +1,6 @@
+//! A warm pool reuses its buffers however they are written, and holds memory in proportion.
+
+mod advice;
+mod cases;
+mod load;
+mod matrix;
