@@ -12,7 +12,7 @@ use super::parked::Park;
 use super::shard::{Locked, Shard};
 use super::stack::Stack;
 use super::usage::Usage;
-use crate::sync::unmodelled::{self, AtomicU64};
+use crate::sync::unmodelled::{self, AtomicPtr, AtomicU64};
 use crate::sync::{
     AtomicBool, AtomicUsize, Denied, Entered, MODEL, OnceBox, Ordering, ShardLock, ThreadTable,
     spin_loop, thread_index, yield_now,
@@ -68,9 +68,32 @@ pub(super) struct Options {
     pub(super) limit: Usage,
 }
 
+/// A shard, and its place. That is on a cache line of its own, which nobody writes.
+#[repr(C)]
+pub(super) struct Member<T> {
+    thread: usize,
+    class: AtomicPtr<Class<T>>,
+    shard: Shard<T>,
+}
+
+impl<T: Park> Member<T> {
+    #[inline(always)]
+    pub(super) fn class(&self) -> &Class<T> {
+        // SAFETY: the class owns this, and has not moved since, as it is in its store's box.
+        unsafe { &*self.class.load(Ordering::Relaxed) }
+    }
+
+    /// As [`Class::enter_own`], if this is the thread's own shard.
+    #[inline(always)]
+    pub(super) fn enter_if_own(&self) -> Option<Locked<'_, T>> {
+        // SAFETY: as in `Class::enter_own`.
+        (self.thread == thread_index::peek()).then(|| unsafe { self.shard.enter_quickly() })?
+    }
+}
+
 #[repr(C)]
 pub(crate) struct Class<T> {
-    shards: ThreadTable<Shard<T>>,
+    shards: ThreadTable<Member<T>>,
     /// Its place in the store.
     index: usize,
     /// What a standard node occupies.
@@ -130,24 +153,31 @@ impl<T: Park> Class<T> {
 
     /// Enters this thread's own shard, if it has one and the fastest way in is open.
     #[inline(always)]
-    pub(super) fn enter_own(&self) -> Option<Locked<'_, T>> {
+    pub(super) fn enter_own(&self) -> Option<(&Member<T>, Locked<'_, T>)> {
+        let own: &Member<T> = self.shards.get(thread_index::peek())?;
         // SAFETY: an index within the table is this thread's alone, and the index bitmap orders one
         // holder after another. Nothing that runs inside a shard gets or returns an entry.
-        unsafe { self.shards.get(thread_index::peek())?.enter_quickly() }
+        Some((own, unsafe { own.shard.enter_quickly() }?))
     }
 
     /// As [`Self::enter_own`], by any way in.
     #[inline(always)]
     pub(super) fn enter_own_slowly(&self) -> Option<Locked<'_, T>> {
         // SAFETY: as in `enter_own`.
-        unsafe { self.shards.get(thread_index::peek())?.enter(true) }.ok()
+        unsafe { self.shard(thread_index::peek())?.enter(true) }.ok()
     }
 
     /// The shard where this thread starts, which it may share with others. It is made on first use.
     #[inline]
     pub(super) fn home(&self) -> Option<&Shard<T>> {
         let index: usize = self.home_index();
-        self.shards.get(index).or_else(|| self.add_shard(index))
+        self.shard(index).or_else(|| self.add_shard(index))
+    }
+
+    /// The home shard, if it has been made.
+    #[inline]
+    pub(super) fn home_member(&self) -> Option<&Member<T>> {
+        self.shards.get(self.home_index())
     }
 
     pub(super) fn home_if_made(&self) -> Option<&Shard<T>> {
@@ -163,9 +193,11 @@ impl<T: Park> Class<T> {
     /// Takes any entry from this thread's own shard, which is all that a thread that freezes its
     /// buffers nearly ever needs.
     #[inline(always)]
-    pub(super) fn take_own(&self) -> Option<Box<Node<T>>> {
-        let mut own: Locked<'_, T> = self.enter_own_slowly()?;
-        self.hand_out(&mut own, Search::Get)
+    pub(super) fn take_own(&self) -> Option<(Box<Node<T>>, &Member<T>)> {
+        let member: &Member<T> = self.shards.get(thread_index::peek())?;
+        // SAFETY: as in `enter_own`.
+        let mut own: Locked<'_, T> = unsafe { member.shard.enter(true) }.ok()?;
+        Some((self.hand_out(&mut own, Search::Get)?, member))
     }
 
     /// Takes an entry from the home shard, else the depot, else another shard.
@@ -201,7 +233,7 @@ impl<T: Park> Class<T> {
 
     #[inline]
     pub(super) fn record(&self, event: Event) {
-        match self.shards.get(thread_index::peek()) {
+        match self.shard(thread_index::peek()) {
             Some(own) => own.counters().record_own(event),
             None => self.counters.record(event),
         }
@@ -384,14 +416,17 @@ impl<T: Park> Class<T> {
     fn add_shard(&self, index: usize) -> Option<&Shard<T>> {
         // Made first, since the allocator must not be called under a lock.
         let Options { is_sampled, may_bias, .. } = self.options;
-        let mut shard: Option<Box<Shard<T>>> =
-            Some(Box::new(Shard::new(self.unit, self.magazine_size(), is_sampled, may_bias)));
+        let mut member: Option<Box<Member<T>>> = Some(Box::new(Member {
+            thread: index,
+            class: AtomicPtr::new(ptr::from_ref(self).cast_mut()),
+            shard: Shard::new(self.unit, self.magazine_size(), is_sampled, may_bias),
+        }));
         let roster: Entered<'_, ()> = retry(|| self.roster.enter_as_visitor().ok())?;
-        self.shards.fill_from(index, &mut shard);
+        self.shards.fill_from(index, &mut member);
         self.reach.store(self.reach().max(index + 1), Ordering::Relaxed);
         drop(roster);
         self.add_depot_if_due();
-        self.shards.get(index)
+        self.shard(index)
     }
 
     fn magazine_size(&self) -> usize {
@@ -419,13 +454,13 @@ impl<T: Park> Class<T> {
     ) -> Option<R> {
         let _roster = persist(if_in_use, || self.roster.enter_as_visitor())?;
         let mut all: [Option<Locked<'a, T>>; MOST_SHARDS] =
-            array::from_fn(|index| self.enter_or(self.shards.get(index)?, if_in_use));
+            array::from_fn(|index| self.enter_or(self.shard(index)?, if_in_use));
         Some(work(&mut all[..self.reach()]))
     }
 
     #[inline]
     fn enter<'a>(&self, shard: &'a Shard<T>) -> Result<Locked<'a, T>, Denied> {
-        let own: Option<&Shard<T>> = self.shards.get(thread_index::peek());
+        let own: Option<&Shard<T>> = self.shard(thread_index::peek());
         // SAFETY: as in `enter_own`.
         unsafe { shard.enter(own.is_some_and(|own| ptr::eq(own, shard))) }
     }
@@ -436,7 +471,7 @@ impl<T: Park> Class<T> {
 
     #[cold]
     fn enter_any(&self) -> Option<Locked<'_, T>> {
-        let home: Option<&Shard<T>> = self.shards.get(self.home_index());
+        let home: Option<&Shard<T>> = self.shard(self.home_index());
         retry(|| self.enter(home?).ok()).or_else(|| self.enter_each(|_| true).next())
     }
 
@@ -445,16 +480,21 @@ impl<T: Park> Class<T> {
     fn enter_each(&self, worth: fn(&Shard<T>) -> bool) -> impl Iterator<Item = Locked<'_, T>> {
         let reach: usize = self.used_reach();
         let first: usize = reach.min(self.home_index() + 1);
-        let shards = (first..reach).chain(0..first).filter_map(|index| self.shards.get(index));
+        let shards = (first..reach).chain(0..first).filter_map(|index| self.shard(index));
         shards.filter(move |shard| worth(shard)).filter_map(|shard| self.enter(shard).ok())
     }
 
+    #[inline(always)]
+    fn shard(&self, index: usize) -> Option<&Shard<T>> {
+        self.shards.get(index).map(|member| &member.shard)
+    }
+
     fn shards(&self) -> impl Iterator<Item = &Shard<T>> {
-        (0..self.reach()).filter_map(|index| self.shards.get(index))
+        (0..self.reach()).filter_map(|index| self.shard(index))
     }
 
     fn used_shards(&self) -> impl Iterator<Item = &Shard<T>> {
-        (0..self.used_reach()).filter_map(|index| self.shards.get(index))
+        (0..self.used_reach()).filter_map(|index| self.shard(index))
     }
 
     #[inline]

@@ -17,7 +17,7 @@ pub(super) struct Depot<T> {
 impl<T> Depot<T> {
     pub(super) fn new(magazines: usize, capacity: usize) -> Self {
         let empty: GatedQueue<Magazine<T>> = GatedQueue::new(magazines as u16);
-        (0..magazines).for_each(|_| _ = empty.push_with(|| Magazine::new(capacity)));
+        (0..magazines).for_each(|_| _ = empty.push_with(|| Magazine::with_capacity(capacity)));
         Self { full: GatedQueue::new(magazines as u16), empty, magazines }
     }
 
@@ -44,7 +44,6 @@ impl<T> Depot<T> {
         spare.is_some()
             && self.full.push_with(|| {
                 self.full.beside_gates().fetch_add(loaded.len(), Ordering::Relaxed);
-                loaded.shut();
                 mem::replace(loaded, spare.take().expect("there is a spare"))
             })
     }
@@ -59,7 +58,6 @@ impl<T> Depot<T> {
             return false;
         };
         self.full.beside_gates().fetch_sub(full.len(), Ordering::Relaxed);
-        loaded.shut();
         *spare = Some(mem::replace(loaded, full));
         self.take_back(spare);
         true

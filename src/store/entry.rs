@@ -4,13 +4,14 @@
 //! free the store. Each function here therefore leaves its shard last of all, and never from inside
 //! a call that borrows the store, which would promise that the store outlives that call.
 
+use std::mem;
 use std::ops::{Deref, DerefMut};
-use std::{mem, ptr};
 
-use super::class::{Class, Search};
+use super::class::{Class, Member, Search};
 use super::counters::Event;
 use super::depot::Depot;
 use super::node::Node;
+use super::origin::Origin;
 use super::shard::Locked;
 use super::store::{Displaces, Policy, Slot, Store};
 use super::usage::Usage;
@@ -62,21 +63,19 @@ impl<P: Policy> Entry<P> {
 
     /// The fast path of a get: a standard entry from this thread's own shard.
     #[inline(always)]
-    pub(super) fn take_quickly(class: &Class<Slot<P>>) -> Option<Self> {
-        let mut own: Locked<'_, Slot<P>> = class.enter_own()?;
-        own.pop_quickly().inspect(|_| own.count_hit()).map(Self)
+    pub(super) fn take_quickly(class: &Class<Slot<P>>) -> Option<(Self, Origin<Slot<P>>)> {
+        let (member, mut own) = class.enter_own()?;
+        Some((Self(own.take_quickly()?), Origin::new(member)))
     }
 
     /// Any entry from this thread's own shard, a parked one included.
     #[cold]
     #[inline(never)]
-    pub(super) fn take_own(class: &Class<Slot<P>>) -> Option<Self> {
-        class.take_own().map(Self)
-    }
-
-    #[inline]
-    pub(super) fn is_standard(&self) -> bool {
-        self.0.is_standard()
+    pub(super) fn take_own(class: &Class<Slot<P>>) -> Option<(Self, Origin<Slot<P>>)> {
+        let (node, member) = class.take_own()?;
+        let origin: Origin<Slot<P>> =
+            if node.is_standard() { Origin::new(member) } else { Origin::NONE };
+        Some((Self(node), origin))
     }
 
     #[inline]
@@ -108,10 +107,12 @@ impl<P: Policy> Entry<P> {
         self.0.size()
     }
 
-    /// The entry's class, if it was standard when it was last described or handed out.
+    /// A shard of the entry's class, if it was standard when it was last described or handed out.
     #[inline]
-    pub(super) fn standard_class(&self) -> Option<&Class<Slot<P>>> {
-        self.0.is_standard().then(|| self.store().class(self.class()))
+    pub(super) fn origin(&self) -> Origin<Slot<P>> {
+        let class: Option<&Class<Slot<P>>> =
+            self.0.is_standard().then(|| self.store().class(self.class()));
+        class.and_then(Class::home_member).map_or(Origin::NONE, Origin::new)
     }
 
     /// Records the item's size, and the class that it now belongs to.
@@ -124,56 +125,50 @@ impl<P: Policy> Entry<P> {
         self.describe(class, size);
     }
 
-    /// Ends the return of an entry whose size is as it was when handed out, unless it has to be
-    /// inspected.
+    /// The fast path of a standard entry's return. It does not read the entry, which another core
+    /// may have cached.
+    ///
+    /// # Safety
+    ///
+    /// `member` must be in the entry's store.
     #[inline(always)]
-    pub(crate) fn keep_unchanged(self, by: Return, is_shared: bool) -> Result<(), Self> {
-        match self.standard_class().map(ptr::from_ref) {
-            // SAFETY: that is the entry's class.
-            Some(class) => unsafe { self.keep_standard(class, by, is_shared) },
-            None => Err(self),
-        }
+    pub(super) unsafe fn keep_quickly(
+        self,
+        member: *const Member<Slot<P>>,
+        is_shared: bool,
+    ) -> Result<(), Self> {
+        // SAFETY: the node keeps the store alive while it is ours, or in a shard that we are in.
+        let Some(mut own) = unsafe { &*member }.enter_if_own() else { return Err(self) };
+        own.keep_quickly(self.0, is_shared).map_err(Self)
     }
 
-    /// The fast path of a return. It does not read the entry, which another core may have cached.
+    /// The rest of a standard entry's return. It hands back one that is due to be sampled.
+    ///
+    /// # Safety
+    ///
+    /// As for [`Self::keep_quickly`].
+    #[inline(always)]
+    pub(super) unsafe fn keep_elsewhere(
+        mut self,
+        member: *const Member<Slot<P>>,
+        by: Return,
+        is_shared: bool,
+    ) -> Result<(), Self> {
+        // SAFETY: as in `keep_quickly`.
+        let class: &Class<Slot<P>> = unsafe { &*member }.class();
+        if let Some((_, mut own)) = class.enter_own() {
+            let Err(node) = own.keep_quickly(self.0, is_shared) else { return Ok(()) };
+            self = Self(node);
+        }
+        // SAFETY: the caller vouches for this.
+        unsafe { self.keep_slowly(class, by, is_shared) }
+    }
+
+    /// For a shard that is not biased, or whose magazine is shut or full.
     ///
     /// # Safety
     ///
     /// `class` must be in the entry's store.
-    #[inline(always)]
-    pub(super) unsafe fn keep_quickly(
-        self,
-        class: *const Class<Slot<P>>,
-        is_shared: bool,
-    ) -> Result<(), Self> {
-        // SAFETY: the node keeps the store alive while it is ours, or in a shard that we are in.
-        let class: &Class<Slot<P>> = unsafe { &*class };
-        let Some(mut own) = class.enter_own() else { return Err(self) };
-        own.keep_quickly(self.0, is_shared).map_err(Self)
-    }
-
-    /// The return of a standard entry. It hands back one that is due to be sampled.
-    ///
-    /// # Safety
-    ///
-    /// As for [`Self::keep_quickly`].
-    #[inline(always)]
-    pub(super) unsafe fn keep_standard(
-        self,
-        class: *const Class<Slot<P>>,
-        by: Return,
-        is_shared: bool,
-    ) -> Result<(), Self> {
-        // SAFETY: the caller vouches for both.
-        unsafe {
-            let Err(entry) = self.keep_quickly(class, is_shared) else { return Ok(()) };
-            entry.keep_slowly(class, by, is_shared)
-        }
-    }
-
-    /// # Safety
-    ///
-    /// As for [`Self::keep_quickly`].
     #[cold]
     #[inline(never)]
     unsafe fn keep_slowly(
@@ -235,7 +230,7 @@ impl<P: Policy> Entry<P> {
                 }
                 if is_shared {
                     shard.park(self.0, usage);
-                } else if self.is_standard() {
+                } else if self.0.is_standard() {
                     shard.put_standard(self.0, depot);
                 } else {
                     shard.put_odd(self.0);

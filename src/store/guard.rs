@@ -2,10 +2,10 @@
 
 use std::mem::ManuallyDrop;
 use std::ops::Deref;
-use std::ptr::NonNull;
 
-use super::class::Class;
+use super::class::{Class, Member};
 use super::entry::{Entry, Return};
+use super::origin::Origin;
 use super::store::{Policy, Slot};
 
 /// What a kind of pool does on a get and a return.
@@ -26,22 +26,21 @@ pub(crate) trait Recycle: Policy {
     fn recycle(entry: Entry<Self>, by: Return) {
         entry.keep(by, false);
     }
+
+    /// Comes before [`Self::recycle`] if the guard was changed. It may find that the item is as it
+    /// was, and so call [`Guard::keep_as_it_was`].
+    #[inline]
+    fn recheck(guard: Guard<Self>, by: Return) {
+        Self::recycle(guard.into_entry(), by);
+    }
 }
 
 /// An entry that goes back to its store when dropped. It is two words, which calls pass in
 /// registers.
 pub(crate) struct Guard<P: Recycle> {
     entry: ManuallyDrop<Entry<P>>,
-    /// The entry's class, for as long as the entry is standard and unchanged.
-    class: Option<ClassPtr<P>>,
+    origin: Origin<Slot<P>>,
 }
-
-struct ClassPtr<P: Policy>(NonNull<Class<Slot<P>>>);
-
-// SAFETY: it is kept only beside an `Arc` of the class's store, which gives the same access.
-unsafe impl<P: Policy> Send for ClassPtr<P> {}
-// SAFETY: as above.
-unsafe impl<P: Policy> Sync for ClassPtr<P> {}
 
 impl<P: Recycle> Guard<P> {
     /// A standard entry of `class` from this thread's shard, or else whatever `search` finds.
@@ -51,10 +50,9 @@ impl<P: Recycle> Guard<P> {
         search: impl FnOnce() -> Result<Entry<P>, E>,
     ) -> Result<Self, E> {
         let mut guard: Self = match Entry::take_quickly(class) {
-            Some(entry) => Self::of_class(entry, Some(class)),
+            Some((entry, origin)) => Self::from_parts(entry, origin),
             None => match Entry::take_own(class) {
-                Some(entry) if entry.is_standard() => Self::of_class(entry, Some(class)),
-                Some(entry) => Self::of_class(entry, None),
+                Some((entry, origin)) => Self::from_parts(entry, origin),
                 None => out_of_line(move || search().map(Self::new))?,
             },
         };
@@ -71,25 +69,32 @@ impl<P: Recycle> Guard<P> {
 
     #[inline]
     pub(crate) fn new(entry: Entry<P>) -> Self {
-        let class: Option<ClassPtr<P>> = entry.standard_class().map(|class| ClassPtr(class.into()));
-        Self { entry: ManuallyDrop::new(entry), class }
+        let origin: Origin<Slot<P>> = entry.origin();
+        Self::from_parts(entry, origin)
     }
 
     #[inline(always)]
-    fn of_class(entry: Entry<P>, class: Option<&Class<Slot<P>>>) -> Self {
-        Self { entry: ManuallyDrop::new(entry), class: class.map(|class| ClassPtr(class.into())) }
+    fn from_parts(entry: Entry<P>, origin: Origin<Slot<P>>) -> Self {
+        Self { entry: ManuallyDrop::new(entry), origin }
     }
 
     /// If so, the entry is standard and has not been changed.
     #[inline]
     pub(crate) fn is_unchanged(&self) -> bool {
-        self.class.is_some()
+        self.origin.if_unchanged().is_some()
     }
 
-    /// For any change to the entry, which then goes to [`Recycle::recycle`].
+    /// For any change to the item, which then goes to [`Recycle::recheck`].
+    #[inline]
+    pub(crate) fn change_item(&mut self) -> &mut P::Item {
+        self.origin = self.origin.changed();
+        &mut self.entry
+    }
+
+    /// As [`Self::change_item`], but the entry may be described anew, or replaced.
     #[inline]
     pub(crate) fn change(&mut self) -> &mut Entry<P> {
-        self.class = None;
+        self.origin = Origin::NONE;
         &mut self.entry
     }
 
@@ -142,11 +147,24 @@ impl<P: Recycle> Guard<P> {
     /// Parks an unchanged entry that has readers, if the fast path is open.
     #[inline(always)]
     pub(crate) fn park_quickly(self) -> Result<(), Entry<P>> {
-        let class: Option<NonNull<Class<Slot<P>>>> = self.class.as_ref().map(|class| class.0);
+        let Some(member) = self.origin.if_unchanged() else { return Err(self.into_entry()) };
+        // SAFETY: the origin is in the entry's store, or `change` would have cleared it.
+        unsafe { self.into_entry().keep_quickly(member, true) }
+    }
+
+    /// Keeps an entry whose item was changed, but has the size that it is described with. It hands
+    /// back one that is not standard, or is due to be sampled.
+    #[inline(always)]
+    pub(crate) fn keep_as_it_was(self, by: Return, is_shared: bool) -> Result<(), Entry<P>> {
+        let member: Option<*const Member<Slot<P>>> =
+            self.origin.member().or_else(|| self.entry.origin().member());
         let entry: Entry<P> = self.into_entry();
-        let Some(class) = class else { return Err(entry) };
-        // SAFETY: the class is of the entry's store, or `change` would have cleared it.
-        unsafe { entry.keep_quickly(class.as_ptr(), true) }
+        let Some(member) = member else { return Err(entry) };
+        // SAFETY: as in `park_quickly`.
+        unsafe {
+            let Err(entry) = entry.keep_quickly(member, is_shared) else { return Ok(()) };
+            entry.keep_elsewhere(member, by, is_shared)
+        }
     }
 
     /// # Safety
@@ -157,14 +175,32 @@ impl<P: Recycle> Guard<P> {
         // SAFETY: the caller vouches for this.
         let entry: Entry<P> = unsafe { ManuallyDrop::take(&mut self.entry) };
         let Some(entry) = P::reset(entry) else { return };
-        let kept: Result<(), Entry<P>> = match &self.class {
-            // SAFETY: the class is of the entry's store, or `change` would have cleared it.
-            Some(class) => unsafe { entry.keep_standard(class.0.as_ptr(), by, is_shared) },
-            None => Err(entry),
+        let Some(member) = self.origin.if_unchanged() else {
+            return P::recheck(Self::from_parts(entry, self.origin), by);
         };
-        if let Err(entry) = kept {
-            P::recycle(entry, by);
+        // SAFETY: as in `park_quickly`, and `reset` gives back the same entry.
+        unsafe {
+            if let Err(entry) = entry.keep_quickly(member, is_shared) {
+                give_back_slowly(entry, member, by, is_shared);
+            }
         }
+    }
+}
+
+/// # Safety
+///
+/// `member` must be in the entry's store.
+#[cold]
+#[inline(never)]
+unsafe fn give_back_slowly<P: Recycle>(
+    entry: Entry<P>,
+    member: *const Member<Slot<P>>,
+    by: Return,
+    is_shared: bool,
+) {
+    // SAFETY: the caller vouches for this.
+    if let Err(entry) = unsafe { entry.keep_elsewhere(member, by, is_shared) } {
+        P::recycle(entry, by);
     }
 }
 

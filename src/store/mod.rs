@@ -19,17 +19,17 @@ mod counters;
 mod eviction;
 mod node;
 
+mod magazine;
 mod stack;
 
-mod magazine;
-mod parked;
-
 mod depot;
+mod parked;
 
 mod shard;
 
 mod class;
 
+mod origin;
 #[allow(clippy::module_inception)]
 mod store;
 

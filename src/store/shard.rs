@@ -8,7 +8,7 @@ use std::mem;
 use super::budget::Budget;
 use super::counters::{Counters, Totals};
 use super::depot::Depot;
-use super::magazine::Magazine;
+use super::magazine::{Loaded, Magazine, Slots};
 use super::node::Node;
 use super::parked::{Park, Parked};
 use super::stack::Stack;
@@ -30,7 +30,8 @@ pub(super) struct Shard<T> {
     /// The magazine's length.
     loaded: AtomicUsize,
     hits: AtomicU64,
-    kept: AtomicU64,
+    /// What makes [`Self::kept`] come out right. It wraps.
+    kept_offset: AtomicU64,
     /// The value of `kept` from which the next return is a sample.
     next_sample: AtomicU64,
     /// What a standard entry occupies.
@@ -48,7 +49,7 @@ pub(super) struct Shard<T> {
 
 #[repr(C)]
 struct Lists<T> {
-    magazine: Magazine<T>,
+    slots: Slots<T>,
     /// Entries that are older than the magazine's, or not standard.
     stack: Stack<T>,
     parked: Parked<T>,
@@ -59,7 +60,7 @@ struct Lists<T> {
 impl<T: Park> Shard<T> {
     pub(super) fn new(unit: Usage, magazine: usize, is_sampled: bool, may_bias: bool) -> Self {
         let lists = Lists {
-            magazine: Magazine::new(magazine),
+            slots: Slots::new(magazine),
             stack: Stack::default(),
             parked: Parked::default(),
             spare: None,
@@ -67,7 +68,7 @@ impl<T: Park> Shard<T> {
         Self {
             loaded: AtomicUsize::new(0),
             hits: AtomicU64::new(0),
-            kept: AtomicU64::new(0),
+            kept_offset: AtomicU64::new(0),
             next_sample: AtomicU64::new(if is_sampled { 0 } else { u64::MAX }),
             unit,
             stacked: AtomicUsage::default(),
@@ -137,14 +138,13 @@ impl<T: Park> Shard<T> {
 
     pub(super) fn add_to(&self, totals: &mut Totals) {
         totals.hits += self.hits.load(Ordering::Relaxed);
-        totals.kept += self.kept.load(Ordering::Relaxed);
+        totals.kept += self.kept();
         totals.parked += self.parked.get().count();
         self.counters.add_to(totals);
     }
 
     pub(super) fn kept_since_asked(&self) -> u64 {
-        let kept: u64 = self.kept.load(Ordering::Relaxed);
-        let before: u64 = self.kept_when_asked.load(Ordering::Relaxed);
+        let (kept, before): (u64, u64) = (self.kept(), self.kept_when_asked.load(Ordering::Relaxed));
         self.kept_when_asked.store(kept, Ordering::Relaxed);
         kept.saturating_sub(before)
     }
@@ -153,7 +153,7 @@ impl<T: Park> Shard<T> {
     /// of `kept` for the two.
     #[inline]
     pub(super) fn take_sample(&self, interval: u32) -> Option<(u64, u64)> {
-        let kept: u64 = self.kept.load(Ordering::Relaxed);
+        let kept: u64 = self.kept();
         if kept < self.next_sample.load(Ordering::Relaxed) {
             return None;
         }
@@ -162,6 +162,26 @@ impl<T: Park> Shard<T> {
         let next: u64 = kept + 1 + ((random * u64::from(2 * interval - 1)) >> 32);
         self.next_sample.store(next, Ordering::Relaxed);
         Some((kept, next))
+    }
+
+    /// The returns that have been kept. The fast path does not count them: each entry that it
+    /// pushed is still in the magazine, or has been a hit. From outside, it can be briefly off.
+    #[inline]
+    fn kept(&self) -> u64 {
+        let kept: u64 = self.kept_with(self.loaded.load(Ordering::Relaxed));
+        (kept as i64).max(0) as u64
+    }
+
+    #[inline(always)]
+    fn kept_with(&self, loaded: usize) -> u64 {
+        let (hits, offset): (u64, u64) =
+            (self.hits.load(Ordering::Relaxed), self.kept_offset.load(Ordering::Relaxed));
+        hits.wrapping_add(offset).wrapping_add(loaded as u64)
+    }
+
+    #[inline(always)]
+    fn is_sample_due(&self, loaded: usize) -> bool {
+        self.kept_with(loaded) >= self.next_sample.load(Ordering::Relaxed)
     }
 
     #[inline]
@@ -177,40 +197,35 @@ pub(super) struct Locked<'a, T> {
 }
 
 impl<T: Park> Locked<'_, T> {
-    /// The fast path of a get. It gives only standard entries, whose lease stays here.
+    /// The fast path of a get, which counts a hit. It gives only standard entries.
     #[inline(always)]
-    pub(super) fn pop_quickly(&mut self) -> Option<Box<Node<T>>> {
-        let magazine: &mut Magazine<T> = &mut self.lists.value().magazine;
-        let node: Box<Node<T>> = magazine.pop()?;
-        self.shard.loaded.store(magazine.len(), Ordering::Relaxed);
-        Some(node)
+    pub(super) fn take_quickly(&mut self) -> Option<Box<Node<T>>> {
+        self.magazine().pop().inspect(|_| unmodelled::count(&self.shard.hits))
     }
 
-    /// The fast path of a return, for a standard entry that need not be sampled.
+    /// The fast path of a return, for a standard entry that need not be sampled. It is counted.
     #[inline(always)]
     pub(super) fn keep_quickly(
         &mut self,
         node: Box<Node<T>>,
         is_shared: bool,
     ) -> Result<(), Box<Node<T>>> {
-        let kept: u64 = self.shard.kept.load(Ordering::Relaxed);
-        if kept >= self.shard.next_sample.load(Ordering::Relaxed) {
-            return Err(node);
-        } else if !is_shared {
-            self.push_quickly(node)?;
-        } else if self.covers(self.shard.unit) {
-            self.park(node, self.shard.unit);
-        } else {
+        let shard: &Shard<T> = self.shard;
+        if !is_shared {
+            return self.magazine().push_if(node, |loaded| !shard.is_sample_due(loaded));
+        }
+        if self.is_sample_due() || !self.covers(shard.unit) {
             return Err(node);
         }
-        self.shard.kept.store(kept + 1, Ordering::Relaxed);
+        self.count_kept();
+        self.park(node, shard.unit);
         Ok(())
     }
 
     /// Hands out any entry that is ready, or that `polls` find to be so. Its lease stays here.
     #[inline(always)]
     pub(super) fn pop(&mut self, polls: usize) -> Option<Box<Node<T>>> {
-        if let Some(node) = self.pop_quickly() {
+        if let Some(node) = self.pop_loaded() {
             return Some(node);
         }
         if self.shard.has_parked() {
@@ -233,14 +248,14 @@ impl<T: Park> Locked<'_, T> {
     /// Keeps a standard entry, without reading it. The lease must cover it.
     #[inline]
     pub(super) fn put_standard(&mut self, node: Box<Node<T>>, depot: Option<&Depot<T>>) {
-        let Err(node) = self.push_quickly(node) else { return };
+        let Err(node) = self.push_loaded(node) else { return };
         // A full magazine goes before the node is added, since the node keeps the store alive.
-        if self.lists.value().magazine.is_full() {
+        if self.magazine().is_full() {
             self.unload(depot);
         }
         let spare: usize = self.spare_lease().count_of(self.shard.unit);
-        self.lists.value().magazine.allow(spare);
-        self.push_quickly(node).unwrap_or_else(|node| self.put_odd(node));
+        self.magazine().allow(spare);
+        self.push_loaded(node).unwrap_or_else(|node| self.put_odd(node));
     }
 
     /// Keeps any entry that has no readers. The lease must cover it.
@@ -257,7 +272,7 @@ impl<T: Park> Locked<'_, T> {
     pub(super) fn park(&mut self, mut node: Box<Node<T>>, usage: Usage) {
         self.shard.parked.set(self.shard.parked.get() + usage);
         node.mark_used();
-        self.lists.value().magazine.shut();
+        self.magazine().shut();
         self.lists.value().parked.push(node);
     }
 
@@ -286,28 +301,20 @@ impl<T: Park> Locked<'_, T> {
         }
         let stacked: Usage = victim.shard.stacked.get();
         let stolen: Usage = stacked + victim.shard.in_magazine();
-        let (ours, theirs): (&mut Lists<T>, &mut Lists<T>) =
-            (self.lists.value(), victim.lists.value());
-        mem::swap(&mut ours.magazine, &mut theirs.magazine);
-        mem::swap(&mut ours.stack, &mut theirs.stack);
+        self.with_magazine(|ours, _| victim.with_magazine(|theirs, _| mem::swap(ours, theirs)));
+        mem::swap(&mut self.lists.value().stack, &mut victim.lists.value().stack);
         victim.shard.stacked.set(Usage::ZERO);
-        victim.magazine_changed();
         victim.cut_lease(stolen);
         self.add_lease(stolen);
         self.shard.stacked.set(stacked);
-        self.magazine_changed();
         true
     }
 
     /// Takes in a full magazine with its lease, and says whether the depot had one.
     pub(super) fn refill_from(&mut self, depot: &Depot<T>) -> bool {
         self.empty_magazine();
-        let lists: &mut Lists<T> = self.lists.value();
-        let is_refilled: bool = depot.swap_for_full(&mut lists.magazine, &mut lists.spare);
-        if is_refilled {
-            self.magazine_changed();
-            self.add_lease(self.shard.in_magazine());
-        }
+        let is_refilled: bool = self.with_magazine(|own, spare| depot.swap_for_full(own, spare));
+        self.add_lease(self.shard.in_magazine());
         is_refilled
     }
 
@@ -329,7 +336,7 @@ impl<T: Park> Locked<'_, T> {
 
     /// Removes one entry that is ready, and releases its lease.
     pub(super) fn evict_ready(&mut self, budget: &Budget) -> Option<Box<Node<T>>> {
-        let node: Option<Box<Node<T>>> = self.pop_stacked().or_else(|| self.pop_quickly());
+        let node: Option<Box<Node<T>>> = self.pop_stacked().or_else(|| self.pop_loaded());
         node.inspect(|node| self.release(node.usage(), budget))
     }
 
@@ -362,26 +369,54 @@ impl<T: Park> Locked<'_, T> {
 
     #[inline]
     pub(super) fn is_sample_due(&self) -> bool {
-        self.shard.kept.load(Ordering::Relaxed) >= self.shard.next_sample.load(Ordering::Relaxed)
+        self.shard.is_sample_due(self.shard.loaded.load(Ordering::Relaxed))
     }
 
     #[inline(always)]
     pub(super) fn count_hit(&mut self) {
         unmodelled::count(&self.shard.hits);
+        self.offset_kept(-1);
     }
 
     #[inline(always)]
     pub(super) fn count_kept(&mut self) {
-        unmodelled::count(&self.shard.kept);
+        self.offset_kept(1);
     }
 
     #[inline(always)]
-    fn push_quickly(&mut self, node: Box<Node<T>>) -> Result<(), Box<Node<T>>> {
-        let magazine: &mut Magazine<T> = &mut self.lists.value().magazine;
-        let len: usize = magazine.len();
-        magazine.push(node)?;
-        self.shard.loaded.store(len + 1, Ordering::Relaxed);
-        Ok(())
+    fn offset_kept(&mut self, by: i64) {
+        let offset: u64 = self.shard.kept_offset.load(Ordering::Relaxed);
+        self.shard.kept_offset.store(offset.wrapping_add_signed(by), Ordering::Relaxed);
+    }
+
+    #[inline(always)]
+    fn magazine(&mut self) -> Loaded<'_, T> {
+        // SAFETY: nothing but this pairs the two, or writes the length.
+        unsafe { Loaded::new(&mut self.lists.value().slots, &self.shard.loaded) }
+    }
+
+    /// Lends the magazine and the spare to `work`. What it moves is not counted.
+    fn with_magazine<R>(
+        &mut self,
+        work: impl FnOnce(&mut Magazine<T>, &mut Option<Magazine<T>>) -> R,
+    ) -> R {
+        let mut spare: Option<Magazine<T>> = self.lists.value().spare.take();
+        let before: usize = self.magazine().len();
+        let result: R = self.magazine().unloaded(|magazine| work(magazine, &mut spare));
+        let after: usize = self.magazine().len();
+        self.offset_kept(before as i64 - after as i64);
+        self.lists.value().spare = spare;
+        result
+    }
+
+    #[inline(always)]
+    fn push_loaded(&mut self, node: Box<Node<T>>) -> Result<(), Box<Node<T>>> {
+        self.magazine().push_if(node, |_| true).inspect(|()| self.offset_kept(-1))
+    }
+
+    #[inline(always)]
+    pub(super) fn pop_loaded(&mut self) -> Option<Box<Node<T>>> {
+        self.magazine().pop().inspect(|_| self.offset_kept(1))
     }
 
     #[inline(always)]
@@ -395,26 +430,28 @@ impl<T: Park> Locked<'_, T> {
     #[cold]
     fn unload(&mut self, depot: Option<&Depot<T>>) {
         let usage: Usage = self.shard.in_magazine();
-        let lists: &mut Lists<T> = self.lists.value();
-        if depot.is_some_and(|depot| depot.swap_for_empty(&mut lists.magazine, &mut lists.spare)) {
-            self.magazine_changed();
+        if depot
+            .is_some_and(|depot| self.with_magazine(|own, spare| depot.swap_for_empty(own, spare)))
+        {
             self.cut_lease(usage);
         } else {
             self.empty_magazine();
         }
     }
 
+    /// Moves the magazine's entries to the stack, in order, and shuts it.
     fn empty_magazine(&mut self) {
-        let lists: &mut Lists<T> = self.lists.value();
-        lists.magazine.empty_onto(&mut lists.stack);
-        self.shard.stacked.set(self.shard.stacked.get() + self.shard.in_magazine());
-        self.magazine_changed();
-    }
-
-    fn magazine_changed(&mut self) {
-        let magazine: &mut Magazine<T> = &mut self.lists.value().magazine;
-        magazine.shut();
-        self.shard.loaded.store(magazine.len(), Ordering::Relaxed);
+        let (usage, mut stack): (Usage, Stack<T>) =
+            (self.shard.in_magazine(), mem::take(&mut self.lists.value().stack));
+        self.with_magazine(|magazine, _| {
+            for mut node in magazine.drain(..) {
+                // Each sweep empties the magazine, so this was returned since the last.
+                node.mark_used();
+                stack.push(node);
+            }
+        });
+        self.lists.value().stack = stack;
+        self.shard.stacked.set(self.shard.stacked.get() + usage);
     }
 
     #[inline(always)]
@@ -428,7 +465,7 @@ impl<T: Park> Locked<'_, T> {
     }
 
     fn cut_lease(&mut self, usage: Usage) {
-        self.lists.value().magazine.shut();
+        self.magazine().shut();
         self.shard.lease.set(self.shard.lease.get() - usage);
     }
 

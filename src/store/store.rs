@@ -333,7 +333,7 @@ impl<P: Policy> Store<P> {
     #[inline]
     pub(super) fn empty_node(this: &Arc<Self>) -> Box<Node<Slot<P>>> {
         let spares: &Class<Slot<P>> = &this.spares;
-        (spares.enter_own_slowly().and_then(|mut own| own.pop_quickly()))
+        (spares.enter_own_slowly().and_then(|mut own| own.pop_loaded()))
             .or_else(|| spares.take(Search::Internal, &this.spare_budget))
             .unwrap_or_else(|| {
                 spares.prepare_for_entry();

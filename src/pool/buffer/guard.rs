@@ -101,7 +101,7 @@ impl Buffer {
     #[inline(never)]
     fn freeze_slowly(mut entry: BufferEntry, mut all: BytesMut) -> Bytes {
         *entry.share() = all.split_off(all.len());
-        park(entry);
+        park(Guard::new(entry));
         all.freeze()
     }
 
@@ -114,7 +114,7 @@ impl Buffer {
             return Bytes::from_owner(self);
         }
         let frozen: Bytes = self.split().freeze();
-        park(self.guard.into_entry());
+        park(self.guard);
         frozen
     }
 
@@ -198,7 +198,7 @@ impl Buffer {
     #[must_use = "use `reserve` if the room is needed either way"]
     pub fn try_reclaim(&mut self, additional: usize) -> bool {
         let size: usize = self.guard.size();
-        additional <= self.guard.spare() || self.guard.change().try_reclaim(additional, size)
+        additional <= self.guard.spare() || self.guard.change_item().try_reclaim(additional, size)
     }
 
     /// As [`BytesMut::resize`].
@@ -258,20 +258,24 @@ impl Buffer {
     #[inline]
     fn share(&mut self) -> &mut BytesMut {
         if self.guard.is_borrowed() {
-            self.guard.change_out_of_line(recycle::confirm);
+            let size: usize = self.guard.size();
+            self.guard.change_item().confirm(size);
+            if self.capacity() > size {
+                self.guard.change_out_of_line(recycle::note_outgrown);
+            }
         }
-        self.guard.change().share()
+        self.guard.change_item().share()
     }
 }
 
 /// Returns a buffer that has just been split.
 #[inline]
-fn park(mut entry: BufferEntry) {
-    let size: usize = entry.size();
-    let kept: Result<(), BufferEntry> = if entry.can_park(size) {
-        entry.keep_unchanged(Return::Ordinary, true)
+fn park(mut guard: Guard<BufferPolicy>) {
+    let size: usize = guard.size();
+    let kept: Result<(), BufferEntry> = if guard.change_item().can_park(size) {
+        guard.keep_as_it_was(Return::Ordinary, true)
     } else {
-        Err(entry)
+        Err(guard.into_entry())
     };
     kept.unwrap_or_else(|entry| BufferPolicy::recycle(entry, Return::Ordinary));
 }
@@ -288,6 +292,6 @@ impl Deref for Buffer {
 impl DerefMut for Buffer {
     #[inline]
     fn deref_mut(&mut self) -> &mut BytesMut {
-        self.guard.change().borrow()
+        self.guard.change_item().borrow()
     }
 }

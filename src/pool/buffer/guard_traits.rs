@@ -23,7 +23,7 @@ impl Buf for Buffer {
 
     #[inline]
     fn advance(&mut self, count: usize) {
-        self.guard.change().advance(count);
+        self.guard.change_item().advance(count);
     }
 
     fn copy_to_bytes(&mut self, len: usize) -> Bytes {

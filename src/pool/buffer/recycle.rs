@@ -3,7 +3,7 @@
 use super::feedback::{note_growth, sample};
 use super::policy::{BufferEntry, BufferPolicy, BufferStore};
 use super::storage::Storage;
-use crate::store::{Entry, Event, Policy, Recycle, Return};
+use crate::store::{Entry, Event, Guard, Policy, Recycle, Return};
 
 impl Recycle for BufferPolicy {
     #[inline(always)]
@@ -11,29 +11,33 @@ impl Recycle for BufferPolicy {
         storage.in_place().clear();
     }
 
+    /// Most borrowed buffers are found to be as they were.
+    #[inline(never)]
+    fn recheck(mut guard: Guard<Self>, by: Return) {
+        if guard.is_outgrown() {
+            return Self::recycle(guard.into_entry(), by);
+        }
+        let spare: usize = guard.spare();
+        let measured: Option<usize> = guard.change_item().reclaim();
+        if measured != Some(guard.size()) {
+            return inspect(guard.into_entry(), by, measured, spare);
+        }
+        if let Err(entry) = guard.keep_as_it_was(by, false) {
+            let size: usize = entry.size();
+            inspect(entry, by, Some(size), spare);
+        }
+    }
+
     /// Measures the buffer, learns from it, and keeps, parks or frees it.
     #[inline(never)]
     fn recycle(mut entry: BufferEntry, by: Return) {
         let spare: usize = entry.spare();
         if entry.is_outgrown() {
-            return replace_outgrown(entry, by, spare);
+            *entry = Storage::with_capacity(entry.size());
         }
         let measured: Option<usize> = entry.reclaim();
-        if measured != Some(entry.size()) || by == Return::Internal {
-            return inspect(entry, by, measured, spare);
-        }
-        if let Err(entry) = entry.keep_unchanged(by, false) {
-            let size: usize = entry.size();
-            inspect(entry, by, Some(size), spare);
-        }
+        inspect(entry, by, measured, spare);
     }
-}
-
-#[cold]
-fn replace_outgrown(mut entry: BufferEntry, by: Return, spare: usize) {
-    let size: usize = entry.size();
-    *entry = Storage::with_capacity(size);
-    inspect(entry, by, Some(size), spare);
 }
 
 /// The rest of a return. `spare` is the room that the user left, which tells what was used better
@@ -69,15 +73,13 @@ fn inspect(mut entry: BufferEntry, by: Return, measured: Option<usize>, spare: u
     entry.keep(by, measured.is_none());
 }
 
-/// Ends a borrow before the buffer is shared, after which it could not be measured.
-#[inline]
-pub(super) fn confirm(entry: &mut BufferEntry) {
-    let size: usize = entry.size();
-    entry.confirm(size);
-    let (used, capacity): (usize, usize) = (entry.bytes().len(), entry.bytes().capacity());
-    if capacity <= size || entry.is_outgrown() {
+/// For a buffer that has grown inside a borrow and is about to be shared, after which it could not
+/// be measured.
+pub(super) fn note_outgrown(entry: &mut BufferEntry) {
+    if entry.is_outgrown() {
         return;
     }
+    let (used, capacity): (usize, usize) = (entry.bytes().len(), entry.bytes().capacity());
     // Measuring it would take allocations, and give an odd size. It is let go with its views.
     match note_growth(entry, used, capacity, false).filter(|_| !entry.policy().wipes()) {
         Some(class) => {

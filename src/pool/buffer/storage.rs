@@ -105,7 +105,10 @@ impl Storage {
 
     #[inline]
     pub(super) fn set_requested(&mut self, is_requested: bool) {
-        self.is_requested = is_requested;
+        // It seldom changes, and a store costs a get more than a load does.
+        if self.is_requested != is_requested {
+            self.is_requested = is_requested;
+        }
     }
 
     pub(super) fn set_outgrown(&mut self) {
