@@ -84,6 +84,12 @@ impl<P: Recycle> Guard<P> {
         self.origin.if_unchanged().is_some()
     }
 
+    /// Whether the entry was standard when it was handed out, and only its item has changed since.
+    #[inline]
+    pub(crate) fn was_standard(&self) -> bool {
+        self.origin.member().is_some()
+    }
+
     /// For any change to the item, which then goes to [`Recycle::recheck`].
     #[inline]
     pub(crate) fn change_item(&mut self) -> &mut P::Item {
@@ -156,14 +162,14 @@ impl<P: Recycle> Guard<P> {
     /// back one that is not standard, or is due to be sampled.
     #[inline(always)]
     pub(crate) fn keep_as_it_was(self, by: Return, is_shared: bool) -> Result<(), Entry<P>> {
-        let member: Option<*const Member<Slot<P>>> =
-            self.origin.member().or_else(|| self.entry.origin().member());
-        let entry: Entry<P> = self.into_entry();
-        let Some(member) = member else { return Err(entry) };
+        let (origin, entry): (Origin<Slot<P>>, Entry<P>) = (self.origin, self.into_entry());
+        let Some(member) = origin.member().or_else(|| entry.origin().member()) else {
+            return Err(entry);
+        };
         // SAFETY: as in `park_quickly`.
         unsafe {
             let Err(entry) = entry.keep_quickly(member, is_shared) else { return Ok(()) };
-            entry.keep_elsewhere(member, by, is_shared)
+            out_of_line(move || entry.keep_elsewhere(member, by, is_shared))
         }
     }
 

@@ -71,7 +71,7 @@ impl Buffer {
     pub fn discard(self) {
         let mut entry: BufferEntry = self.guard.into_entry();
         if entry.policy().wipes() {
-            entry.reclaim();
+            entry.reclaim(true);
             entry.wipe();
         }
         entry.discard(Event::Released);

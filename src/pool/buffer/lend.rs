@@ -100,7 +100,7 @@ impl Buffer {
     pub(crate) fn discard_sparing(self, untouched: usize) {
         let mut entry: BufferEntry = self.guard.into_entry();
         if entry.policy().wipes() {
-            entry.reclaim();
+            entry.reclaim(true);
             entry.wipe_all_but(untouched);
         }
         entry.discard(Event::Released);

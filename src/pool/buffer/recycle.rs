@@ -1,5 +1,7 @@
 //! A buffer's return: it is measured, and then kept, parked or freed.
 
+use std::mem::ManuallyDrop;
+
 use super::feedback::{note_growth, sample};
 use super::policy::{BufferEntry, BufferPolicy, BufferStore};
 use super::storage::Storage;
@@ -13,12 +15,15 @@ impl Recycle for BufferPolicy {
 
     /// Most borrowed buffers are found to be as they were.
     #[inline(never)]
-    fn recheck(mut guard: Guard<Self>, by: Return) {
-        if guard.is_outgrown() {
+    fn recheck(guard: Guard<Self>, by: Return) {
+        if !guard.was_standard() {
             return Self::recycle(guard.into_entry(), by);
         }
+        // Nothing here panics, and being ready to would keep the guard out of registers.
+        let mut guard = ManuallyDrop::new(guard);
         let spare: usize = guard.spare();
-        let measured: Option<usize> = guard.change_item().reclaim();
+        let measured: Option<usize> = guard.change_item().reclaim(false);
+        let guard: Guard<Self> = ManuallyDrop::into_inner(guard);
         if measured != Some(guard.size()) {
             return inspect(guard.into_entry(), by, measured, spare);
         }
@@ -31,11 +36,11 @@ impl Recycle for BufferPolicy {
     /// Measures the buffer, learns from it, and keeps, parks or frees it.
     #[inline(never)]
     fn recycle(mut entry: BufferEntry, by: Return) {
-        let spare: usize = entry.spare();
+        let (spare, wipes): (usize, bool) = (entry.spare(), entry.policy().wipes());
         if entry.is_outgrown() {
             *entry = Storage::with_capacity(entry.size());
         }
-        let measured: Option<usize> = entry.reclaim();
+        let measured: Option<usize> = entry.reclaim(wipes);
         inspect(entry, by, measured, spare);
     }
 }
@@ -97,7 +102,7 @@ pub(crate) fn adopt(store: &BufferStore, bytes: bytes::BytesMut, is_requested: b
     let mut entry = Entry::new(store, start, Event::Adopted, || (Storage::unmeasured(bytes), 0));
     entry.set_requested(is_requested);
     let spare: usize = entry.spare();
-    let measured: Option<usize> = entry.reclaim();
+    let measured: Option<usize> = entry.reclaim(policy.wipes());
     if let Some(size) = measured {
         match policy.class_for(&entry, size) {
             Ok(class) if is_requested => policy.pin(class),

@@ -183,7 +183,7 @@ impl Storage {
     /// Empties the buffer, widens it to its whole allocation, and returns the size of that. `None`
     /// if it is shared, in which case the view is left smaller than the allocation.
     #[inline(always)]
-    pub(super) fn reclaim(&mut self) -> Option<usize> {
+    pub(super) fn reclaim(&mut self, will_wipe: bool) -> Option<usize> {
         if self.view == View::Whole && !self.is_borrowed {
             self.bytes.clear();
             return Some(self.bytes.capacity());
@@ -192,9 +192,9 @@ impl Storage {
         if visible > 0 {
             // `try_reclaim` agrees at once to what the view has. Giving up a byte makes it look,
             // and a sole owner is sure to get that byte back. Any other could not wipe it later.
-            match self.bytes.first_mut() {
-                Some(first) => *first = 0,
-                None => self.bytes.put_u8(0),
+            if will_wipe || self.bytes.is_empty() {
+                self.bytes.clear();
+                self.bytes.put_u8(0);
             }
             self.bytes.advance(1);
         }
