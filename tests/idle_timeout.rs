@@ -62,6 +62,9 @@ fn one_thread_trims_the_pools_that_ask_and_ends_with_the_last() {
         let buffers = BufferPool::builder().capacity(1024).idle_timeout(TIMEOUT).build().unwrap();
         let slices = SlicePool::builder().idle_timeout(TIMEOUT).build().unwrap();
         let tiered = TieredPool::builder().idle_timeout(TIMEOUT).build().unwrap();
+        // A thread's cache of a class is made on first use, and stays.
+        drop(tiered.get(9000));
+        tiered.clear();
         let empty = meter.live();
         drop((buffers.get(), slices.get(), tiered.get(9000)));
         eventually("the pools were not trimmed", || meter.live() == empty);

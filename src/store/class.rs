@@ -181,7 +181,7 @@ impl<T: Park> Class<T> {
     }
 
     pub(super) fn home_if_made(&self) -> Option<&Shard<T>> {
-        self.shards.get(self.home_index())
+        self.shard(self.home_index())
     }
 
     /// Enters the home shard, or failing that, any other.

@@ -150,12 +150,10 @@ impl<P: Recycle> Guard<P> {
         unsafe { ManuallyDrop::new(self).give_back(by, is_shared) };
     }
 
-    /// Parks an unchanged entry that has readers, if the fast path is open.
-    #[inline(always)]
-    pub(crate) fn park_quickly(self) -> Result<(), Entry<P>> {
-        let Some(member) = self.origin.if_unchanged() else { return Err(self.into_entry()) };
-        // SAFETY: the origin is in the entry's store, or `change` would have cleared it.
-        unsafe { self.into_entry().keep_quickly(member, true) }
+    /// For an item that was changed, and has been found to be settled and of the same size.
+    #[inline]
+    pub(crate) fn forget_change(&mut self) {
+        self.origin = self.origin.unchanged();
     }
 
     /// Keeps an entry whose item was changed, but has the size that it is described with. It hands
@@ -166,7 +164,7 @@ impl<P: Recycle> Guard<P> {
         let Some(member) = origin.member().or_else(|| entry.origin().member()) else {
             return Err(entry);
         };
-        // SAFETY: as in `park_quickly`.
+        // SAFETY: the origin is in the entry's store, or `change` would have cleared it.
         unsafe {
             let Err(entry) = entry.keep_quickly(member, is_shared) else { return Ok(()) };
             out_of_line(move || entry.keep_elsewhere(member, by, is_shared))
@@ -184,7 +182,7 @@ impl<P: Recycle> Guard<P> {
         let Some(member) = self.origin.if_unchanged() else {
             return P::recheck(Self::from_parts(entry, self.origin), by);
         };
-        // SAFETY: as in `park_quickly`, and `reset` gives back the same entry.
+        // SAFETY: as in `keep_as_it_was`, and `reset` gives back the same entry.
         unsafe {
             if let Err(entry) = entry.keep_quickly(member, is_shared) {
                 give_back_slowly(entry, member, by, is_shared);

@@ -29,6 +29,11 @@ impl<T> Origin<T> {
     }
 
     #[inline(always)]
+    pub(super) fn unchanged(self) -> Self {
+        self.member().map_or(Self::NONE, Self)
+    }
+
+    #[inline(always)]
     pub(super) fn if_unchanged(self) -> Option<*const Member<T>> {
         (self.0.addr() & CHANGED == 0).then_some(self.0)
     }

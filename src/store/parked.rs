@@ -91,7 +91,7 @@ impl<T: Park> Parked<T> {
         reclaimed
     }
 
-    #[inline]
+    #[inline(always)]
     fn pop_oldest_if(&mut self, wanted: impl FnOnce(&mut Node<T>) -> bool) -> Option<Box<Node<T>>> {
         let node: Box<Node<T>> = self.oldest.pop_if(wanted)?;
         self.advance_queue();

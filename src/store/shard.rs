@@ -144,7 +144,8 @@ impl<T: Park> Shard<T> {
     }
 
     pub(super) fn kept_since_asked(&self) -> u64 {
-        let (kept, before): (u64, u64) = (self.kept(), self.kept_when_asked.load(Ordering::Relaxed));
+        let (kept, before): (u64, u64) =
+            (self.kept(), self.kept_when_asked.load(Ordering::Relaxed));
         self.kept_when_asked.store(kept, Ordering::Relaxed);
         kept.saturating_sub(before)
     }

@@ -84,25 +84,19 @@ impl Buffer {
     /// conversion into a `Vec` copies.
     #[inline(always)]
     #[must_use]
-    pub fn freeze(mut self) -> Bytes {
+    pub fn freeze(self) -> Bytes {
         if self.is_empty() || !self.guard.is_unchanged() || !EMPTY_VIEWS_SHARE.holds() {
             return self.freeze_changed();
         }
-        // Keeping an empty view of the front saves rewinding it. The guard does not know of this
-        // split, so it must now be parked and not dropped.
-        let all: BytesMut = self.guard.contents().0.share().split_off(0);
-        match self.guard.park_quickly() {
-            Ok(()) => all.freeze(),
-            Err(entry) => Self::freeze_slowly(entry, all),
-        }
+        self.freeze_whole()
     }
 
-    /// Gives the entry the unused part, which tells the pool how much was used.
-    #[inline(never)]
-    fn freeze_slowly(mut entry: BufferEntry, mut all: BytesMut) -> Bytes {
-        *entry.share() = all.split_off(all.len());
-        park(Guard::new(entry));
-        all.freeze()
+    #[inline(always)]
+    fn freeze_whole(mut self) -> Bytes {
+        // The guard does not know of this split, so it must now be parked and not dropped.
+        let frozen: Bytes = self.guard.contents().0.freeze();
+        self.guard.finish(Return::Ordinary, true);
+        frozen
     }
 
     #[inline(never)]
@@ -112,6 +106,11 @@ impl Buffer {
         }
         if self.guard.policy().wipes() {
             return Bytes::from_owner(self);
+        }
+        self.end_borrow();
+        if self.guard.is_whole() && EMPTY_VIEWS_SHARE.holds() {
+            self.guard.forget_change();
+            return self.freeze_whole();
         }
         let frozen: Bytes = self.split().freeze();
         park(self.guard);
@@ -256,7 +255,7 @@ impl Buffer {
 
     /// A buffer can be parked only if its size was known before it came to be shared.
     #[inline]
-    fn share(&mut self) -> &mut BytesMut {
+    fn end_borrow(&mut self) {
         if self.guard.is_borrowed() {
             let size: usize = self.guard.size();
             self.guard.change_item().confirm(size);
@@ -264,6 +263,11 @@ impl Buffer {
                 self.guard.change_out_of_line(recycle::note_outgrown);
             }
         }
+    }
+
+    #[inline]
+    fn share(&mut self) -> &mut BytesMut {
+        self.end_borrow();
         self.guard.change_item().share()
     }
 }

@@ -5,6 +5,7 @@ use bytes::{BufMut, BytesMut};
 use super::classes::Classes;
 use super::connections::{Connections, USUAL_SIZE};
 use super::policy::{BufferEntry, BufferPolicy, BufferStore};
+use super::storage::Storage;
 use super::supply;
 use super::{Buffer, BufferPool};
 use crate::store::{Entry, Event, Guard, Recycle, Return, Search};
@@ -81,7 +82,7 @@ impl Buffer {
     #[inline]
     pub(crate) fn give_back(self) {
         if !self.guard.is_unchanged() {
-            give_back_changed(self.guard.into_entry());
+            give_back_changed(self.guard);
         }
     }
 
@@ -108,13 +109,14 @@ impl Buffer {
 }
 
 #[inline(never)]
-fn give_back_changed(mut entry: BufferEntry) {
-    let size: usize = entry.size();
-    entry.confirm_by_address(size);
-    let kept: Result<(), BufferEntry> = match entry.reclaim() {
-        Some(measured) if measured == size => entry.keep_unchanged(Return::Ordinary, false),
-        None if entry.can_park(size) => entry.keep_unchanged(Return::Ordinary, true),
-        _ => Err(entry),
+fn give_back_changed(mut guard: Guard<BufferPolicy>) {
+    let (size, wipes): (usize, bool) = (guard.size(), guard.policy().wipes());
+    let storage: &mut Storage = guard.change_item();
+    storage.confirm_by_address(size);
+    let kept: Result<(), BufferEntry> = match storage.reclaim(wipes) {
+        Some(measured) if measured == size => guard.keep_as_it_was(Return::Ordinary, false),
+        None if storage.can_park(size) => guard.keep_as_it_was(Return::Ordinary, true),
+        _ => Err(guard.into_entry()),
     };
     kept.unwrap_or_else(|entry| BufferPolicy::recycle(entry, Return::Ordinary));
 }

@@ -153,7 +153,7 @@ impl Policy for BufferPolicy {
     }
 
     fn shared_part(rest: &Storage, size: usize) -> usize {
-        size.saturating_sub(rest.bytes().capacity())
+        rest.used(size)
     }
 
     fn is_speculative(&self, class: usize) -> bool {

@@ -36,7 +36,7 @@ impl Recycle for BufferPolicy {
     /// Measures the buffer, learns from it, and keeps, parks or frees it.
     #[inline(never)]
     fn recycle(mut entry: BufferEntry, by: Return) {
-        let (spare, wipes): (usize, bool) = (entry.spare(), entry.policy().wipes());
+        let (spare, wipes): (usize, bool) = (entry.unused(entry.size()), entry.policy().wipes());
         if entry.is_outgrown() {
             *entry = Storage::with_capacity(entry.size());
         }

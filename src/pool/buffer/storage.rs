@@ -6,7 +6,7 @@
 
 use std::mem;
 
-use bytes::{Buf, BufMut, BytesMut};
+use bytes::{Buf, BufMut, Bytes, BytesMut};
 
 use super::quirks::{EMPTY_VIEWS_SHARE, REWINDS_FULLY};
 use crate::store::Unparked;
@@ -20,6 +20,8 @@ enum View {
     Advanced,
     /// Other views may share it.
     Split,
+    /// It is an empty view of the front, and a frozen view has all the rest.
+    Frozen,
     /// It may be another allocation, of any size.
     Lost,
     /// As `Lost`, and the pool would rather have a new one of a class size.
@@ -29,7 +31,8 @@ enum View {
 #[repr(C)]
 pub(crate) struct Storage {
     bytes: BytesMut,
-    /// The low half of the address where the measured allocation ends.
+    /// The low half of the address where the measured allocation ends. A `Frozen` view needs none,
+    /// and has the frozen length here.
     end: u32,
     view: View,
     /// Code that could do anything has had the `BytesMut` since `view` was set.
@@ -80,6 +83,26 @@ impl Storage {
     #[inline]
     pub(super) fn spare(&self) -> usize {
         self.bytes.capacity() - self.bytes.len()
+    }
+
+    /// How much of an allocation of `size` bytes has been written or split off.
+    #[inline]
+    pub(super) fn used(&self, size: usize) -> usize {
+        size.saturating_sub(self.unused(size))
+    }
+
+    #[inline]
+    pub(super) fn unused(&self, size: usize) -> usize {
+        if self.view == View::Frozen {
+            size.saturating_sub(self.end as usize)
+        } else {
+            self.spare()
+        }
+    }
+
+    #[inline]
+    pub(super) fn is_whole(&self) -> bool {
+        self.view == View::Whole && !self.is_borrowed
     }
 
     #[inline]
@@ -133,6 +156,15 @@ impl Storage {
         &mut self.bytes
     }
 
+    /// Splits off all of a whole buffer, which is then good only for parking. Keeping the front
+    /// saves rewinding it later, but only if [`EMPTY_VIEWS_SHARE`].
+    #[inline(always)]
+    pub(super) fn freeze(&mut self) -> Bytes {
+        (self.view, self.has_header) = (View::Frozen, true);
+        self.end = u32::try_from(self.bytes.len()).unwrap_or(u32::MAX);
+        self.bytes.split_off(0).freeze()
+    }
+
     /// As [`BytesMut::try_reclaim`], for more than the view has to spare.
     pub(super) fn try_reclaim(&mut self, additional: usize, size: usize) -> bool {
         let is_sole_owner: bool = self.bytes.try_reclaim(additional);
@@ -152,7 +184,7 @@ impl Storage {
                 // A shared buffer cannot be asked. To mislead this, the parts must all have gone,
                 // and the buffer been enlarged and then cut back to end at the same address.
                 View::Split => true,
-                View::Lost | View::Outgrown => return,
+                View::Frozen | View::Lost | View::Outgrown => return,
             };
         if is_same && self.view == View::Whole && self.bytes.capacity() < size {
             self.view = View::Advanced;
@@ -184,7 +216,7 @@ impl Storage {
     /// if it is shared, in which case the view is left smaller than the allocation.
     #[inline(always)]
     pub(super) fn reclaim(&mut self, will_wipe: bool) -> Option<usize> {
-        if self.view == View::Whole && !self.is_borrowed {
+        if self.is_whole() {
             self.bytes.clear();
             return Some(self.bytes.capacity());
         }
@@ -215,7 +247,7 @@ impl Storage {
     #[inline]
     pub(super) fn can_park(&mut self, size: usize) -> bool {
         if self.view != View::Split {
-            return false;
+            return self.view == View::Frozen;
         }
         if self.is_borrowed {
             self.confirm(size);
@@ -228,8 +260,10 @@ impl Storage {
     pub(super) fn unpark(&mut self, size: usize) -> Unparked {
         if !self.bytes.try_reclaim(size) {
             Unparked::StillShared
-        } else if self.bytes.capacity() == size && self.ends_as_measured() {
-            self.view = View::Whole;
+        } else if self.bytes.capacity() == size
+            && (self.view == View::Frozen || self.ends_as_measured())
+        {
+            (self.view, self.end) = (View::Whole, end_of(&self.bytes));
             Unparked::Settled
         } else {
             self.view = View::Lost;
