@@ -83,7 +83,9 @@ impl ReadBuffer {
 
     pub(super) fn edit(&mut self, pool: &BufferPool) -> &mut BytesMut {
         self.next.has_begun = true;
-        self.hold(pool);
+        if self.slot.get().is_none() {
+            self.take_buffer(pool);
+        }
         self.slot.set_untouched(0);
         self.slot.held()
     }
@@ -98,27 +100,24 @@ impl ReadBuffer {
         pool: &BufferPool,
         decode: impl FnOnce(&mut BytesMut) -> Result<Option<F>, E>,
     ) -> Result<Option<F>, E> {
-        self.hold(pool);
-        if self.slot.capacity() < self.frames.expected()
+        if self.slot.get().is_none() {
+            self.take_buffer(pool);
+        } else if self.slot.capacity() < self.frames.expected()
             || self.slot.size() > LARGE
             || self.frames.bulk().is_some()
         {
             self.prepare_for_frame(pool);
         }
         self.slot.anchor();
-        let before: usize = self.slot.len();
-        let outcome: Result<Option<F>, E> = decode(self.slot.held());
-        let (is_frame, left): (bool, usize) = (matches!(outcome, Ok(Some(_))), self.slot.len());
-        if is_frame {
-            self.frames.record(before.saturating_sub(left), pool);
-            self.slot.set_untouched(0);
-            self.next = NextFrame { has_begun: left > 0, ..NextFrame::default() };
-        }
-        self.room.note_decode(self.next.has_begun);
-        self.notice_reserve(pool);
-        // A buffer cannot be wiped while the frame shares it, so that waits for the next poll.
-        if is_frame && left == 0 && !pool.wipes() {
-            self.slot.release();
+        let bytes: &mut BytesMut = self.slot.held();
+        let before: usize = bytes.len();
+        let outcome: Result<Option<F>, E> = decode(bytes);
+        let left: usize = bytes.len();
+        if matches!(outcome, Ok(Some(_))) {
+            self.finish_frame(pool, before.saturating_sub(left), left);
+        } else {
+            self.room.note_decode(self.next.has_begun);
+            self.notice_reserve(pool);
         }
         outcome
     }
@@ -159,9 +158,15 @@ impl ReadBuffer {
     }
 
     #[inline]
-    fn hold(&mut self, pool: &BufferPool) {
-        if self.slot.get().is_none() {
-            self.take_buffer(pool);
+    fn finish_frame(&mut self, pool: &BufferPool, len: usize, left: usize) {
+        self.slot.set_untouched(0);
+        self.next = NextFrame { has_begun: left > 0, ..NextFrame::default() };
+        self.room.note_decode(left > 0);
+        self.frames.record(len, pool);
+        self.notice_reserve(pool);
+        // A buffer cannot be wiped while the frame shares it, so that waits for the next poll.
+        if left == 0 && !pool.wipes() {
+            self.slot.release();
         }
     }
 

@@ -186,6 +186,7 @@ impl Writer {
         }
     }
 
+    #[inline]
     fn notice_growth(&mut self, pool: &BufferPool) {
         if self.slot.was_replaced() {
             self.slot.adopt_replacement(pool);
