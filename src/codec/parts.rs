@@ -62,7 +62,10 @@ impl<T: fmt::Debug, U: fmt::Debug> fmt::Debug for FramedParts<T, U> {
 /// A slot's bytes, in the type that tokio-util shows them in.
 pub(super) fn view(slot: &Slot) -> &BytesMut {
     static EMPTY: LazyLock<BytesMut> = LazyLock::new(BytesMut::new);
-    slot.get().map_or_else(|| &*EMPTY, |buffer| buffer)
+    match slot.get() {
+        Some(buffer) => buffer,
+        None => &EMPTY,
+    }
 }
 
 /// Takes a slot's buffer out of the pool, unless it is empty.

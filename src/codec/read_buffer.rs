@@ -185,7 +185,9 @@ impl ReadBuffer {
     /// Moves to a buffer of at least `need` bytes.
     #[inline(never)]
     fn relocate(&mut self, pool: &BufferPool, need: usize) {
-        let need: usize = need.max(self.room.least_size());
+        // A decoder that reserves its next header after an exact fit would replace the buffer.
+        let header: usize = if self.next.is_fitted { HEADER_ROOM } else { 0 };
+        let need: usize = need.saturating_add(header).max(self.room.least_size());
         self.is_fresh = true;
         if self.next.is_fitted && pool.wipes() && need > LARGE {
             // A peer can have any room reserved by declaring a long frame, and then leave.
@@ -228,8 +230,11 @@ impl ReadBuffer {
         if pool.wipes() {
             // Growing in place brings along whatever the old allocation held.
             self.slot.set_untouched(spare.saturating_sub(before));
+        }
+        // This allocation could not be got back from its frame, either to reuse or to wipe.
+        if self.next.is_fitted && pool.wipes() {
+            self.relocate(pool, size);
         } else if self.next.is_fitted {
-            // The pool could not get this allocation back from a frame, so use one of its own.
             self.slot.try_relocate(pool, size + HEADER_ROOM);
         }
     }

@@ -1,9 +1,9 @@
 //! Particular kinds of traffic, on which a pool could do worse than tokio-util.
 
-use bpool::codec::{BytesCodec, Framed, FramedParts, FramedRead, FramedWrite};
+use bpool::codec::{BytesCodec, Decoder, Framed, FramedParts, FramedRead, FramedWrite};
 use bpool::{BufferPool, TieredPool};
-use bytes::Bytes;
-use futures_util::{FutureExt, SinkExt};
+use bytes::{Bytes, BytesMut};
+use futures_util::{FutureExt, SinkExt, StreamExt};
 
 use super::rivals::{Codec, Transport, connect};
 use super::{every_kind_of_pool, next_frame};
@@ -73,6 +73,58 @@ fn every_read_is_offered_what_the_decoder_reserved() {
 }
 
 #[test]
+fn room_for_a_packet_is_kept_while_a_frame_of_several_is_awaited() {
+    /// A frame is 100 bytes and then a full packet.
+    struct TwoPackets(usize);
+
+    impl Decoder for TwoPackets {
+        type Item = BytesMut;
+        type Error = std::io::Error;
+
+        fn decode(&mut self, bytes: &mut BytesMut) -> std::io::Result<Option<BytesMut>> {
+            if bytes.len() == 100 {
+                bytes.reserve(self.0);
+            }
+            Ok((bytes.len() > 100).then(|| bytes.split()))
+        }
+    }
+
+    for pool in every_kind_of_pool() {
+        for room in [1500, 9000, 20_000, 200_000] {
+            let wire = Wire { truncates: true, ..Wire::new(vec![7; 10 * (100 + room)]) };
+            let mut reader = FramedRead::new(wire, TwoPackets(room), &pool);
+            let mut kept = Vec::new();
+            for index in 0..10 {
+                reader.get_mut().deliver(100);
+                assert!((0..2).all(|_| reader.next().now_or_never().is_none()));
+                reader.get_mut().deliver(room);
+                kept.push(next_frame(&mut reader));
+                assert_eq!(kept[index].len(), 100 + room, "frame {index}, {pool:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_long_buffer_stops_counting_against_the_pool_however_it_ends() {
+    let incoming = frames_of(&[&[1000; 20][..], &[100_000; 2]].concat());
+    let pool = BufferPool::new(1);
+    let endings: [fn(Framed<Wire, Codec>); 4] = [
+        drop,
+        |reader| drop(reader.into_parts()),
+        |mut reader| while reader.frame().is_some() {},
+        |mut reader| reader.read_buffer_mut().reserve(MIB),
+    ];
+    for end in endings.into_iter().chain([drop as fn(_)]) {
+        let mut reader =
+            Framed::new(Wire::ready(incoming.clone()), Codec::length_delimited(), &pool);
+        assert!((0..15).all(|_| reader.frame().is_some()));
+        assert!(reader.get_ref().longest_read > 60 * KIB, "the pool's one long buffer was refused");
+        end(reader);
+    }
+}
+
+#[test]
 fn room_that_the_user_reserves_is_used() {
     let incoming = Bytes::from(vec![7; 2 * MIB]);
     for pool in every_kind_of_pool() {
@@ -86,8 +138,7 @@ fn room_that_the_user_reserves_is_used() {
             edited.read_buffer_mut().reserve(MIB);
 
             for mut framed in [Framed::from_parts(parts), edited] {
-                while waits && futures_util::StreamExt::next(&mut framed).now_or_never().is_some() {
-                }
+                while waits && framed.next().now_or_never().is_some() {}
                 framed.get_mut().deliver(2 * MIB);
                 while framed.get_ref().reads == 0 {
                     next_frame(&mut framed);
