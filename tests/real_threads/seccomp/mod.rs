@@ -3,6 +3,8 @@
 mod owner;
 mod sandbox;
 
+// With an eager bias there is more than one shard to fence.
+#[cfg(not(bpool_eager_bias))]
 mod counted;
 mod fatal;
 mod refused;
