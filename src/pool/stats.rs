@@ -73,9 +73,10 @@ pub struct Freed {
 
 impl Stats {
     pub(crate) fn new(totals: &Totals) -> Self {
+        let replaced: u64 = totals.count(Event::Replaced);
         Self {
-            hits: totals.hits,
-            misses: totals.count(Event::Miss),
+            hits: totals.hits.saturating_sub(replaced),
+            misses: totals.count(Event::Miss) + replaced,
             kept: totals.kept,
             discarded: Discards {
                 oversize: totals.count(Event::Oversize),
@@ -85,7 +86,7 @@ impl Stats {
                 closed: totals.count(Event::Closed),
             },
             trimmed: totals.trimmed,
-            evicted: totals.evicted,
+            evicted: totals.evicted + replaced,
             idle: totals.idle.count(),
             idle_bytes: totals.idle.bytes(),
             parked: totals.parked,

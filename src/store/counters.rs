@@ -11,6 +11,8 @@ pub(crate) enum Event {
     Miss,
     /// Came into use some other way: from the user, or by growth from another class.
     Adopted,
+    /// Was counted as a hit, but then freed for a new item, which makes that a miss and an eviction.
+    Replaced,
     /// Went out of use other than by a return.
     Released,
     Oversize,

@@ -24,6 +24,7 @@ pub(super) fn find_or_allocate(store: &BufferStore, search: Search) -> BufferEnt
             .unwrap_or_else(|| allocate(store, new, Event::Miss));
     };
     if entry.class() < floor {
+        store.record(entry.class(), Event::Replaced);
         *entry = Storage::with_capacity(store.size_of(floor));
         entry.reclassify(floor, store.size_of(floor));
     }

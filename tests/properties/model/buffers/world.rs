@@ -27,7 +27,7 @@ pub struct World {
     settings: Settings,
     class_capacities: Vec<usize>,
     /// A thread's first use of a class allocates its shard.
-    capacities_given: BTreeSet<usize>,
+    warm_capacities: BTreeSet<usize>,
     held: Vec<Held>,
     views: Vec<View>,
     /// One for each guard that was moved into a frozen view.
@@ -52,7 +52,7 @@ impl World {
             stats: pool.stats(),
             pool,
             settings,
-            capacities_given: BTreeSet::new(),
+            warm_capacities: BTreeSet::new(),
             held: Vec::new(),
             views: Vec::new(),
             loans: Vec::new(),
@@ -126,8 +126,9 @@ impl World {
                 let held = remove(&mut self.held, which)?;
                 let size = held.size_to_be_kept();
                 let stays_in_its_class = size == Some(held.given) && !held.has_another_end;
+                let is_warm = stays_in_its_class && self.warm_capacities.contains(&held.given);
                 let allocations = meter().allocations_in(|| drop(held.guard));
-                assert!(allocations == 0 || !stays_in_its_class, "a return allocated");
+                assert!(allocations == 0 || !is_warm, "a return allocated");
                 self.check_return(size?);
             }
             Action::ReturnAll { on_another_thread: false } => self.held.clear(),
@@ -193,12 +194,13 @@ impl World {
         let ready = self.pool.ready_for_get(size, &self.settings);
         let count = count.min(MOST_HELD.saturating_sub(self.held.len()));
         for taken in 0..count {
-            let (hits, allocations) = (self.pool.stats().hits, meter().allocations());
+            let (before, allocations) = (self.pool.stats(), meter().allocations());
             let guard = self.pool.get(size);
             let allocated = meter().allocations() > allocations;
-            let reused = self.pool.stats().hits > hits;
-            assert!(reused || taken >= ready, "missed beside idle ones");
-            let is_warm = !self.capacities_given.insert(guard.capacity());
+            let after = self.pool.stats();
+            let (reused, replaced) = (after.hits > before.hits, after.evicted > before.evicted);
+            assert!(reused || replaced || taken >= ready, "missed beside idle ones");
+            let is_warm = !replaced && !self.warm_capacities.insert(guard.capacity());
             assert!(!(reused && is_warm && allocated), "a hit allocated");
             self.hold(guard, size, fill, reused);
         }
