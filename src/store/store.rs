@@ -187,7 +187,10 @@ impl<P: Policy> Store<P> {
         self.start_class().index()
     }
 
+    /// It stops short of classes that the byte bound cannot hold, from which every get would miss.
     pub(crate) fn set_start(&self, class: usize) {
+        let class: usize =
+            class.min(self.classes_up_to(self.limit().bytes()).end.saturating_sub(1));
         self.start.store(ptr::from_ref(&self.classes[class]).cast_mut(), Ordering::Relaxed);
     }
 

@@ -196,3 +196,18 @@ fn the_last_handle_needs_little_stack() {
     let closer = std::thread::Builder::new().stack_size(64 * KIB).spawn(close).unwrap();
     assert_eq!(closer.join().unwrap(), 0);
 }
+
+#[test]
+fn messages_that_the_byte_bound_cannot_hold_do_not_end_reuse() {
+    for (adaptive, large_messages) in [(false, 1), (false, 20_000), (true, 20_000)] {
+        let pool = BufferPool::builder().capacity(64).max_idle_bytes(2048).adaptive(adaptive);
+        let pool = pool.build().unwrap();
+        (0..large_messages).for_each(|_| BytesMut::put_bytes(&mut pool.get(), 1, 4000));
+        let small_messages = || (0..20_000).for_each(|_| pool.get().put_bytes(1, 50));
+        small_messages();
+
+        let before = pool.stats().misses;
+        small_messages();
+        assert_eq!(pool.stats().misses, before, "after {large_messages}, adaptive: {adaptive}");
+    }
+}

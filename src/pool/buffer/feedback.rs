@@ -18,8 +18,12 @@ pub(super) fn sample(entry: &BufferEntry, used: usize) {
         Kind::Adaptive => policy.demand().interval(store).min(SAMPLE_ONE_IN),
         Kind::Plain | Kind::Tiered => policy.demand().interval(store),
     };
+    // Turns are counted in kept returns, so a size that is never kept would have none.
+    let is_never_kept: bool = entry.size() > store.limit().bytes();
+    let interval: u32 = if is_never_kept { 1 } else { interval };
+    let is_due: bool = is_never_kept || store.take_sample(entry.class(), interval);
     // A buffer that was never written says nothing about sizes.
-    if store.take_sample(entry.class(), interval) && used > 0 && !entry.is_requested() {
+    if is_due && used > 0 && !entry.is_requested() {
         // Growth by doubling leaves a buffer more than half full, and will end there next time too.
         let need: usize =
             if used > entry.size() / 2 { entry.class() } else { policy.classes().nearest(used) };
