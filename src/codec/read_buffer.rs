@@ -321,18 +321,24 @@ impl ReadBuffer {
         if self.slot.is_empty() || self.next.is_fitted {
             return;
         }
-        let (len, size): (usize, usize) = (self.slot.len(), self.slot.size());
-        let (expected, is_private): (usize, bool) =
-            (self.frames.expected(), self.slot.is_private());
-        // To get a private buffer again would take an allocation, so it is slower to go.
-        let useful: usize = if is_private { 2 * self.frames.longest().generous() } else { 0 };
+        let expected: usize = self.frames.expected();
         if let Some(bulk) = self.frames.bulk() {
             self.prepare_for_bulk(pool, bulk);
-        } else if size > LARGE && size / 2 > self.wanted_size(pool).max(useful) {
-            let need: usize = len.saturating_add(self.room.reserved().max(HEADER_ROOM));
+        } else if self.slot.size() > LARGE && self.slot.size() / 2 > self.useful_size(pool) {
+            let need: usize = self.slot.len().saturating_add(self.room.reserved().max(HEADER_ROOM));
             self.slot.shrink(pool, need.max(expected).max(self.room.least_size()));
-        } else if self.slot.capacity() < expected && !is_private {
+        } else if self.slot.capacity() < expected && !self.slot.is_private() {
             self.move_if_cheap(pool, expected);
+        }
+    }
+
+    /// To get a private buffer again would take an allocation, so it is slower to go than a pooled
+    /// one. But one that was made for the last frame has served its turn.
+    fn useful_size(&self, pool: &BufferPool) -> usize {
+        match (self.slot.is_private(), self.slot.capacity()) {
+            (false, _) => self.wanted_size(pool),
+            (true, ..=HEADER_ROOM) => 0,
+            (true, _) => 2 * self.frames.longest().generous(),
         }
     }
 

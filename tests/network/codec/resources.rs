@@ -29,7 +29,7 @@ const STEPS: usize = 600;
 const LONGEST_FRAME: usize = 1200 * KIB;
 const BYTES_PER_KEPT_FRAME: usize = 400;
 
-/// Set `BPOOL_SEEDS` for a longer search. It will find a few loads in a thousand that are over on
+/// Set `BPOOL_SEEDS` for a longer search. It will find about one load in a hundred that is over on
 /// heap, mostly where a decoder reserves nothing and tokio-util's doubling ends on a luckier size.
 fn seeds() -> u64 {
     std::env::var("BPOOL_SEEDS").map_or(10, |seeds| seeds.parse().expect("a number of seeds"))

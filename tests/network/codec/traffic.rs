@@ -221,6 +221,21 @@ fn short_frames_between_long_ones_are_kept_cheaply() {
 }
 
 #[test]
+fn a_short_frame_does_not_pin_the_room_that_was_made_again_for_a_long_one() {
+    let pair = frames_of(&[2 * MIB, 2]);
+    let meter = Meter::start();
+    let mut client = length_delimited(&pair, Some(&BufferPool::new(64)));
+    let kept = [(); 20].map(|()| {
+        *client.wire() = Wire::new(pair.clone());
+        assert!(receive(&mut *client, 10).is_none());
+        assert_eq!(receive(&mut *client, 2 * MIB).unwrap().len(), 2 * MIB);
+        client.frame().unwrap()
+    });
+    assert!(kept.iter().all(|reply| reply == "xx"));
+    assert!(meter.live() < MIB, "{}", meter.live());
+}
+
+#[test]
 fn frames_that_came_one_by_one_are_queued_cheaply() {
     for (size, waits) in [16, 300, 3000].into_iter().flat_map(|size| [(size, false), (size, true)])
     {
