@@ -17,7 +17,7 @@ pub fn markdown(results: &Results, options: &Options) -> String {
         "# bpool and its peers\n\n\
          {}. Pools run under {}.\n\n\
          Nanoseconds per operation per thread: the median of {} interleaved rounds of {:?}. \
-         In brackets is the time as a multiple of bpool's. \
+         In brackets is the time as a multiple of bpool's in the same round, also a median. \
          `~` marks a figure whose quartiles lie more than {:.0}% apart.\n{}{}",
         machine(),
         options.allocator,

@@ -43,9 +43,9 @@ fn cell(workload: &Workload, contender: &Contender, results: &Results) -> Option
     let median: f64 = results.median(workload, contender.name)?;
     let mark: &str = if results.spread(workload, contender.name)? > NOISY { "~" } else { "" };
     let ratio: String = results
-        .median(workload, BPOOL)
+        .ratio((workload, contender.name), (workload, BPOOL))
         .filter(|_| contender.name != BPOOL)
-        .map(|ours| format!(" ({:.2}×)", median / ours))
+        .map(|ratio| format!(" ({ratio:.2}×)"))
         .unwrap_or_default();
     Some(format!("{mark}{}{ratio}", figure(median)))
 }

@@ -111,15 +111,17 @@ fn lead(results: &Results, workload: &'static Workload, role: Role, wanted: f64)
     let field: Vec<(&Contender, f64)> = contenders::ALL
         .iter()
         .filter(|contender| contender.role == role && (contender.enters)(workload))
-        .map(|contender| Some((contender, results.median(workload, contender.name)?)))
+        .map(|contender| {
+            Some((contender, results.ratio((workload, contender.name), (workload, BPOOL))?))
+        })
         .collect::<Option<_>>()?;
-    let (fastest, time): (&Contender, f64) =
+    let (fastest, ratio): (&Contender, f64) =
         field.into_iter().min_by(|a, b| a.1.total_cmp(&b.1))?;
     let kind: &str = if role == Role::Rival { "rival" } else { "allocator" };
     Some(Check {
         workload,
         claim: format!("Speed over the fastest {kind} ({})", fastest.name),
-        ratio: time / results.median(workload, BPOOL)?,
+        ratio,
         bound: Bound::AtLeast(wanted),
     })
 }
@@ -135,7 +137,7 @@ fn cost(
     Some(Check {
         workload,
         claim: claim.into(),
-        ratio: results.median(workload, contender)? / results.median(baseline.0, baseline.1)?,
+        ratio: results.ratio((workload, contender), baseline)?,
         bound: Bound::AtMost(limit),
     })
 }
