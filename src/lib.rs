@@ -1,3 +1,4 @@
+#![cfg_attr(doc, doc = include_str!("manual/links.md"))]
 #![doc = include_str!("../README.md")]
 #![cfg_attr(docsrs, feature(doc_cfg))]
 #![warn(missing_docs)]
@@ -33,6 +34,8 @@ mod tiered;
 
 #[cfg(doctest)]
 mod compile_fail;
+#[cfg(all(doc, not(doctest)))]
+pub mod manual;
 
 pub use bytes;
 pub use io::{FillError, default_pool};

@@ -153,8 +153,8 @@ macro_rules! setters {
         ///
         /// Freezing then costs one small allocation, and the wipe comes when the last view is
         /// gone. Not wiped are a detached buffer, the allocation that a buffer leaves behind when
-        /// it grows through `&mut BytesMut`, storage that is split off and outlives the guard, and
-        /// copies of frozen bytes.
+        /// it grows through `&mut BytesMut`, a split part that is alive when the guard grows or is
+        /// dropped, and copies of frozen bytes.
         #[cfg(feature = "zeroize")]
         pub fn wipe(mut self, wipe: bool) -> Self {
             self.wipe = wipe;

@@ -50,11 +50,12 @@ impl BufferPoolBuilder {
         self
     }
 
-    /// Learns both sizes from the lengths that buffers are returned with. Off by default.
+    /// Learns `capacity` and `max_capacity` from the lengths that buffers are returned with, so
+    /// that rare large buffers are never kept. Off by default.
     ///
     /// About every 8,000 returns, the starting capacity becomes the median length and the discard
     /// threshold twice the 95th percentile, each rounded up to a power of two and held between
-    /// `capacity` and `max_capacity`. One return in 32 is sampled.
+    /// `capacity` and `max_capacity`. At least one return in 32 is sampled.
     pub fn adaptive(mut self, adaptive: bool) -> Self {
         self.adaptive = adaptive;
         self

@@ -42,13 +42,14 @@ use policy::{BufferPolicy, BufferStore};
 /// ```
 /// use bpool::BufferPool;
 ///
-/// let pool = BufferPool::sized(64, 4096);
+/// let pool = BufferPool::new(64);
 /// let mut buffer = pool.get();
-/// buffer.extend_from_slice(b"hello");
+/// buffer.extend_from_slice(&[0; 1000]);
 /// drop(buffer);
 ///
-/// assert_eq!(pool.idle_bytes(), 4096);
-/// assert!(pool.get().is_empty());
+/// assert_eq!(pool.idle_bytes(), 1024);
+/// let again = pool.get();
+/// assert!(again.is_empty() && again.capacity() >= 1000);
 /// ```
 #[derive(Clone)]
 pub struct BufferPool {

@@ -25,12 +25,20 @@ pub use reset::Reset;
 /// | [`Pool::new`] | **not reset**: the next user sees it as it was left |
 /// | [`Pool::builder`] | reset only by a [`reset`](PoolBuilder::reset) hook |
 ///
+/// The pool cannot see how large a value is. To keep a collection that has grown huge from being
+/// pooled for good, give it a [`keep`](PoolBuilder::keep) hook:
+///
 /// ```
-/// let pool = bpool::Pool::<Vec<f32>>::resetting(16);
+/// let pool = bpool::Pool::builder(Vec::<f32>::new)
+///     .max_idle(16)
+///     .keep(|samples| samples.capacity() <= 4096)
+///     .reset(Vec::clear)
+///     .build()?;
 /// pool.get().extend([1.0; 100]);
 ///
 /// let samples = pool.get();
 /// assert!(samples.is_empty() && samples.capacity() >= 100);
+/// # Ok::<(), bpool::ConfigError>(())
 /// ```
 pub struct Pool<T> {
     handle: Handle<Hooks<T>>,
