@@ -24,6 +24,7 @@ mod stack;
 
 mod depot;
 mod parked;
+mod release;
 
 mod shard;
 

@@ -1,6 +1,6 @@
 //! A value in its box, which is the same box whether it is idle or in use.
 
-use std::mem;
+use std::{mem, ptr};
 
 use super::usage::{MAX_BYTES, Usage};
 
@@ -39,6 +39,10 @@ impl<T> Node<T> {
     #[inline]
     pub(super) fn value_mut(&mut self) -> &mut T {
         &mut self.value
+    }
+
+    pub(super) fn address(&self) -> usize {
+        ptr::from_ref(self).addr()
     }
 
     /// What the value counts for against the byte bound.

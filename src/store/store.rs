@@ -1,7 +1,7 @@
 //! Classes under one budget: finding room for a return, and freeing what is not needed.
 
 use std::ops::Range;
-use std::ptr;
+use std::{hint, ptr};
 
 use crossbeam_utils::CachePadded;
 
@@ -11,6 +11,7 @@ use super::counters::{Event, Totals};
 use super::eviction::{Eviction, RETURNS_PER_TICK};
 use super::node::{Clock, Node};
 use super::parked::Park;
+use super::release;
 use super::shard::{Locked, Shard};
 use super::stack::Stack;
 use super::usage::{MAX_COUNT, Usage};
@@ -59,6 +60,12 @@ pub(crate) trait Policy: Sized {
 
     /// Hears that an item with readers has been evicted.
     fn evicted_shared(&self) {}
+
+    /// Reallocates an item that is about to be freed, to `size` bytes or more. That makes glibc
+    /// tidy the item's own heap. A new block does so only for this thread's.
+    fn enlarge(_item: &mut Self::Item, size: usize) {
+        drop(hint::black_box(Vec::<u8>::with_capacity(size)));
+    }
 
     /// Ends an item that the pool will not keep.
     fn destroy(&self, item: Self::Item) {
@@ -305,7 +312,9 @@ impl<P: Policy> Store<P> {
     pub(crate) fn trim(&self) -> Usage {
         let mut removed: Stack<Slot<P>> = Stack::default();
         self.spares.sweep(Clock::Trim, &mut { Usage::MAX }, &self.spare_budget, &mut removed);
-        self.sweep(Clock::Trim, Usage::MAX, |_| true, &mut removed)
+        let freed: Usage = self.sweep(Clock::Trim, Usage::MAX, |_| true, &mut removed);
+        Self::free(removed);
+        freed
     }
 
     /// Frees everything that is idle.
@@ -495,5 +504,13 @@ impl<P: Policy> Store<P> {
                 self.is_undrained.store(true, Ordering::Relaxed);
             }
         }
+        Self::free(removed);
+    }
+
+    fn free(removed: Stack<Slot<P>>) {
+        let enlarge = |slot: &mut Slot<P>, size: usize| {
+            slot.item.iter_mut().for_each(|item| P::enlarge(item, size));
+        };
+        release::free(removed, |slot| slot.item.is_some(), enlarge);
     }
 }

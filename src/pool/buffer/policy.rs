@@ -156,6 +156,11 @@ impl Policy for BufferPolicy {
         rest.used(size)
     }
 
+    fn enlarge(storage: &mut Storage, size: usize) {
+        storage.in_place().clear();
+        storage.borrow().reserve(size);
+    }
+
     fn is_speculative(&self, class: usize) -> bool {
         !self.is_pinned(class)
     }
