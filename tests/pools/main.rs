@@ -5,6 +5,7 @@ mod common;
 
 mod adaptive;
 mod buffers;
+mod bytes_quirks;
 mod clean;
 mod contract;
 mod freezing;

@@ -5,6 +5,7 @@ use std::mem::ManuallyDrop;
 use super::feedback::{note_growth, sample};
 use super::policy::{BufferEntry, BufferPolicy, BufferStore};
 use super::storage::Storage;
+use super::supply;
 use crate::store::{Entry, Event, Guard, Policy, Recycle, Return};
 
 impl Recycle for BufferPolicy {
@@ -65,8 +66,7 @@ fn inspect(mut entry: BufferEntry, by: Return, measured: Option<usize>, spare: u
     let used: usize = size.saturating_sub(spare);
     let has_grown: bool = size > last_size && by != Return::Internal;
     if let Some(class) = has_grown.then(|| note_growth(&entry, used, size, true)).flatten() {
-        size = entry.policy().classes().size(class);
-        *entry = Storage::with_capacity(size);
+        (*entry, size) = supply::new_storage(entry.policy().classes().size(class));
     }
     match entry.policy().class_for(&entry, size) {
         Ok(class) => entry.reclassify(class, size),

@@ -25,8 +25,9 @@ pub(super) fn find_or_allocate(store: &BufferStore, search: Search) -> BufferEnt
     };
     if entry.class() < floor {
         store.record(entry.class(), Event::Replaced);
-        *entry = Storage::with_capacity(store.size_of(floor));
-        entry.reclassify(floor, store.size_of(floor));
+        let size: usize;
+        (*entry, size) = new_storage(store.size_of(floor));
+        entry.reclassify(floor, size);
     }
     entry
 }
@@ -79,12 +80,18 @@ fn take_larger(
 #[inline]
 pub(crate) fn allocate(store: &BufferStore, class: usize, arrival: Event) -> BufferEntry {
     let size: usize = store.policy().classes().size(class);
-    Entry::new(store, class, arrival, || (Storage::with_capacity(size), size))
+    Entry::new(store, class, arrival, || new_storage(size))
 }
 
 /// A buffer above the maximum, which is counted with the last class.
 pub(crate) fn allocate_oversize(store: &BufferStore, size: usize, arrival: Event) -> BufferEntry {
-    Entry::new(store, store.policy().classes().last(), arrival, || {
-        (Storage::with_capacity(size), size)
-    })
+    Entry::new(store, store.policy().classes().last(), arrival, || new_storage(size))
+}
+
+/// With its real size, since bytes promises only that it is no less than `size`.
+#[inline]
+pub(super) fn new_storage(size: usize) -> (Storage, usize) {
+    let storage = Storage::with_capacity(size);
+    let size: usize = storage.bytes().capacity();
+    (storage, size)
 }
