@@ -1,29 +1,29 @@
-//! An allocator that counts each thread's allocations and bytes, at the cost of two additions.
+//! An allocator that counts allocations and bytes. The counts are exact only for a program of one
+//! thread, since locked instructions would slow the side that allocates.
 
 use std::alloc::{GlobalAlloc, Layout, System};
-use std::cell::Cell;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
 #[global_allocator]
 static ALLOCATOR: Counting = Counting;
 
-thread_local! {
-    static ALLOCATIONS: Cell<usize> = const { Cell::new(0) };
-    static HEAP: Cell<usize> = const { Cell::new(0) };
-}
+static ALLOCATIONS: AtomicUsize = AtomicUsize::new(0);
+static HEAP: AtomicUsize = AtomicUsize::new(0);
 
-/// How often this thread has allocated or reallocated.
+/// Calls to allocate or reallocate.
 pub fn allocations() -> usize {
-    ALLOCATIONS.get()
+    ALLOCATIONS.load(Relaxed)
 }
 
-/// The bytes that this thread has allocated less those it has freed. It may wrap.
+/// The bytes that are allocated now.
 pub fn heap() -> usize {
-    HEAP.get()
+    HEAP.load(Relaxed)
 }
 
-fn count(allocations: usize, allocated: usize, freed: usize) {
-    ALLOCATIONS.set(ALLOCATIONS.get().wrapping_add(allocations));
-    HEAP.set(HEAP.get().wrapping_add(allocated).wrapping_sub(freed));
+fn count(calls: usize, allocated: usize, freed: usize) {
+    ALLOCATIONS.store(allocations().wrapping_add(calls), Relaxed);
+    HEAP.store(heap().wrapping_add(allocated).wrapping_sub(freed), Relaxed);
 }
 
 struct Counting;
