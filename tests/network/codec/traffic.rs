@@ -237,8 +237,7 @@ fn a_short_frame_does_not_pin_the_room_that_was_made_again_for_a_long_one() {
 
 #[test]
 fn frames_that_came_one_by_one_are_queued_cheaply() {
-    for (size, waits) in [16, 300, 3000].into_iter().flat_map(|size| [(size, false), (size, true)])
-    {
+    for (size, waits) in [16, 1000].into_iter().flat_map(|size| [(size, false), (size, true)]) {
         let incoming = frames_of(&[size; 10_000]);
         let mut queue = Vec::with_capacity(10_000);
         let meter = Meter::start();

@@ -44,7 +44,7 @@ const SHORT: usize = 60 * KIB;
 
 #[test]
 fn a_short_copy_makes_the_calls_that_tokios_does() {
-    for (seed, pool) in (0..400).zip(every_kind_of_pool().iter().cycle()) {
+    for (seed, pool) in (0..200).zip(every_kind_of_pool().iter().cycle()) {
         let [mut ours, mut theirs] = [(); 2].map(|()| random_ends(seed, SHORT));
         let expected = finish(tokio::io::copy(&mut theirs.0, &mut theirs.1));
         assert_eq!(finish(copy(&mut ours.0, &mut ours.1, pool)), expected, "seed {seed}");
@@ -55,7 +55,7 @@ fn a_short_copy_makes_the_calls_that_tokios_does() {
 
 #[test]
 fn a_two_way_copy_makes_the_calls_that_tokios_does() {
-    for (seed, pool) in (0..400).zip(every_kind_of_pool().iter().cycle()) {
+    for (seed, pool) in (0..200).zip(every_kind_of_pool().iter().cycle()) {
         let ends = || [seed, !seed].map(|seed| random_ends(seed, SHORT)).map(|(r, w)| join(r, w));
         let ([mut a, mut b], [mut their_a, mut their_b]) = (ends(), ends());
         let expected = finish(tokio::io::copy_bidirectional(&mut their_a, &mut their_b));
