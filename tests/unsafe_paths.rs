@@ -24,7 +24,7 @@ fn the_last_guard_races_the_last_handle() {
 }
 
 #[test]
-fn values_spill_are_stolen_and_are_trimmed_with_one_owner_each() {
+fn values_cross_threads_and_are_trimmed_with_one_owner_each() {
     let pool = Pool::new(150, || Box::new(0));
     thread::scope(|scope| {
         for owner in 1..=2 {
@@ -53,6 +53,10 @@ fn buffers_grow_split_park_and_change_class() {
     for turn in 0..60 {
         let mut buffer = pool.get(16 + turn);
         buffer.put_bytes(turn as u8, 8 + 7 * turn);
+        let mut appender = buffer.appender();
+        (0..turn).for_each(|len| appender.put_slice(&vec![turn as u8; len % 9]));
+        drop(appender);
+        buffer.extend(std::iter::repeat_n(turn as u8, turn));
         buffer.chunk_mut().write_byte(0, 0);
         match turn % 4 {
             0 => buffer.advance(3),

@@ -65,6 +65,7 @@ pub enum Writer {
     Io,
     IoVectored,
     Iterator,
+    Appender,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -98,6 +99,7 @@ impl Decode for Edit {
             Io,
             IoVectored,
             Iterator,
+            Appender,
         ];
         match input.byte() % 32 {
             0..10 => Self::Append(input.one_of(&writers), Amount::decode(input)),
@@ -276,6 +278,11 @@ fn append(guard: &mut Buffer, route: Route, writer: Writer, bytes: &[u8]) {
             assert_eq!(written.unwrap(), bytes.len());
         }
         Writer::Iterator => guard.extend(bytes),
+        Writer::Appender => {
+            let mut appender = guard.appender();
+            front.chunks(1 + usize::from(mark) % 40).for_each(|piece| appender.put_slice(piece));
+            fill_chunks(&mut appender, back);
+        }
     }
 }
 
