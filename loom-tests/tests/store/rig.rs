@@ -122,6 +122,21 @@ impl Rig {
         Rc::new(Self { store, ledger, sizes_by_id, second })
     }
 
+    /// The second thread has built it and run `work`, and the main thread has not used it.
+    pub fn with_only_second_shard<T: 'static>(work: fn(&Self) -> T) -> (Rc<Self>, T) {
+        assert_eq!(thread_index::get(), 0);
+        let built = Rc::new(RefCell::new(None));
+        let same_built = Rc::clone(&built);
+        let build = move || {
+            let rig = Self::with_one_shard(&[1], 2, 100);
+            same_built.replace(Some((work(&rig), rig)));
+        };
+        let second = unexplored(|| Worker::after(build));
+        let (result, rig) = built.take().unwrap();
+        rig.second.replace(Some(second));
+        (rig, result)
+    }
+
     /// Has two entries in the second shard, and nothing anywhere else.
     pub fn with_two_in_second_shard() -> Rc<Self> {
         let rig = Self::with_one_shard(&[1], 2, 100);

@@ -14,6 +14,7 @@ pub struct Membarrier {
     lights: Channel,
     heavies: Channel,
     refused: Cell<bool>,
+    pub heavy_fences: Cell<usize>,
 }
 
 impl Membarrier {
@@ -23,6 +24,7 @@ impl Membarrier {
             lights: Channel::default(),
             heavies: Channel::default(),
             refused: Cell::new(false),
+            heavy_fences: Cell::new(0),
         });
         STAND_IN.set(Some(fence.clone()));
         fence
@@ -52,6 +54,7 @@ impl StandIn for Membarrier {
         if self.refused.get() {
             return false;
         }
+        self.heavy_fences.set(self.heavy_fences.get() + 1);
         self.heavies.publish();
         self.lights.catch_up();
         true

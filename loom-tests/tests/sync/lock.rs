@@ -107,18 +107,18 @@ fn two_visitors_revoke_one_bias() {
     });
 }
 
-/// With the owner asleep, a fence is never in vain: whoever makes one gets in, or finds the other
-/// visitor inside. If each took a new ticket, both could be turned away for ever.
+/// With the owner asleep, each visitor fences at most once, however often it tries. If each try took
+/// a new ticket, they could turn each other away for ever.
 #[test]
 fn visitors_do_not_void_each_others_fences() {
     explore(3, [1, 2], || {
-        Membarrier::install();
+        let fence = Membarrier::install();
         let lock = biased_lock();
         let visit_twice = |lock: &Lock| visit(lock).or_else(|_| visit(lock)).is_ok();
         let other = spawn(&lock, visit_twice);
         let entries = usize::from(visit_twice(&lock)) + usize::from(other.join().unwrap());
         assert_entries(&lock, entries);
-        entries
+        fence.heavy_fences.get()
     });
 }
 
