@@ -32,6 +32,7 @@ fn a_detached_slice_leaves_no_other_copy() {
 }
 
 type Writer = fn(&mut Buffer);
+type Get = Box<dyn Fn() -> Buffer>;
 
 const WRITERS: [Writer; 11] = [
     |buffer| buffer.extend_from_slice(SECRET.as_bytes()),
@@ -64,7 +65,7 @@ const WRITERS: [Writer; 11] = [
 ];
 
 /// The pools keep what is outgrown, have no room for it, or find it too large.
-const GETS: [fn(bool) -> Box<dyn Fn() -> Buffer>; 7] = [
+const GETS: [fn(bool) -> Get; 7] = [
     |wipe| from(BufferPool::builder().wipe(wipe).build().unwrap()),
     |wipe| from(BufferPool::builder().adaptive(true).wipe(wipe).build().unwrap()),
     |wipe| from(BufferPool::builder().max_idle(0).wipe(wipe).build().unwrap()),
@@ -125,7 +126,7 @@ fn a_buffer_that_is_returned_while_shared_wipes_all_of_its_own_part() {
     }
 }
 
-fn from(pool: BufferPool) -> Box<dyn Fn() -> Buffer> {
+fn from(pool: BufferPool) -> Get {
     Box::new(move || pool.get())
 }
 

@@ -111,9 +111,9 @@ fn answer(command: c_long) -> c_long {
     if command != PRIVATE_EXPEDITED {
         REGISTRATIONS.fetch_add(1, SeqCst);
     } else {
-        // The first few are slow, so that two visitors' fences overlap.
-        if FENCES.fetch_add(1, SeqCst) < 20 {
-            thread::sleep(Duration::from_millis(50));
+        // The first few are ever slower, so that one visitor's fence ends during the next one's.
+        if let earlier @ 0..4 = FENCES.fetch_add(1, SeqCst) {
+            thread::sleep(Duration::from_millis(50 << earlier));
         }
         if REGISTRATIONS.load(SeqCst) < REGISTRATIONS_NEEDED.load(SeqCst) {
             return (-libc::EPERM).into();
