@@ -244,9 +244,15 @@ impl ReadBuffer {
     fn make_room(&mut self, pool: &BufferPool) {
         if self.slot.get().is_none() {
             self.take_buffer(pool);
-        } else if self.next.has_begun || !self.is_fresh || self.slot.spare() < self.slot.size() {
+        } else if self.next.has_begun || !self.is_as_taken() {
             self.make_room_in_used(pool);
         }
+    }
+
+    /// A decoder can take all the capacity, and a read into none would look like the end of input.
+    #[inline]
+    fn is_as_taken(&self) -> bool {
+        self.is_fresh && self.slot.spare() >= self.slot.size().max(1)
     }
 
     #[inline(never)]

@@ -237,3 +237,33 @@ fn frames_are_written_alike() {
         assert!(actual.get_ref().calls == expected.get_ref().calls, "seed {seed}");
     });
 }
+
+/// Makes a frame of whatever has been read, and takes the buffer even if that is nothing.
+struct Taker(fn(&mut BytesMut) -> BytesMut);
+
+impl Decoder for Taker {
+    type Item = BytesMut;
+    type Error = io::Error;
+
+    fn decode(&mut self, bytes: &mut BytesMut) -> io::Result<Option<BytesMut>> {
+        Ok(Some(self.0(bytes)).filter(|frame| !frame.is_empty()))
+    }
+}
+
+#[test]
+fn a_decoder_that_leaves_no_capacity_does_not_end_the_input() {
+    fn frames(stream: impl futures_util::Stream<Item = io::Result<BytesMut>>) -> Vec<BytesMut> {
+        futures_util::FutureExt::now_or_never(stream.map(Result::unwrap).collect()).unwrap()
+    }
+
+    let source = || Source::new(["one", "two", "three"].map(Input::data));
+    let takers: [fn(&mut BytesMut) -> BytesMut; 2] = [mem::take, |bytes| bytes.split_off(0)];
+    for take in takers {
+        assert_eq!(frames(theirs::FramedRead::new(source(), Taker(take))), ["one", "two", "three"]);
+        for pool in every_kind_of_pool() {
+            let ours = frames(FramedRead::new(source(), Taker(take), &pool));
+            assert_eq!(ours, ["one", "two", "three"], "{pool:?}");
+            assert_eq!(pool.stats().in_use, 0);
+        }
+    }
+}
