@@ -7,15 +7,22 @@
 // Each layer uses only those before it.
 #[allow(unsafe_code)]
 mod sync;
+mod unwind;
 
 #[allow(unsafe_code)]
 mod store;
 
 mod forward;
 mod timer;
-mod unwind;
 
 mod pool;
+
+mod tiered;
+
+pub mod io;
+
+#[cfg(feature = "codec")]
+pub mod codec;
 
 #[cfg(any(feature = "limit", feature = "keyed"))]
 mod expiry;
@@ -23,14 +30,10 @@ mod expiry;
 #[cfg_attr(not(feature = "limit"), allow(dead_code, reason = "keyed values use only a part"))]
 mod wait;
 
-#[cfg(feature = "codec")]
-pub mod codec;
-pub mod io;
 #[cfg(feature = "keyed")]
 pub mod keyed;
 #[cfg(feature = "limit")]
 pub mod limit;
-mod tiered;
 
 #[cfg(doctest)]
 mod compile_fail;
