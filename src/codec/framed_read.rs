@@ -59,7 +59,7 @@ impl<T, D> FramedRead<T, D> {
     ///
     /// # Panics
     ///
-    /// Not here, but on first use, if `capacity` is above `isize::MAX`.
+    /// If `capacity` is above `isize::MAX`, the first use of the transport panics.
     #[must_use]
     pub fn with_capacity(io: T, decoder: D, pool: impl Into<BufferPool>, capacity: usize) -> Self {
         let pool: BufferPool = pool.into();

@@ -56,7 +56,7 @@ impl<T, E> FramedWrite<T, E> {
     ///
     /// # Panics
     ///
-    /// Not here, but on first use, if `capacity` is above `isize::MAX`.
+    /// If `capacity` is above `isize::MAX`, the first use of the transport panics.
     #[must_use]
     pub fn with_capacity(io: T, encoder: E, pool: impl Into<BufferPool>, capacity: usize) -> Self {
         let pool: BufferPool = pool.into();

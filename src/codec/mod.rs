@@ -27,7 +27,8 @@
 //! allocating.
 //!
 //! A frame that a decoder splits off keeps its whole buffer from being reused until it is dropped.
-//! Once such frames fill the pool's bounds, further ones get allocations of about their own size.
+//! Once those buffers fill the pool's bounds, further frames get allocations of about their own
+//! size.
 //!
 //! [`Decoder::framed`], and `new_framed`, `new_read` and `new_write` on
 //! [`length_delimited::Builder`], make tokio-util's transports, which use no pool. Call `new_codec`

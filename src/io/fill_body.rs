@@ -19,8 +19,8 @@ impl Buffer {
     /// Reads an HTTP body of at most `limit` bytes, and returns it whole with its trailers.
     ///
     /// The chunks are joined in this buffer, after anything that it already holds, and the result
-    /// is split off it. A body whose only chunk is `Bytes` is not copied, unless its end has to be
-    /// waited for. Trailers end a body, as they do in HTTP.
+    /// is split off it. A body that arrives all at once, as one chunk of `Bytes`, is not
+    /// copied. Trailers end a body, as they do in HTTP.
     ///
     /// As in [`render`](crate::BufferPool::render), a body that fills little of the buffer is first
     /// copied to a smaller one.
@@ -45,7 +45,7 @@ impl Buffer {
     ///
     /// If the body fails, or has too much. All that was read is then in the buffer, including the
     /// whole of the chunk that crossed the limit: the buffer followed by the body's rest is always
-    /// the whole input. An error that is no [`io::Error`] is wrapped in one.
+    /// the whole input. A body's error that is not an [`io::Error`] is wrapped in one.
     pub async fn collect_body<B>(
         &mut self,
         body: B,

@@ -1,8 +1,8 @@
-//! Relays and buffered streams that hold no buffer while they are idle.
+//! Stream utilities that hold no buffer while they are idle.
 //!
 //! With the feature `tokio`, `copy`, `copy_bidirectional`, `BufReader` and `BufWriter` stand in for
 //! the items of those names in `tokio::io`. Each takes a pool as its last argument, and borrows a
-//! buffer only while it has bytes in hand. Share one pool among all connections.
+//! buffer only while it has bytes to pass on. Share one pool among all connections.
 //!
 //! ```
 //! # #[cfg(feature = "tokio")]
@@ -29,7 +29,7 @@
 //! # fn main() {}
 //! ```
 //!
-//! Any pool works. One whose `max_capacity` is under 8 KiB cannot keep these buffers, and a relay
+//! Any pool works. One whose `max_capacity` is under 8 KiB cannot keep these buffers, and `copy`
 //! reaches its full speed with 64 KiB or more.
 
 mod error;

@@ -9,8 +9,8 @@ use crate::{Buffer, BufferPool, TieredPool};
 
 /// A pool for the whole process, built on first use.
 ///
-/// It keeps up to 256 buffers and 32 MiB. They start at 8 KiB, and are kept up to 1 MiB each. All
-/// the crates in a program share it, so do not close it.
+/// It keeps up to 256 buffers and 32 MiB. Each has a capacity of at least 8 KiB, and is freed if it
+/// grows past 1 MiB. All the crates in a program share it, so do not close it.
 ///
 /// ```
 /// use std::fmt::Write;

@@ -12,8 +12,8 @@ use crate::wait::Permit;
 const HELD: &str = "the guard is taken only by a method that consumes it";
 
 /// A pool's own guard `G`, counted against a [`Limited`](super::Limited) until it is dropped, on
-/// any thread. It is back in its pool before the next waiter is served. It has whichever of
-/// `io::Write`, `fmt::Write`, `Buf` and `BufMut` that guard has.
+/// any thread. It is back in its pool before the next waiter is served. It implements
+/// `io::Write`, `fmt::Write`, `Buf` and `BufMut` if `G` does.
 ///
 /// ```
 /// use bpool::limit::Acquired;
@@ -53,7 +53,7 @@ impl<G: Guard> Acquired<G> {
         G::discard(this.guard.take().expect(HELD));
     }
 
-    /// Turns a buffer or slice into [`Bytes`] with no copy, for one small allocation. The permit
+    /// Turns a buffer or slice into [`Bytes`] with no copy and one small allocation. The permit
     /// is held until the last clone or slice of that is gone. A part that is only *split* off a
     /// buffer holds no permit.
     #[must_use]

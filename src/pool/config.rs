@@ -117,7 +117,7 @@ impl Default for Settings {
 macro_rules! setters {
     ($($name:ident),+) => { $($crate::pool::config::setters!(@$name);)+ };
     (@max_idle) => {
-        /// The most that may be idle, up to [`MAX_IDLE`](crate::MAX_IDLE). Zero turns pooling
+        /// How many the pool may keep idle, up to [`MAX_IDLE`](crate::MAX_IDLE). Zero turns pooling
         /// off. The default is 256.
         pub fn max_idle(mut self, count: usize) -> Self {
             self.settings.max_idle = count;
@@ -126,14 +126,14 @@ macro_rules! setters {
     };
     (@max_idle_bytes) => {
         /// The most bytes that idle buffers may hold, counted by their real allocations. By
-        /// default only their number and size limit this.
+        /// default only their number and the size of each are limited.
         pub fn max_idle_bytes(mut self, bytes: usize) -> Self {
             self.settings.max_idle_bytes = bytes;
             self
         }
     };
     (@prefill) => {
-        /// How many to make at once, which must be within the bounds. The default is none.
+        /// How many to make when the pool is built. They must fit its bounds. The default is none.
         pub fn prefill(mut self, count: usize) -> Self {
             self.settings.prefill = count;
             self
@@ -151,10 +151,13 @@ macro_rules! setters {
     (@wipe) => {
         /// Overwrites a buffer with zeros when it is returned or discarded. Off by default.
         ///
-        /// Freezing then costs one small allocation, and the wipe comes when the last view is
-        /// gone. Not wiped are a detached buffer, the allocation that a buffer leaves behind when
-        /// it grows through `&mut BytesMut`, a split part that is alive when the guard grows or is
-        /// dropped, and copies of frozen bytes.
+        /// Freezing then costs one small allocation, and the wipe comes when the last clone or
+        /// slice of the `Bytes` is gone. These are not wiped:
+        ///
+        /// - a detached buffer;
+        /// - the allocation that a buffer leaves behind when it grows through `&mut BytesMut`;
+        /// - a part that was split off, and is alive when the guard grows or is dropped;
+        /// - copies of frozen bytes.
         #[cfg(feature = "zeroize")]
         pub fn wipe(mut self, wipe: bool) -> Self {
             self.wipe = wipe;

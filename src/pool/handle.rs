@@ -87,13 +87,15 @@ macro_rules! common_methods {
             guards.into_iter().for_each(drop);
         }
 
-        /// How many are idle. Exact when the pool is quiet, and disturbs no other thread.
+        /// How many are idle. This slows no other thread, and is exact while none is using the
+        /// pool.
         #[must_use]
         pub fn idle(&self) -> usize {
             self.handle.idle().count()
         }
 
-        /// The pool's counters. Exact when the pool is quiet, and disturbs no other thread.
+        /// The pool's counters. This slows no other thread, and is exact while none is using the
+        /// pool.
         #[must_use]
         pub fn stats(&self) -> $crate::Stats {
             $crate::Stats::new(&self.handle.store.totals(self.handle.store.classes()))
@@ -134,7 +136,8 @@ macro_rules! common_methods {
     ($guard:ty, bytes) => {
         $crate::pool::handle::common_methods!($guard);
 
-        /// The real size of the idle buffers' allocations, added up. Exact when the pool is quiet.
+        /// The real size of the idle buffers' allocations, added up. It is exact while no other
+        /// thread is using the pool.
         #[must_use]
         pub fn idle_bytes(&self) -> usize {
             self.handle.idle().bytes()

@@ -4,7 +4,7 @@ use std::fmt;
 
 use crate::store::{Event, Totals, Usage};
 
-/// A pool's counters since it was built. They are exact when the pool is quiet.
+/// A pool's counters since it was built. They are exact while no other thread is using the pool.
 ///
 /// When most gets miss, printing this says why, and which setting to change. An
 /// [`in_use`](Self::in_use) that only climbs is a leak. A buffer that moves to another size class
@@ -39,7 +39,8 @@ pub struct Stats {
     pub idle: usize,
     /// The bytes that the idle ones hold. Zero for a [`Pool`](crate::Pool).
     pub idle_bytes: usize,
-    /// Idle buffers that were frozen or split, and whose views have not been seen to end.
+    /// Idle buffers that are waiting for the `Bytes` frozen or split from them to be dropped. The
+    /// pool notices that only when it next looks for a buffer.
     pub parked: usize,
     /// Guards that are alive now.
     pub in_use: usize,
@@ -53,7 +54,8 @@ pub struct Discards {
     pub oversize: u64,
     /// Too small, of the wrong width or alignment, or refused by a `keep` hook.
     pub unfit: u64,
-    /// Still shared with another owner, in a way that hid its real size.
+    /// Still shared with a `Bytes` or a `BytesMut`, so that the pool could not check its size, or
+    /// could not wipe it.
     pub shared: u64,
     /// No room within the bounds.
     pub full: u64,

@@ -18,8 +18,9 @@ pub use builder::TieredPoolBuilder;
 /// A pool of growable buffers of many sizes, under one byte budget. Cloning gives another handle
 /// to the same pool.
 ///
-/// There are two classes to each doubling of size. When the budget is full, classes whose buffers
-/// have been lying unused give way to those in demand.
+/// A request is rounded up to a *size class*. There are two to each doubling: 4 KiB, 6 KiB, 8 KiB,
+/// 12 KiB and so on. When the budget is full, buffers that have been lying unused are freed to make
+/// room for the sizes in demand.
 ///
 /// ```
 /// let pool = bpool::TieredPool::new(256, 1 << 20, 16 << 20);
@@ -56,8 +57,9 @@ impl TieredPool {
         TieredPoolBuilder::default()
     }
 
-    /// An empty buffer with a capacity of at least `size`, and at most twice that or the minimum:
-    /// an idle one, or else a new one. One above the maximum is freed on return.
+    /// An empty buffer for `size` bytes: an idle one, or else a new one. Its capacity is between
+    /// `size` and twice that, or is `min_capacity` if that is more. A buffer above `max_capacity`
+    /// is freed on return.
     ///
     /// # Panics
     ///

@@ -13,7 +13,7 @@ use crate::Buffer;
 ///
 /// Every write is appended whole and at once, and flushing and shutting down do nothing. The buffer
 /// grows without limit, as a `Vec` does, so to read from a peer use
-/// [`Buffer::fill_from_async`], which takes one.
+/// [`Buffer::fill_from_async`], which takes a limit.
 ///
 /// `Buffer` does not have the trait itself, because `write_all` would then be ambiguous wherever
 /// both [`io::Write`] and tokio's `AsyncWriteExt` are in scope.

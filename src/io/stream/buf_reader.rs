@@ -18,7 +18,7 @@ pin_project! {
     /// Turns many small reads into a few large ones, and holds a buffer only while it has unread
     /// bytes.
     ///
-    /// It stands in for [`tokio::io::BufReader`], and makes the same calls to the reader inside.
+    /// It stands in for [`tokio::io::BufReader`], and makes the same reads of the stream inside.
     /// Writes pass straight through. Dropping it loses the unread bytes.
     ///
     /// ```

@@ -18,7 +18,7 @@ pin_project! {
     /// Turns many small writes into a few large ones, and holds a buffer only while it has
     /// unwritten bytes.
     ///
-    /// It stands in for [`tokio::io::BufWriter`], and makes the same calls to the writer inside.
+    /// It stands in for [`tokio::io::BufWriter`], and makes the same writes to the stream inside.
     /// Reads pass straight through. Flush it when you are done: dropping it loses the unwritten
     /// bytes.
     ///

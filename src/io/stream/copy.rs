@@ -52,8 +52,8 @@ where
 /// Copies from `a` to `b` and from `b` to `a` at once, and returns the two counts in that order.
 ///
 /// This is [`tokio::io::copy_bidirectional`] on pooled buffers, with each direction working as
-/// [`copy`] does. When one side has no more to say, the other is shut down for writing, and the
-/// opposite direction carries on until it ends too.
+/// [`copy`] does. When one side reaches the end of its input, the other is shut down for writing,
+/// and the opposite direction carries on until it ends too.
 ///
 /// ```no_run
 /// use tokio::net::TcpStream;

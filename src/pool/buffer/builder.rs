@@ -53,9 +53,9 @@ impl BufferPoolBuilder {
     /// Learns `capacity` and `max_capacity` from the lengths that buffers are returned with, so
     /// that rare large buffers are never kept. Off by default.
     ///
-    /// About every 8,000 returns, the starting capacity becomes the median length and the discard
-    /// threshold twice the 95th percentile, each rounded up to a power of two and held between
-    /// `capacity` and `max_capacity`. At least one return in 32 is sampled.
+    /// About every 8,000 returns, `capacity` becomes the median length and `max_capacity` twice the
+    /// 95th percentile. Each is rounded up to a power of two, and stays between the two values that
+    /// you gave the builder. At least one return in 32 is sampled.
     pub fn adaptive(mut self, adaptive: bool) -> Self {
         self.adaptive = adaptive;
         self

@@ -16,9 +16,10 @@ use crate::store::{Event, Guard, Recycle, Return};
 /// Write to it through its own methods, [`BufMut`](bytes::BufMut), [`io::Write`](std::io::Write) or
 /// [`fmt::Write`](std::fmt::Write). When it fills, it moves to a larger buffer from the same pool.
 ///
-/// It also dereferences to [`BytesMut`], so `encode(&mut buffer)` works. The pool then measures the
-/// buffer on return, which takes a few nanoseconds. It cannot measure one that is shared, so to
-/// keep a part of the contents, split it off with the methods here and not inside such a call.
+/// It also dereferences to [`BytesMut`], so `encode(&mut buffer)` works. Such a call could replace
+/// the allocation, so the pool checks its size on return, which takes a few nanoseconds. It cannot
+/// check a buffer that is shared. So if that call splits off a part that outlives the guard, the
+/// buffer is not reused. Split with the guard's own methods instead.
 ///
 /// ```
 /// use std::io::Write;
@@ -34,8 +35,9 @@ use crate::store::{Event, Guard, Recycle, Return};
 /// # Ok::<(), std::io::Error>(())
 /// ```
 ///
-/// A new buffer may have no capacity. As with `BytesMut`, call [`reserve`](Self::reserve) before
-/// reading into one, or a 1,200-byte datagram can arrive as its first 64 bytes.
+/// A new buffer may have no capacity. Call [`reserve`](Self::reserve) before you receive a datagram
+/// into one. Otherwise, as with a new `BytesMut`, the read is offered only 64 bytes and the rest of
+/// the datagram is lost.
 pub struct Buffer {
     pub(super) guard: Guard<BufferPolicy>,
 }
@@ -79,9 +81,12 @@ impl Buffer {
 
     /// Turns the contents into [`Bytes`], with no copy and, once the pool is warm, no allocation.
     ///
-    /// The storage is *parked*: it counts against the pool's bounds, and is reused once the last
-    /// clone or slice is gone. The pool shares it meanwhile, so [`Bytes::try_into_mut`] fails and
-    /// conversion into a `Vec` copies.
+    /// The buffer goes back to the pool and is *parked*: it counts against the pool's bounds, and
+    /// is reused once the last clone or slice of the `Bytes` is gone. It is shared meanwhile, so
+    /// [`Bytes::try_into_mut`] fails and conversion into a `Vec` copies.
+    ///
+    /// Even a few bytes keep the whole buffer alive. For a result that will be kept for long, use
+    /// [`render`](crate::BufferPool::render).
     #[inline(always)]
     #[must_use]
     pub fn freeze(self) -> Bytes {
@@ -169,7 +174,7 @@ impl Buffer {
         str::from_utf8(self)
     }
 
-    /// As [`BytesMut::extend_from_slice`].
+    /// As [`BytesMut::extend_from_slice`], but more room comes from the pool.
     #[inline]
     pub fn extend_from_slice(&mut self, bytes: &[u8]) {
         if !append::append_if_it_fits(self.in_place(), bytes, false) {
@@ -223,14 +228,16 @@ impl Buffer {
         self.in_place().clear();
     }
 
-    /// As [`BytesMut::split`]. If the part outlives the guard, the storage is parked.
+    /// As [`BytesMut::split`]. If the part outlives the guard, the buffer is
+    /// [parked](Self::freeze).
     #[inline]
     #[must_use = "use `clear` if the contents are not needed"]
     pub fn split(&mut self) -> BytesMut {
         self.share().split()
     }
 
-    /// As [`BytesMut::split_to`]. If the part outlives the guard, the storage is parked.
+    /// As [`BytesMut::split_to`]. If the part outlives the guard, the buffer is
+    /// [parked](Self::freeze).
     ///
     /// # Panics
     ///
@@ -241,7 +248,8 @@ impl Buffer {
         self.share().split_to(at)
     }
 
-    /// As [`BytesMut::split_off`]. If the part outlives the guard, the storage is parked.
+    /// As [`BytesMut::split_off`]. If the part outlives the guard, the buffer is
+    /// [parked](Self::freeze).
     ///
     /// # Panics
     ///

@@ -57,7 +57,8 @@ pub struct BufferPool {
 }
 
 impl BufferPool {
-    /// A pool whose buffers start empty, grow as needed, and are kept up to 1 MiB each.
+    /// A pool that keeps up to `max_idle` buffers, of any size up to 1 MiB. Its first buffers have
+    /// no capacity, and grow as they are written.
     ///
     /// # Panics
     ///
@@ -68,7 +69,8 @@ impl BufferPool {
         or_panic(Self::builder().max_idle(max_idle).build())
     }
 
-    /// A pool whose buffers start at `capacity`, and are freed on return if they have grown.
+    /// A pool that keeps up to `max_idle` buffers of `capacity` bytes. One that has grown is freed
+    /// on return.
     ///
     /// # Panics
     ///
@@ -93,7 +95,8 @@ impl BufferPool {
         self.get_by(Search::Get)
     }
 
-    /// An idle buffer, never a new one. It can overlook one that another thread is moving.
+    /// An idle buffer of any size, never a new one. It can overlook one that another thread is
+    /// moving.
     #[inline(always)]
     #[must_use]
     pub fn try_get(&self) -> Option<Buffer> {
@@ -142,7 +145,7 @@ impl BufferPool {
     }
 }
 
-/// The builder's defaults: up to 256 buffers, which start empty and are kept up to 1 MiB each.
+/// The builder's defaults, which are those of `BufferPool::new(256)`.
 impl Default for BufferPool {
     fn default() -> Self {
         or_panic(Self::builder().build())

@@ -66,7 +66,7 @@ impl Slice {
         entry.discard(Event::Released);
     }
 
-    /// Turns the payload into [`Bytes`] with no copy, for one small allocation. The slice stays in
+    /// Turns the payload into [`Bytes`] with no copy and one small allocation. The slice stays in
     /// use until the last clone or slice of that is gone, and then returns to the pool.
     #[must_use]
     pub fn freeze(self) -> Bytes {
