@@ -32,7 +32,7 @@ pub struct Engine {
 
 pub static ENGINES: [Engine; 5] = [
     Engine { name: "serde_json", usual: "to_vec", prepare: json::<false> },
-    Engine { name: "serde_json+appender", usual: "to_vec", prepare: json::<true> },
+    Engine { name: "json+appender", usual: "to_vec", prepare: json::<true> },
     Engine { name: "askama", usual: "render", prepare: askama },
     Engine { name: "minijinja", usual: "render", prepare: minijinja },
     Engine { name: "prost", usual: "encode_to_vec", prepare: prost },
@@ -48,8 +48,8 @@ fn json<const APPENDER: bool>(lines: u32) -> Writer {
                 serde_json::to_writer(&mut out, &order).map(|()| out.into())
             }
             Way::Pooled(pool) if APPENDER => {
- pool.render(|out| serde_json::to_writer(out.appender(), &order))
- }
+                pool.render(|out| serde_json::to_writer(out.appender(), &order))
+            }
             Way::Pooled(pool) => pool.render(|out| serde_json::to_writer(out, &order)),
         }
         .expect("an order serialises")

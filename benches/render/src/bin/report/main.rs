@@ -21,7 +21,7 @@ use speed::{ALLOCATORS, Timings};
 const USAGE: &str = "\
 Usage: benches/render/run [--quick] [--chart PATH] [ENGINE...]
 
-  ENGINE        serde_json, askama, minijinja or prost; by default all four
+  ENGINE        serde_json, json+appender, askama, minijinja or prost; by default all
   --quick       one process for each case instead of five
   --chart PATH  also run benches/network, and draw both here";
 
