@@ -55,16 +55,18 @@ pub(super) fn note_growth(
         policy.classes().serving(needed).filter(|_| needed <= policy.max_capacity())?;
     let will_do: bool = is_measured && capacity <= policy.classes().size(class);
     let need: usize = if will_do { policy.classes().holding(capacity) } else { class };
-    if !policy.demand().outgrown(store, need, used < capacity) {
-        let unwanted = || store.idle(store.start() + 1..store.classes().end).bytes();
-        return (is_measured && unwanted() >= MOST_UNWANTED).then(|| policy.demand().floor(store));
-    }
+    let unwanted = || store.idle(store.start() + 1..store.classes().end).bytes();
+    let (class, is_kept): (usize, bool) = if policy.demand().outgrown(store, need, used < capacity)
+    {
+        (class, will_do)
+    } else {
+        (policy.demand().floor(store), is_measured && unwanted() < MOST_UNWANTED)
+    };
     let has_room = || {
-        let with_it: Usage =
-            store.idle(store.classes()) + Usage::new(1, policy.classes().size(class));
+        let with_it: Usage = store.idle(store.classes()) + Usage::new(1, store.size_of(class));
         with_it.fits_in(store.limit()) && !store.is_closed()
     };
-    (!will_do && has_room()).then_some(class)
+    (!is_kept && has_room()).then_some(class)
 }
 
 fn teach_adaptive(store: &BufferStore, used: usize, returns: u32) {

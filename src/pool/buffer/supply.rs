@@ -56,7 +56,8 @@ pub(super) fn find_for_move(old: &BufferEntry, size: usize) -> BufferEntry {
         store.record(idle.class(), Event::Adopted);
         return idle;
     }
-    if is_growing && !old.is_requested() && store.is_crowded() {
+    let is_short: bool = is_growing && !old.is_requested() && store.is_crowded();
+    if is_short && store.size_of(class) <= demand::affordable(store) {
         policy.demand().outgrown(store, class, false);
     }
     allocate(store, class, Event::Adopted)
