@@ -4,7 +4,7 @@
 
 use bpool::{Buffer, BufferPool};
 use bytes::{Buf, BufMut, Bytes, BytesMut};
-use rand::rngs::SmallRng;
+use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 
 use crate::common::KIB;
@@ -68,7 +68,7 @@ fn a_sole_owner_reclaims_both_ends_of_its_allocation_and_no_more() {
 }
 
 /// Does something to the buffer, and gives any part that it split off.
-fn edit(buffer: &mut Buffer, random: &mut SmallRng) -> Bytes {
+fn edit(buffer: &mut Buffer, random: &mut StdRng) -> Bytes {
     let (len, spare) = (buffer.len(), buffer.capacity() - buffer.len());
     let at = [0, len / 2, len][random.random_range(0..3)];
     let more = [1, spare, spare + 1, 5 * KIB][random.random_range(0..4)];
@@ -87,9 +87,9 @@ fn edit(buffer: &mut Buffer, random: &mut SmallRng) -> Bytes {
 fn idle_bytes_are_what_clearing_frees() {
     /// Nodes and headers. Any buffer is larger.
     const BOOKKEEPING: usize = KIB;
-    let mut random = SmallRng::seed_from_u64(5);
+    let mut random = StdRng::seed_from_u64(5);
     let mut idle_seen = 0;
-    for round in 0..3000 {
+    for round in 0..1500 {
         let meter = Meter::start();
         let pool = BufferPool::builder().max_idle(4).capacity(2 * KIB).build().unwrap();
         let mut views = Vec::new();

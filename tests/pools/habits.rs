@@ -31,7 +31,8 @@ fn slice_of(bytes: &[u8]) -> Slice {
 #[track_caller]
 fn assert_pooled<R>(habit: impl Fn(&mut Buffer) -> R) {
     for pool in [BufferPool::new(8), usual_pool()] {
-        let cycles = || (0..100).for_each(|_| _ = (|| habit(&mut pool.get()))());
+        let cycle = || habit(&mut pool.get());
+        let cycles = || (0..100).for_each(|_| _ = cycle());
         cycles();
         assert_eq!(Meter::start().allocations_in(cycles), 0, "{pool:?}");
     }

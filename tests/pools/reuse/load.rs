@@ -7,7 +7,8 @@ use std::ops::DerefMut;
 
 use bpool::{Buffer, BufferPool, TieredPool};
 use bytes::{BufMut, Bytes, BytesMut};
-use rand::rngs::SmallRng;
+use rand::rngs::StdRng;
+use rand::seq::index;
 use rand::{Rng, SeedableRng};
 
 use crate::common::heap::Meter;
@@ -57,7 +58,7 @@ pub enum Ending {
 pub enum Sizes {
     All(usize),
     /// So many in a hundred have this size, and the rest 200 bytes.
-    Percent(u32, usize),
+    Percent(usize, usize),
     /// The first size, and the second from the start of the warm-up.
     Shift(usize, usize),
     Uniform(usize, usize),
@@ -124,10 +125,19 @@ impl Pool {
 }
 
 impl Sizes {
-    fn draw(self, has_shifted: bool, random: &mut SmallRng) -> usize {
+    /// A share of large messages is exact, so that luck does not decide what they cost.
+    fn draw_many(self, count: usize, has_shifted: bool, random: &mut StdRng) -> Vec<usize> {
+        let mut sizes: Vec<_> = (0..count).map(|_| self.draw(has_shifted, random)).collect();
+        if let Self::Percent(percent, size) = self {
+            let large = index::sample(random, count, count * percent / 100);
+            large.iter().for_each(|at| sizes[at] = size);
+        }
+        sizes
+    }
+
+    fn draw(self, has_shifted: bool, random: &mut StdRng) -> usize {
         match self {
             Self::All(size) => size,
-            Self::Percent(percent, size) if random.random_ratio(percent, 100) => size,
             Self::Percent(..) => 200,
             Self::Shift(_, after) if has_shifted => after,
             Self::Shift(before, _) => before,
@@ -201,19 +211,19 @@ impl Load {
     }
 
     fn run(self, meter: Meter, warm_up: usize, mut make: impl FnMut(usize) -> Message) -> Cost {
-        let mut random = SmallRng::seed_from_u64(12);
+        let mut random = StdRng::seed_from_u64(12);
         let mut flying = Meter::ignoring(|| VecDeque::with_capacity(self.flight.count()));
         let mut data = 0;
         let mut send = |messages: usize, has_shifted: bool| {
             let mut peak_data = data;
-            for _ in 0..messages {
+            for size in Meter::ignoring(|| self.sizes.draw_many(messages, has_shifted, &mut random))
+            {
                 let ended = match self.flight {
                     _ if flying.len() < self.flight.count() => 0,
                     Flight::Window(_) => 1,
                     Flight::Batch(count) => count,
                 };
                 flying.drain(..ended).for_each(|(size, _)| data -= size);
-                let size = self.sizes.draw(has_shifted, &mut random);
                 flying.push_back((size, make(size)));
                 data += size;
                 peak_data = peak_data.max(data);
