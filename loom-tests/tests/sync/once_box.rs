@@ -1,6 +1,6 @@
 //! The box that holds a shard or a depot.
 
-use std::sync::Arc;
+use std::rc::Rc;
 
 use loom::thread;
 
@@ -17,8 +17,8 @@ fn offer(once: &OnceBox<Token>, ledger: &Ledger) -> bool {
 #[test]
 fn a_reader_sees_the_value_whole() {
     explore(3, [None, Some(7)], || {
-        let once = Arc::new(OnceBox::new());
-        let same_once = Arc::clone(&once);
+        let once = Rc::new(OnceBox::new());
+        let same_once = Rc::clone(&once);
         let reader = thread::spawn(move || same_once.get().map(loom::cell::Cell::get));
         once.fill_from(&mut Some(Box::new(loom::cell::Cell::new(7))));
         reader.join().unwrap()
@@ -28,8 +28,8 @@ fn a_reader_sees_the_value_whole() {
 #[test]
 fn one_of_two_values_is_taken_and_the_other_handed_back() {
     explore(3, [(true, false), (false, true)], || {
-        let (once, ledger) = (Arc::new(OnceBox::new()), Ledger::default());
-        let (same_once, same_ledger) = (Arc::clone(&once), ledger.clone());
+        let (once, ledger) = (Rc::new(OnceBox::new()), Ledger::default());
+        let (same_once, same_ledger) = (Rc::clone(&once), ledger.clone());
         let other = thread::spawn(move || offer(&same_once, &same_ledger));
         let taken = (offer(&once, &ledger), other.join().unwrap());
         assert!(ledger.is_alive(once.get().unwrap().id));
