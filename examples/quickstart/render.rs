@@ -27,7 +27,7 @@ fn without_a_pool(order: &[Line]) -> Result<Bytes> {
 
 /// The buffer is used again once the `Bytes` is dropped, on whichever thread.
 fn with_a_pool(order: &[Line], pool: &BufferPool) -> Result<Bytes> {
-    pool.render(|out| serde_json::to_writer(out, order))
+    pool.render(|out| serde_json::to_writer(out.appender(), order))
 }
 
 /// Of one render.

@@ -107,7 +107,7 @@ impl Content for Items {
 /// The whole body is rendered before any of it is sent, so a failure can still be a clean 500.
 fn respond<C: Content>(app: &App, content: C) -> Response {
     let rendered: Result<Bytes, Failure> = match &app.pool {
-        Some(pool) => pool.render(|out| content.write_to(app, out)),
+        Some(pool) => pool.render(|out| content.write_to(app, out.appender())),
         None => {
             let mut out: Vec<u8> = Vec::new();
             content.write_to(app, &mut out).map(|()| out.into())
