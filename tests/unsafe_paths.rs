@@ -64,6 +64,10 @@ fn buffers_grow_split_park_and_change_class() {
             2 => drop(buffer.split_to(2)),
             _ => pool.put(std::mem::take(&mut *pool.get(100))),
         }
+        for len in 0..5 {
+            buffer.put_slice(&[turn as u8; 4][..len]);
+            assert!(buffer.iter().all(|&byte| byte == turn as u8));
+        }
         views.push((turn as u8, Buffer::freeze(buffer)));
         if turn % 3 > 0 {
             let (value, bytes) = views.swap_remove(turn % views.len());

@@ -30,12 +30,15 @@ impl<T> Stack<T> {
         self.pop_if(|_| true)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn pop_if(
         &mut self,
         wanted: impl FnOnce(&mut Node<T>) -> bool,
     ) -> Option<Box<Node<T>>> {
-        let mut node: Box<Node<T>> = self.top.take_if(|top| wanted(top))?;
+        if !wanted(self.top.as_mut()?) {
+            return None;
+        }
+        let mut node: Box<Node<T>> = self.top.take()?;
         mem::forget(mem::replace(&mut self.top, node.next_mut().take()));
         Some(node)
     }

@@ -127,18 +127,6 @@ impl TieredPool {
         self.classes.serving(size).map_or(size, |class| self.classes.size(class))
     }
 
-    #[cold]
-    #[inline(never)]
-    #[track_caller]
-    pub(crate) fn allocate(&self, size: usize) -> Buffer {
-        or_panic(allocatable("size", size));
-        let entry: BufferEntry = match self.classes.serving(size) {
-            Some(class) => self.allocate_in(class),
-            None => supply::allocate_oversize(&self.handle.store, size, Event::Miss),
-        };
-        Buffer::new(Guard::new(entry), true)
-    }
-
     #[inline(always)]
     #[track_caller]
     fn get_by(&self, size: usize, search: Search) -> Buffer {
@@ -148,6 +136,23 @@ impl TieredPool {
                 .unwrap_or_else(|| self.allocate_in(class))
         };
         Buffer::new(Guard::get_or(self.handle.store.class(class), search), true)
+    }
+
+    #[inline(always)]
+    #[track_caller]
+    pub(crate) fn allocate(&self, size: usize) -> Buffer {
+        Buffer::new(Guard::new(self.allocate_for(size)), true)
+    }
+
+    #[cold]
+    #[inline(never)]
+    #[track_caller]
+    fn allocate_for(&self, size: usize) -> BufferEntry {
+        or_panic(allocatable("size", size));
+        match self.classes.serving(size) {
+            Some(class) => self.allocate_in(class),
+            None => supply::allocate_oversize(&self.handle.store, size, Event::Miss),
+        }
     }
 
     fn allocate_in(&self, class: usize) -> BufferEntry {

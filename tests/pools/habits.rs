@@ -228,3 +228,29 @@ fn calls_that_went_through_deref_still_compile() {
     whole.put_u8(b'c');
     assert_eq!(buffer.as_ref(), b"abc");
 }
+
+#[test]
+fn a_short_write_lands_at_the_end_whatever_came_before() {
+    type Change = fn(&mut Buffer);
+    let changes: [(Change, &str); 8] = [
+        (|_| {}, "abcd"),
+        (|buffer| buffer.clear(), ""),
+        (|buffer| buffer.truncate(1), "a"),
+        (|buffer| bytes::Buf::advance(buffer, 1), "bcd"),
+        (|buffer| buffer.reserve(1000), "abcd"),
+        (|buffer| drop(buffer.split_off(2)), "ab"),
+        (|buffer| buffer.appender().put_u8(b'e'), "abcde"),
+        (|buffer| **buffer = BytesMut::from("other"), "other"),
+    ];
+    let pool = BufferPool::builder().capacity(64).build().unwrap();
+    for (change, left) in changes {
+        let mut buffer = pool.get();
+        buffer.put_slice(b"abcd");
+        change(&mut buffer);
+        buffer.put_slice(b"");
+        assert_eq!(buffer, left);
+        buffer.put_slice(b"yz");
+        buffer.put_u8(b'!');
+        assert_eq!(buffer, format!("{left}yz!"));
+    }
+}

@@ -1,76 +1,54 @@
 //! Appending to a [`Buffer`], tuned for a serialiser's thousands of writes of a few bytes.
 
-use std::mem::MaybeUninit;
 use std::{fmt, io};
 
-use bytes::buf::UninitSlice;
 use bytes::{BufMut, Bytes, BytesMut};
 
-use super::Buffer;
-
-pub(super) type Room = [MaybeUninit<u8>];
-
-/// `BytesMut`'s own method reads the length again after the copy, which slows tiny writes by a
-/// fifth.
-#[inline(always)]
-#[allow(unsafe_code)]
-pub(super) fn append_if_it_fits(to: &mut BytesMut, bytes: &[u8], is_short: bool) -> bool {
-    let len: usize = to.len();
-    let Some(room) = to.spare_capacity_mut().get_mut(..bytes.len()) else { return false };
-    if is_short {
-        copy_short(room, bytes)
-    } else {
-        copy(room, bytes)
-    }
-    // SAFETY: that many bytes past the old length are in the buffer, and have been written.
-    unsafe { to.set_len(len + bytes.len()) };
-    true
-}
-
-#[inline(always)]
-fn copy(room: &mut Room, bytes: &[u8]) {
-    UninitSlice::uninit(room).copy_from_slice(bytes);
-}
-
-/// Up to 32 bytes are copied by moves that may overlap, which cost less than a call of `memcpy`.
-#[inline(always)]
-pub(super) fn copy_short(room: &mut Room, bytes: &[u8]) {
-    match bytes.len() {
-        0 => {}
-        len @ 1..4 => {
-            [0, len / 2, len - 1].into_iter().for_each(|at| _ = room[at].write(bytes[at]))
-        }
-        4..8 => copy_ends::<4>(room, bytes),
-        8..=16 => copy_ends::<8>(room, bytes),
-        17..=32 => copy_ends::<16>(room, bytes),
-        _ => copy(room, bytes),
-    }
-}
-
-#[inline(always)]
-fn copy_ends<const N: usize>(room: &mut Room, bytes: &[u8]) {
-    let last: usize = bytes.len() - N;
-    copy(&mut room[..N], &bytes[..N]);
-    copy(&mut room[last..], &bytes[last..]);
-}
+use super::copy::{Room, copy};
+use super::{Buffer, growth};
 
 impl Buffer {
+    /// As [`BytesMut::extend_from_slice`], but more room comes from the pool.
+    #[inline]
+    pub fn extend_from_slice(&mut self, bytes: &[u8]) {
+        if !append_if_it_fits(self.in_place(), bytes) {
+            self.guard.change_out_of_line(|entry| {
+                growth::reserve(entry, bytes.len());
+                entry.in_place().extend_from_slice(bytes);
+            });
+        }
+        self.guard.find_room();
+    }
+
     #[inline(always)]
     pub(super) fn append_short(&mut self, bytes: &[u8]) {
-        if !append_if_it_fits(self.in_place(), bytes, true) {
-            self.grow_and_append(bytes);
+        if !self.guard.try_append(bytes) {
+            self.append_slowly(bytes);
         }
     }
 
     #[cold]
     #[inline(never)]
-    fn grow_and_append(&mut self, bytes: &[u8]) {
+    fn append_slowly(&mut self, bytes: &[u8]) {
         self.extend_from_slice(bytes);
     }
 }
 
+/// `BytesMut`'s own method reads the length again after the copy, which slows tiny writes by a
+/// fifth.
+#[inline(always)]
+#[allow(unsafe_code)]
+fn append_if_it_fits(to: &mut BytesMut, bytes: &[u8]) -> bool {
+    let len: usize = to.len();
+    let Some(room) = to.spare_capacity_mut().get_mut(..bytes.len()) else { return false };
+    copy(room, bytes);
+    // SAFETY: that many bytes past the old length are in the buffer, and have been written.
+    unsafe { to.set_len(len + bytes.len()) };
+    true
+}
+
 impl io::Write for Buffer {
-    #[inline]
+    #[inline(always)]
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.append_short(bytes);
         Ok(bytes.len())
@@ -82,7 +60,7 @@ impl io::Write for Buffer {
         Ok(self.len() - before)
     }
 
-    #[inline]
+    #[inline(always)]
     fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
         self.append_short(bytes);
         Ok(())
@@ -95,7 +73,7 @@ impl io::Write for Buffer {
 }
 
 impl fmt::Write for Buffer {
-    #[inline]
+    #[inline(always)]
     fn write_str(&mut self, text: &str) -> fmt::Result {
         self.append_short(text.as_bytes());
         Ok(())

@@ -10,7 +10,7 @@ use bytes::BufMut;
 use bytes::buf::UninitSlice;
 
 use super::Buffer;
-use super::append::{Room, copy_short};
+use super::copy::{Room, copy_short};
 
 /// Appends to a [`Buffer`], faster than the buffer itself when the writes are many and tiny.
 ///

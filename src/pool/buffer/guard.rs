@@ -5,10 +5,11 @@ use std::str::{self, Utf8Error};
 
 use bytes::{Bytes, BytesMut};
 
+use super::cursor::Cursor;
 use super::policy::{self, BufferEntry, BufferPolicy};
 use super::quirks::EMPTY_VIEWS_SHARE;
-use super::recycle;
-use super::{append, growth};
+use super::storage::Storage;
+use super::{growth, recycle};
 use crate::store::{Event, Guard, Recycle, Return};
 
 /// A growable buffer that returns to its pool when dropped, on any thread.
@@ -39,15 +40,18 @@ use crate::store::{Event, Guard, Recycle, Return};
 /// into one. Otherwise, as with a new `BytesMut`, the read is offered only 64 bytes and the rest of
 /// the datagram is lost.
 pub struct Buffer {
-    pub(super) guard: Guard<BufferPolicy>,
+    pub(super) guard: Cursor,
 }
 
 impl Buffer {
     /// If the size `is_requested` by the caller, the pool learns nothing from how it is used.
     #[inline(always)]
     pub(crate) fn new(mut guard: Guard<BufferPolicy>, is_requested: bool) -> Self {
-        guard.contents().0.set_requested(is_requested);
-        Self { guard }
+        let storage: &mut Storage = guard.contents().0;
+        storage.set_requested(is_requested);
+        // Last, so that the first write knows the length without reading it.
+        storage.in_place().clear();
+        Self { guard: Cursor::new(guard) }
     }
 
     /// For calls that stay within the view and do not move it.
@@ -60,18 +64,18 @@ impl Buffer {
     #[cfg(feature = "limit")]
     #[inline]
     pub(crate) fn return_exactly(this: Self) {
-        this.guard.finish(Return::Exact, false);
+        this.guard.into_guard().finish(Return::Exact, false);
     }
 
     /// Takes the buffer out of the pool for good, contents and all.
     #[must_use = "use `Buffer::discard` to free the buffer"]
     pub fn detach(self) -> BytesMut {
-        self.guard.into_entry().detach().into_bytes()
+        self.guard.into_guard().into_entry().detach().into_bytes()
     }
 
     /// Frees the buffer instead of returning it.
     pub fn discard(self) {
-        let mut entry: BufferEntry = self.guard.into_entry();
+        let mut entry: BufferEntry = self.guard.into_guard().into_entry();
         if entry.policy().wipes() {
             entry.reclaim(true);
             entry.wipe();
@@ -100,7 +104,7 @@ impl Buffer {
     fn freeze_whole(mut self) -> Bytes {
         // The guard does not know of this split, so it must now be parked and not dropped.
         let frozen: Bytes = self.guard.contents().0.freeze();
-        self.guard.finish(Return::Ordinary, true);
+        self.guard.into_guard().finish(Return::Ordinary, true);
         frozen
     }
 
@@ -118,7 +122,7 @@ impl Buffer {
             return self.freeze_whole();
         }
         let frozen: Bytes = self.split().freeze();
-        park(self.guard);
+        park(self.guard.into_guard());
         frozen
     }
 
@@ -172,17 +176,6 @@ impl Buffer {
     /// If they are not UTF-8.
     pub fn to_str(&self) -> Result<&str, Utf8Error> {
         str::from_utf8(self)
-    }
-
-    /// As [`BytesMut::extend_from_slice`], but more room comes from the pool.
-    #[inline]
-    pub fn extend_from_slice(&mut self, bytes: &[u8]) {
-        if !append::append_if_it_fits(self.in_place(), bytes, false) {
-            self.guard.change_out_of_line(|entry| {
-                growth::reserve(entry, bytes.len());
-                entry.in_place().extend_from_slice(bytes);
-            });
-        }
     }
 
     /// As [`BytesMut::reserve`], but more room comes from the pool.

@@ -64,7 +64,7 @@ unsafe impl BufMut for Buffer {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn put_slice(&mut self, source: &[u8]) {
         self.append_short(source);
     }

@@ -82,7 +82,7 @@ impl Buffer {
     #[inline]
     pub(crate) fn give_back(self) {
         if !self.guard.is_unchanged() {
-            give_back_changed(self.guard);
+            give_back_changed(self.guard.into_guard());
         }
     }
 
@@ -99,7 +99,7 @@ impl Buffer {
     /// that were never written would only make them resident.
     #[inline(never)]
     pub(crate) fn discard_sparing(self, untouched: usize) {
-        let mut entry: BufferEntry = self.guard.into_entry();
+        let mut entry: BufferEntry = self.guard.into_guard().into_entry();
         if entry.policy().wipes() {
             entry.reclaim(true);
             entry.wipe_all_but(untouched);

@@ -7,6 +7,8 @@ mod builder;
 pub(crate) mod classes;
 #[cfg(feature = "tokio")]
 pub(crate) mod connections;
+mod copy;
+mod cursor;
 mod demand;
 mod feedback;
 mod growth;

@@ -9,11 +9,6 @@ use super::supply;
 use crate::store::{Entry, Event, Guard, Policy, Recycle, Return};
 
 impl Recycle for BufferPolicy {
-    #[inline(always)]
-    fn renew(storage: &mut Storage) {
-        storage.in_place().clear();
-    }
-
     /// Most borrowed buffers are found to be as they were.
     #[inline(never)]
     fn recheck(guard: Guard<Self>, by: Return) {

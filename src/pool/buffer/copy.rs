@@ -1,0 +1,34 @@
+//! Copying bytes into a buffer's spare room.
+
+use std::mem::MaybeUninit;
+
+use bytes::buf::UninitSlice;
+
+pub(super) type Room = [MaybeUninit<u8>];
+
+#[inline(always)]
+pub(super) fn copy(room: &mut Room, bytes: &[u8]) {
+    UninitSlice::uninit(room).copy_from_slice(bytes);
+}
+
+/// Up to 32 bytes are copied by moves that may overlap, which cost less than a call of `memcpy`.
+#[inline(always)]
+pub(super) fn copy_short(room: &mut Room, bytes: &[u8]) {
+    match bytes.len() {
+        0 => {}
+        len @ 1..4 => {
+            [0, len / 2, len - 1].into_iter().for_each(|at| _ = room[at].write(bytes[at]))
+        }
+        4..8 => copy_ends::<4>(room, bytes),
+        8..=16 => copy_ends::<8>(room, bytes),
+        17..=32 => copy_ends::<16>(room, bytes),
+        _ => copy(room, bytes),
+    }
+}
+
+#[inline(always)]
+fn copy_ends<const N: usize>(room: &mut Room, bytes: &[u8]) {
+    let last: usize = bytes.len() - N;
+    copy(&mut room[..N], &bytes[..N]);
+    copy(&mut room[last..], &bytes[last..]);
+}
