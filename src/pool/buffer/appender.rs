@@ -49,7 +49,7 @@ impl Buffer {
 impl Appender<'_> {
     #[inline(always)]
     fn room(&mut self) -> &mut Room {
-        // SAFETY: this is the end of the buffer's spare room, which nothing else can reach or move.
+        // SAFETY: this is empty, or the end of the spare room, which nothing else can reach or move.
         unsafe { slice::from_raw_parts_mut(self.cursor, self.end.addr() - self.cursor.addr()) }
     }
 

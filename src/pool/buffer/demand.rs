@@ -23,6 +23,8 @@ const ALLOWANCE: usize = 2 << 20;
 /// Samples come about once for so many bytes of buffer, and at least once in so many returns.
 const BYTES_PER_SAMPLE: usize = 256 << 10;
 const LONGEST_INTERVAL: usize = 64;
+/// The same once samples have long agreed with the start.
+const SETTLED_INTERVAL: usize = 256;
 
 /// The score at which the start rises.
 const RISE_AT: usize = 8;
@@ -62,8 +64,11 @@ impl Demand {
     /// The returns between two samples. Few if the start is large, so that a mistake is brief.
     #[inline]
     pub(super) fn interval(&self, store: &Store<impl Policy>) -> u32 {
-        (BYTES_PER_SAMPLE >> store.size_of(store.start()).max(1).ilog2().min(31))
-            .clamp(1, LONGEST_INTERVAL) as u32
+        let is_settled: bool =
+            self.confidence.load(Relaxed) == SURE && self.sampled_score.load(Relaxed) == 0;
+        let longest: usize = if is_settled { SETTLED_INTERVAL } else { LONGEST_INTERVAL };
+        (BYTES_PER_SAMPLE >> store.size_of(store.start()).max(1).ilog2().min(31)).clamp(1, longest)
+            as u32
     }
 
     /// Notes a sample of one caller, who needed a buffer of class `need`.
