@@ -12,7 +12,7 @@ mod load;
 mod sources;
 
 use std::error::Error;
-use std::{env, fs};
+use std::{env, fs, thread};
 
 use bpool::TieredPool;
 use bytes::BytesMut;
@@ -27,6 +27,9 @@ const SPIKE: usize = 1;
 const SETTLING: usize = 5;
 /// The most that a pool's spare boxes and uncharged bookkeeping can take.
 const ALLOWANCE: usize = 128 * 1024;
+/// The most that a size class takes for a thread's cache, and for its queues on up to 8 cores.
+const CACHE_BYTES: usize = 1434;
+const QUEUE_BYTES: usize = 8 * 1024;
 
 fn main() -> Result<(), Box<dyn Error>> {
     let no_pool: Vec<Sample> = replay(USUAL, || NoPool);
@@ -34,16 +37,12 @@ fn main() -> Result<(), Box<dyn Error>> {
     let quiet: usize = working_set(0).unwrap_or(0);
     let budget: usize = 2 * steady_phases().filter_map(working_set).max().unwrap_or(0);
     let tiered = |budget: usize| move || TieredPool::new(128, MAX_CAPACITY, budget);
-    let overhead: usize = ALLOWANCE + {
-        let meter = Meter::start();
-        let _empty: TieredPool = tiered(budget)();
-        meter.live()
-    };
+    let overhead: usize = most_overhead(tiered(budget));
     println!("Peak working set, MiB:");
     for (index, phase) in PHASES.iter().enumerate() {
         println!("  {}: {:.1}", phase.name, mib(working_set(index).unwrap_or(0)));
     }
-    println!("Budget {:.1} MiB, fixed overhead {} KiB.\n", mib(budget), overhead / 1024);
+    println!("Budget {:.1} MiB, overhead at most {} KiB.\n", mib(budget), overhead / 1024);
 
     let pooled: Vec<Sample> = replay(USUAL, tiered(budget));
     let roomy: Vec<Sample> = replay(USUAL, tiered(10 * budget));
@@ -76,6 +75,16 @@ fn main() -> Result<(), Box<dyn Error>> {
         return Err("idle heap exceeded the budget and its overhead".into());
     }
     Ok(())
+}
+
+/// What the manual allows a pool beside its bounds, however many threads use it.
+fn most_overhead(make: impl FnOnce() -> TieredPool) -> usize {
+    let cores: usize = thread::available_parallelism().map_or(1, Into::into);
+    let caches: usize = (2 * cores).next_power_of_two().clamp(16, 128);
+    let for_a_class: usize = caches * CACHE_BYTES + QUEUE_BYTES * (8 + caches) / (8 + 16);
+    let meter = Meter::start();
+    let empty: TieredPool = make();
+    meter.live() + ALLOWANCE + empty.class_stats().len() * for_a_class
 }
 
 /// `quiet` is the working set of the quiet phase, if this run has the same one.

@@ -20,16 +20,17 @@ fn main() -> Result<(), Box<dyn Error>> {
     let arguments: Vec<String> = env::args().skip(1).collect();
     if let [traced, pool, workload] = &arguments[..] {
         if traced == "--traced" {
-            workloads::run(pool, workload);
+            let known = WORKLOADS.into_iter().find(|known| known.name == workload);
+            workloads::run(pool, known.ok_or("unknown workload")?);
             return Ok(());
         }
     }
     println!("Writes per operation: to all shared lines / to the busiest one.\n");
     println!("| | {} |\n|---|---:|---:|", POOLS.join(" | "));
     for workload in WORKLOADS {
-        print!("| {workload} |");
+        print!("| {} |", workload.name);
         for pool in POOLS {
-            let Sharing { all, busiest } = measure(pool, workload)?;
+            let Sharing { all, busiest } = measure(pool, workload.name)?;
             let each = |writes: u64| writes as f64 / OPERATIONS as f64;
             print!(" {:.2} / {:.2} |", each(all), each(busiest));
         }

@@ -12,7 +12,12 @@ use crossbeam_utils::CachePadded;
 use crate::trace::{START, STOP};
 
 pub const POOLS: [&str; 2] = ["bpool", "Bare ArrayQueue"];
-pub const WORKLOADS: [&str; 3] = ["Two threads", "Two threads, 64 held", "Get here, drop there"];
+pub const WORKLOADS: [Workload; 4] = [
+    Workload { name: "Two threads", at_once: 1, crosses: false },
+    Workload { name: "Two threads, 64 held", at_once: 64, crosses: false },
+    Workload { name: "Get here, drop there, 512 at a time", at_once: ROUND, crosses: true },
+    Workload { name: "Get here, drop there, 1,024 at a time", at_once: 2 * ROUND, crosses: true },
+];
 
 /// Counted gets, on both threads together.
 pub const OPERATIONS: usize = 2 * ROUNDS * ROUND;
@@ -23,7 +28,16 @@ const MAX_IDLE: usize = 8 * ROUND;
 /// Enough for a shard to become biased.
 const WARM_UP_ROUNDS: usize = 18;
 
-pub fn run(pool: &str, workload: &str) {
+#[derive(Clone, Copy)]
+pub struct Workload {
+    pub name: &'static str,
+    /// The buffers that are taken before any is returned.
+    at_once: usize,
+    /// Whether one thread takes them all, and the other returns them.
+    crosses: bool,
+}
+
+pub fn run(pool: &str, workload: Workload) {
     if pool == POOLS[0] {
         let pool = BufferPool::sized(MAX_IDLE, 4096);
         let get = || {
@@ -44,7 +58,8 @@ pub fn run(pool: &str, workload: &str) {
     }
 }
 
-fn drive<B: Send>(workload: &str, get: impl Fn() -> B + Sync, put: impl Fn(B) + Sync) {
+fn drive<B: Send>(workload: Workload, get: impl Fn() -> B + Sync, put: impl Fn(B) + Sync) {
+    let Workload { at_once, crosses, .. } = workload;
     let step = CachePadded::new(Barrier::new(2));
     let crossing: CachePadded<Mutex<Vec<B>>> = CachePadded::new(Mutex::new(Vec::new()));
     let work = |is_first: bool| {
@@ -57,20 +72,23 @@ fn drive<B: Send>(workload: &str, get: impl Fn() -> B + Sync, put: impl Fn(B) + 
         held.drain(..).for_each(&put);
         for round in 0..WARM_UP_ROUNDS + ROUNDS {
             announce(&step, is_first && round == WARM_UP_ROUNDS, START);
-            if workload != WORKLOADS[2] {
-                let at_once: usize = if workload == WORKLOADS[0] { 1 } else { 64 };
-                for _ in 0..ROUND / at_once {
+            for _ in 0..if crosses { 2 * ROUND } else { ROUND } / at_once {
+                if is_first || !crosses {
                     held.extend((0..at_once).map(|_| get()));
-                    held.drain(..).for_each(&put);
                 }
-            } else if is_first {
-                held.extend((0..2 * ROUND).map(|_| get()));
-                swap(&mut held);
-                step.wait();
-            } else {
-                step.wait();
-                swap(&mut held);
+                if crosses {
+                    // The first thread leaves the buffers, and then the second takes them.
+                    for turn in [is_first, !is_first] {
+                        if turn {
+                            swap(&mut held);
+                        }
+                        step.wait();
+                    }
+                }
                 held.drain(..).for_each(&put);
+                if crosses {
+                    step.wait();
+                }
             }
         }
         announce(&step, is_first, STOP);

@@ -203,9 +203,10 @@ impl<T: Park> Class<T> {
     /// Takes an entry from the home shard, else the depot, else another shard.
     #[inline]
     pub(super) fn take(&self, search: Search, budget: &Budget) -> Option<Box<Node<T>>> {
-        // A plain miss enters no shard: it reads what they have published.
+        // A plain miss enters no shard: it reads what they have published. The depot comes first,
+        // to leave other threads their cache lines.
         let has_any: bool =
-            self.used_shards().any(Shard::has_idle) || self.stocked_depot().is_some();
+            self.stocked_depot().is_some() || self.used_shards().any(Shard::has_idle);
         let node: Option<Box<Node<T>>> = if has_any { self.search(search, budget) } else { None };
         #[cfg(feature = "limit")]
         if node.is_none() && search == Search::Exact {
