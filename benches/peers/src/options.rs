@@ -45,9 +45,9 @@ impl Options {
         let mut quick = false;
         let mut rounds: Option<usize> = None;
         let mut allocator: &str = ALLOCATORS[0];
-        // A partial or hurried run must not replace the README's chart.
+        // A partial or hurried run must not replace the manual's chart.
         let mut chart: Option<PathBuf> =
-            (arguments.is_empty() && cfg!(feature = "rivals")).then(readme_chart);
+            (arguments.is_empty() && cfg!(feature = "rivals")).then(manual_chart);
 
         let mut rest = arguments.iter();
         while let Some(flag) = rest.next() {
@@ -91,7 +91,7 @@ fn contender_names() -> Vec<&'static str> {
     contenders::ALL.iter().map(|contender| contender.name).collect()
 }
 
-fn readme_chart() -> PathBuf {
+fn manual_chart() -> PathBuf {
     let root: Option<&Path> = Path::new(env!("CARGO_MANIFEST_DIR")).ancestors().nth(2);
     root.expect("this crate is two levels down").join("docs/peers.svg")
 }

@@ -1,13 +1,13 @@
-//! The README's chart.
+//! The chart of `docs/performance.md`.
 //!
 //! Bars show operations per second: times differ a hundredfold, and would need a clipped or
 //! logarithmic axis. The page shows through, so every colour is a middle tone that reads on both
 //! light and dark.
 
 use super::{figure, machine};
-use crate::contenders::{self, Contender, Role};
+use crate::contenders::{self, BPOOL, Contender, Role};
 use crate::results::Results;
-use crate::workloads::{FROZEN, PLAIN, Workload};
+use crate::workloads::{BORROWED, ENCODED, FROZEN, PLAIN, Workload};
 
 const INK: &str = "#78818c";
 const OURS: &str = "#d9600f";
@@ -25,6 +25,8 @@ pub fn chart(results: &Results) -> Option<String> {
     let mut canvas = Canvas::default();
     canvas.band("Get, write 64 bytes, return", PLAIN, results);
     canvas.band("The same, frozen to Bytes", FROZEN, results);
+    canvas.band("Written through &mut BytesMut", BORROWED, results);
+    canvas.band("The same, frozen to Bytes", ENCODED, results);
     (!canvas.body.is_empty()).then(|| canvas.finish())
 }
 
@@ -109,9 +111,11 @@ impl Canvas {
     }
 }
 
-/// Million operations a second.
+/// Million operations a second. Bars keep the ratios of their rounds, which separate medians do not
+/// when the host changes speed.
 fn rate(results: &Results, workload: &Workload, contender: &Contender) -> Option<f64> {
-    Some(1000.0 / results.median(workload, contender.name)?)
+    let ratio: f64 = results.ratio((workload, contender.name), (workload, BPOOL))?;
+    Some(1000.0 / (ratio * results.median(workload, BPOOL)?))
 }
 
 fn panel_left(panel: usize) -> f64 {
