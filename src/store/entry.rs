@@ -4,8 +4,8 @@
 //! free the store. Each function here therefore leaves its shard last of all, and never from inside
 //! a call that borrows the store, which would promise that the store outlives that call.
 
+use std::mem;
 use std::ops::{Deref, DerefMut};
-use std::{hint, mem};
 
 use super::class::{Class, Member, Search};
 use super::counters::Event;
@@ -92,9 +92,8 @@ impl<P: Policy> Entry<P> {
     #[inline]
     pub(crate) fn parts(&mut self) -> (&mut P::Item, &P) {
         let slot: &mut Slot<P> = self.0.value_mut();
-        // SAFETY: an entry's node holds an item. `as_mut` can leave a select in the fast path.
-        let Some(item) = &mut slot.item else { unsafe { hint::unreachable_unchecked() } };
-        (item, slot.store.policy())
+        // SAFETY: an entry's node holds an item.
+        (unsafe { slot.item.as_mut().unwrap_unchecked() }, slot.store.policy())
     }
 
     #[inline]
@@ -308,9 +307,8 @@ impl<P: Policy> Deref for Entry<P> {
 
     #[inline]
     fn deref(&self) -> &P::Item {
-        // SAFETY: as in `parts`.
-        let Some(item) = &self.0.value().item else { unsafe { hint::unreachable_unchecked() } };
-        item
+        // SAFETY: an entry's node holds an item.
+        unsafe { self.0.value().item.as_ref().unwrap_unchecked() }
     }
 }
 

@@ -30,15 +30,12 @@ impl<T> Stack<T> {
         self.pop_if(|_| true)
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn pop_if(
         &mut self,
         wanted: impl FnOnce(&mut Node<T>) -> bool,
     ) -> Option<Box<Node<T>>> {
-        if !wanted(self.top.as_mut()?) {
-            return None;
-        }
-        let mut node: Box<Node<T>> = self.top.take()?;
+        let mut node: Box<Node<T>> = self.top.take_if(|top| wanted(top))?;
         mem::forget(mem::replace(&mut self.top, node.next_mut().take()));
         Some(node)
     }
