@@ -72,23 +72,24 @@ fn drive<B: Send>(workload: Workload, get: impl Fn() -> B + Sync, put: impl Fn(B
         held.drain(..).for_each(&put);
         for round in 0..WARM_UP_ROUNDS + ROUNDS {
             announce(&step, is_first && round == WARM_UP_ROUNDS, START);
-            for _ in 0..if crosses { 2 * ROUND } else { ROUND } / at_once {
-                if is_first || !crosses {
+            if !crosses {
+                for _ in 0..ROUND / at_once {
                     held.extend((0..at_once).map(|_| get()));
+                    held.drain(..).for_each(&put);
                 }
-                if crosses {
-                    // The first thread leaves the buffers, and then the second takes them.
-                    for turn in [is_first, !is_first] {
-                        if turn {
-                            swap(&mut held);
-                        }
-                        step.wait();
-                    }
+                continue;
+            }
+            for _ in 0..2 * ROUND / at_once {
+                if is_first {
+                    held.extend((0..at_once).map(|_| get()));
+                    swap(&mut held);
                 }
-                held.drain(..).for_each(&put);
-                if crosses {
-                    step.wait();
+                step.wait();
+                if !is_first {
+                    swap(&mut held);
+                    held.drain(..).for_each(&put);
                 }
+                step.wait();
             }
         }
         announce(&step, is_first, STOP);
