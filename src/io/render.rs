@@ -51,6 +51,21 @@ impl BufferPool {
     pub fn render<E>(&self, write: impl FnOnce(&mut Buffer) -> Result<(), E>) -> Result<Bytes, E> {
         render(self.get(), write)
     }
+
+    /// A copy of `bytes` in a pooled buffer, with no allocation once the pool is warm. Like the
+    /// result of [`render`](Self::render), it holds memory in proportion to its length.
+    ///
+    /// ```
+    /// let pool = bpool::BufferPool::new(64);
+    /// assert_eq!(pool.copy_from_slice(b"ping"), "ping");
+    /// ```
+    #[inline]
+    #[must_use]
+    pub fn copy_from_slice(&self, bytes: &[u8]) -> Bytes {
+        let mut buffer: Buffer = self.get_with_capacity(bytes.len());
+        buffer.extend_from_slice(bytes);
+        buffer.freeze_in_proportion()
+    }
 }
 
 impl TieredPool {
@@ -82,6 +97,15 @@ impl TieredPool {
         write: impl FnOnce(&mut Buffer) -> Result<(), E>,
     ) -> Result<Bytes, E> {
         render(self.get(size), write)
+    }
+
+    /// As [`BufferPool::copy_from_slice`].
+    #[inline]
+    #[must_use]
+    pub fn copy_from_slice(&self, bytes: &[u8]) -> Bytes {
+        let mut buffer: Buffer = self.get(bytes.len());
+        buffer.extend_from_slice(bytes);
+        buffer.freeze_in_proportion()
     }
 }
 

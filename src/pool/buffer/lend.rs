@@ -47,6 +47,27 @@ impl BufferPool {
         Some((Buffer::new(Guard::get(store.class(class), search).ok()?, true), charge))
     }
 
+    /// A plain view of a whole buffer of at least `size` bytes, which is parked as it is lent.
+    /// Dropping the view, and all that was split from it, is the whole return. `None` if the pool
+    /// wipes, has no such size, or has no room.
+    #[allow(dead_code)]
+    pub(crate) fn loan(&self, size: usize) -> Option<BytesMut> {
+        let store: &BufferStore = &self.handle.store;
+        let class: usize = store.policy().classes().serving(size).filter(|_| !self.wipes())?;
+        let mut entry: BufferEntry = Entry::take(store, class, Search::Get).or_else(|| {
+            let (limit, idle) = (store.limit(), store.idle(store.classes()));
+            let bytes: usize = idle.bytes() + store.size_of(class);
+            let has_room: bool =
+                idle.count() < limit.count() * 3 / 4 && bytes <= limit.bytes() / 4 * 3;
+            (has_room && !store.is_closed()).then(|| supply::allocate(store, class, Event::Miss))
+        })?;
+        entry.in_place().clear();
+        entry.set_requested(true);
+        let view: BytesMut = entry.share().split_off(0);
+        entry.keep(Return::Ordinary, true);
+        Some(view)
+    }
+
     /// An idle buffer of [`USUAL_SIZE`], if this thread has one at hand.
     #[inline(always)]
     pub(crate) fn lend_quickly(&self) -> Option<Buffer> {

@@ -29,7 +29,7 @@ use bytes::BytesMut;
 
 use super::config::or_panic;
 use super::handle::{Handle, common_methods};
-use crate::store::{Guard, Search};
+use crate::store::{Entry, Event, Guard, Search};
 pub use appender::Appender;
 pub use builder::BufferPoolBuilder;
 pub use guard::Buffer;
@@ -95,6 +95,29 @@ impl BufferPool {
     #[must_use]
     pub fn get(&self) -> Buffer {
         self.get_by(Search::Get)
+    }
+
+    /// An empty buffer with room for `capacity` bytes: an idle one, or else a new one.
+    ///
+    /// Use it when you know the size, above all before writing through `&mut BytesMut`, where the
+    /// pool cannot supply more room. It does not change what [`get`](Self::get) gives.
+    ///
+    /// # Panics
+    ///
+    /// If `capacity` is above `isize::MAX`.
+    #[inline]
+    #[must_use]
+    pub fn get_with_capacity(&self, capacity: usize) -> Buffer {
+        let store: &BufferStore = &self.handle.store;
+        let Some(class) = store.policy().classes().serving(capacity) else {
+            let entry = supply::allocate_oversize(store, capacity, Event::Miss);
+            return Buffer::new(Guard::new(entry), true);
+        };
+        let search = move || {
+            Entry::take(store, class, Search::Get)
+                .unwrap_or_else(|| supply::allocate(store, class, Event::Miss))
+        };
+        Buffer::new(Guard::get_or(store.class(class), search), true)
     }
 
     /// An idle buffer of any size, never a new one. It can overlook one that another thread is
