@@ -10,7 +10,7 @@ use bytes::BufMut;
 use bytes::buf::UninitSlice;
 
 use super::Buffer;
-use super::copy::{Room, copy_short};
+use super::copy::{self, Room};
 
 /// Appends to a [`Buffer`], faster than the buffer itself when the writes are many and tiny.
 ///
@@ -53,23 +53,35 @@ impl Appender<'_> {
         unsafe { slice::from_raw_parts_mut(self.cursor, self.end.addr() - self.cursor.addr()) }
     }
 
+    /// Appends `bytes` if they fit the spare room, and says whether they did.
+    #[inline(always)]
+    pub(crate) fn try_append(&mut self, bytes: &[u8]) -> bool {
+        let fits: bool = copy::try_copy(self.room(), bytes);
+        if fits {
+            self.cursor = self.cursor.wrapping_add(bytes.len());
+        }
+        fits
+    }
+
     #[inline(always)]
     fn append(&mut self, bytes: &[u8]) {
-        let Some(room) = self.room().get_mut(..bytes.len()) else {
-            return self.grow_and_append(bytes);
-        };
-        copy_short(room, bytes);
-        self.cursor = self.cursor.wrapping_add(bytes.len());
+        if !self.try_append(bytes) {
+            self.grow_and_append(bytes);
+        }
     }
 
     #[cold]
     #[inline(never)]
     fn grow_and_append(&mut self, bytes: &[u8]) {
-        self.with_buffer(|buffer| buffer.extend_from_slice(bytes));
+        self.with_buffer(|buffer| {
+            buffer.reserve(bytes.len());
+            assert!(copy::append(buffer.in_place(), bytes), "the room was reserved");
+        });
     }
 
+    /// Lends the buffer, with its length up to date. `work` may grow or replace it.
     #[cold]
-    fn with_buffer(&mut self, work: impl FnOnce(&mut Buffer)) {
+    pub(crate) fn with_buffer(&mut self, work: impl FnOnce(&mut Buffer)) {
         self.commit();
         work(self.buffer);
         let Range { start, end } = self.buffer.in_place().spare_capacity_mut().as_mut_ptr_range();
@@ -80,7 +92,7 @@ impl Appender<'_> {
     #[inline]
     fn commit(&mut self) {
         // SAFETY: that many bytes of the spare room have been written, from its start.
-        unsafe { self.buffer.advance_mut(self.cursor.addr() - self.start.addr()) };
+        unsafe { self.buffer.in_place().advance_mut(self.cursor.addr() - self.start.addr()) };
         [self.start, self.cursor, self.end] = [ptr::dangling_mut(); 3];
     }
 }

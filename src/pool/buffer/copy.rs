@@ -2,9 +2,33 @@
 
 use std::mem::MaybeUninit;
 
+use bytes::BytesMut;
 use bytes::buf::UninitSlice;
 
 pub(super) type Room = [MaybeUninit<u8>];
+
+/// Appends `bytes` if they fit the spare room, and says whether they did.
+///
+/// `BytesMut`'s own method calls `memcpy` and then reads the length again, which slows tiny writes.
+#[inline(always)]
+#[allow(unsafe_code)]
+pub(super) fn append(to: &mut BytesMut, bytes: &[u8]) -> bool {
+    let len: usize = to.len();
+    let fits: bool = try_copy(to.spare_capacity_mut(), bytes);
+    if fits {
+        // SAFETY: that many bytes past the old length are in the buffer, and have been written.
+        unsafe { to.set_len(len + bytes.len()) };
+    }
+    fits
+}
+
+/// Writes `bytes` at the start of `room` if they fit, and says whether they did.
+#[inline(always)]
+pub(super) fn try_copy(room: &mut Room, bytes: &[u8]) -> bool {
+    let Some(room) = room.get_mut(..bytes.len()) else { return false };
+    copy_short(room, bytes);
+    true
+}
 
 #[inline(always)]
 pub(super) fn copy(room: &mut Room, bytes: &[u8]) {
