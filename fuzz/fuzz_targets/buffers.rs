@@ -2,7 +2,8 @@
 
 #![no_main]
 
-use bpool_fuzz::buffers;
-use bpool_fuzz::script::Script;
+use bpool_fuzz::{buffers, script};
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| buffers::run(&Script::from_bytes(bytes)));
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    buffers::run(&script(bytes, buffers::settings(buffers::kind()), buffers::action()));
+});

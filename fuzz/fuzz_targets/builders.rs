@@ -2,7 +2,6 @@
 
 #![no_main]
 
-use bpool_fuzz::builders;
-use bpool_fuzz::script::{Decode, Input};
+use bpool_fuzz::{builders, generate};
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| builders::run(&Decode::decode(&mut Input::new(bytes))));
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| builders::run(&generate(bytes, &builders::settings())));

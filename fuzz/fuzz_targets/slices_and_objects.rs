@@ -1,12 +1,10 @@
-//! Action sequences on a `SlicePool` or a `Pool<T>`. The first byte says which.
+//! Action sequences on a `SlicePool` and on a `Pool<T>`.
 
 #![no_main]
 
-use bpool_fuzz::script::Script;
-use bpool_fuzz::{objects, slices};
+use bpool_fuzz::{objects, script, slices};
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| match bytes {
-    [kind, script @ ..] if kind % 2 == 0 => slices::run(&Script::from_bytes(script)),
-    [_, script @ ..] => objects::run(&Script::from_bytes(script)),
-    [] => {}
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    slices::run(&script(bytes, slices::settings(), slices::action()));
+    objects::run(&script(bytes, objects::settings(), objects::action()));
 });

@@ -1,16 +1,17 @@
-//! Random action sequences on every pool, against plain models and a counting allocator.
+//! Random scripts on every pool, against plain models and a counting allocator. They assert the
+//! README's contract and what the documentation says of each call, and no tuning.
 //!
 //! After every action:
 //!
-//! 1. Each live guard and view holds exactly the bytes that its model does.
+//! 1. Each guard and view shows what a plain twin does that was given the same calls.
 //! 2. What is idle is within both bounds, and is nothing once the pool is closed.
 //! 3. The counters account for every get and every return.
 //!
 //! Where the action allows:
 //!
 //! 4. What is handed out is clean, large enough and owned by nobody else.
-//! 5. A get misses only if nothing of the size that it wants is idle, and a return that fits is kept.
-//! 6. A hit and a return allocate nothing, in a class that this thread has used before.
+//! 5. Nothing idle is overlooked, and a return is freed only for a reason that is true of it.
+//! 6. A round of gets and returns that fits the pool stops allocating when it is repeated.
 //! 7. `idle_bytes` is what the allocator gets back when the idle buffers are freed.
 //! 8. `trim` frees nothing that was needed since the last one, and everything if nothing was.
 //!
@@ -23,76 +24,80 @@ mod heap;
 mod model;
 
 use std::env;
-use std::fmt::Debug;
 
-use model::script::{ACTION_BYTES, Decode, Input, SETTINGS_BYTES, Script};
+use model::buffers::Kind;
+use model::script::Script;
 use model::{buffers, builders, objects, slices};
+use proptest::bool::weighted;
 use proptest::collection::vec;
 use proptest::prelude::*;
-use proptest::test_runner::{RngSeed, TestRunner};
+use proptest::test_runner::{RngAlgorithm, RngSeed, TestRunner};
 
 #[test]
 fn fixed_buffer_pool_follows_its_model() {
-    check(256, buffer_scripts(buffers::Kind::Fixed, false), buffers::run);
+    check(256, buffer_scripts(Just(Kind::Fixed)), buffers::run);
 }
 
 #[test]
 fn adaptive_buffer_pool_follows_its_model() {
-    check(96, buffer_scripts(buffers::Kind::Adaptive, false), buffers::run);
+    check(96, buffer_scripts(Just(Kind::Adaptive)), buffers::run);
 }
 
 #[test]
 fn tiered_pool_follows_its_model() {
-    check(96, buffer_scripts(buffers::Kind::Tiered, false), buffers::run);
+    check(128, buffer_scripts(Just(Kind::Tiered)), buffers::run);
 }
 
 #[test]
-#[cfg(feature = "zeroize")]
-fn wiping_buffer_pool_follows_its_model() {
-    check(64, buffer_scripts(buffers::Kind::Fixed, true), buffers::run);
-}
-
-#[test]
-#[cfg(feature = "zeroize")]
-fn wiping_tiered_pool_follows_its_model() {
-    check(32, buffer_scripts(buffers::Kind::Tiered, true), buffers::run);
+#[ignore = "checking a borrowed buffer that is shared takes a byte of its capacity"]
+fn a_guard_has_the_capacity_of_a_plain_buffer() {
+    check(128, buffer_scripts(buffers::kind()), buffers::run_comparing_capacity);
 }
 
 #[test]
 fn slice_pool_follows_its_model() {
-    check(128, scripts(), slices::run);
+    check(128, scripts(slices::settings(), slices::action()), slices::run);
 }
 
 #[test]
 fn object_pool_follows_its_model() {
-    check(128, scripts(), objects::run);
+    check(128, scripts(objects::settings(), objects::action()), objects::run);
 }
 
 #[test]
 fn builders_refuse_by_name_or_build_a_working_pool() {
-    let settings = any::<[u8; 24]>().prop_map(|bytes| Decode::decode(&mut Input::new(&bytes)));
-    check(2048, settings, builders::run);
+    check(2048, builders::settings(), builders::run);
 }
 
-/// Generates bytes, as the fuzzer does, but in whole actions so that shrinking can drop one.
-fn scripts<S: Decode + Debug, A: Decode + Debug>() -> impl Strategy<Value = Script<S, A>> {
-    (any::<[u8; SETTINGS_BYTES]>(), vec(any::<[u8; ACTION_BYTES]>(), 0..160)).prop_map(
-        |(settings, actions)| Script::from_bytes(&[&settings, actions.as_flattened()].concat()),
+/// Shrinking goes once from left to right. Simpler actions and settings make more actions needless,
+/// so flags that start as true then offer the last 32 for deletion again.
+fn scripts<S: Strategy, A: Strategy>(
+    settings: S,
+    action: A,
+) -> impl Strategy<Value = Script<S::Value, A::Value>> {
+    (vec(action, 0..160), settings, [weighted(1.0); 32]).prop_map(
+        |(mut actions, settings, flags)| {
+            let mut flags = (0..actions.len()).rev().map(|from_end| flags.get(from_end));
+            actions.retain(|_| flags.next().flatten() != Some(&false));
+            Script { settings, actions }
+        },
     )
 }
 
 fn buffer_scripts(
-    kind: buffers::Kind,
-    wipe: bool,
+    kind: impl Strategy<Value = Kind>,
 ) -> impl Strategy<Value = Script<buffers::Settings, buffers::Action>> {
-    scripts().prop_map(move |Script { settings, actions }| Script {
-        settings: buffers::Settings { kind, wipe, ..settings },
-        actions,
-    })
+    scripts(buffers::settings(kind), buffers::action())
 }
 
-fn check<T: Debug>(cases: u32, inputs: impl Strategy<Value = T>, run: fn(&T)) {
-    let mut config = ProptestConfig { failure_persistence: None, ..ProptestConfig::default() };
+fn check<S: Strategy>(cases: u32, inputs: S, run: fn(&S::Value)) {
+    let mut config = ProptestConfig {
+        failure_persistence: None,
+        max_shrink_iters: 10_000,
+        // Each `prop_oneof` seeds generators of its own, which is slow with the default, ChaCha.
+        rng_algorithm: RngAlgorithm::XorShift,
+        ..ProptestConfig::default()
+    };
     if env::var_os("PROPTEST_CASES").is_none() {
         config.cases = cases;
     }

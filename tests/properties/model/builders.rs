@@ -4,9 +4,11 @@
 use std::time::Duration;
 
 use bpool::{BufferPool, ConfigError, MAX_IDLE, Pool, SlicePool, TieredPool};
+use proptest::option;
+use proptest::prelude::*;
+use proptest::sample::select;
 
 use super::meter;
-use super::script::{Decode, Input};
 
 const LARGEST_BUFFER: usize =
     if usize::BITS < 64 { isize::MAX as usize } else { 1_000_000_000_000_u64 as usize };
@@ -41,35 +43,41 @@ enum Builder {
     Object,
 }
 
-impl Decode for Settings {
-    fn decode(input: &mut Input<'_>) -> Self {
-        use Builder::*;
-        let timeouts = [Duration::ZERO, Duration::from_micros(999), Duration::MAX];
-        Self {
-            builder: input.one_of(&[Buffer, Adaptive, Tiered, Slice, Object]),
-            max_idle: extreme(input),
-            max_idle_bytes: extreme(input),
-            prefill: if input.flag() { extreme(input) } else { 0 },
-            size: extreme(input),
-            other_size: extreme(input),
-            align: if input.flag() { extreme(input) } else { 1 << (input.byte() % 18) },
-            request: extreme(input),
-            idle_timeout: (input.byte() >= 240).then(|| input.one_of(&timeouts)),
-        }
-    }
+pub fn settings() -> impl Strategy<Value = Settings> {
+    use Builder::*;
+    const TIMEOUTS: &[Duration] = &[Duration::ZERO, Duration::from_micros(999), Duration::MAX];
+    let bounds = (extreme(), extreme(), prop_oneof![Just(0), extreme()]);
+    let align = prop_oneof![(0..18).prop_map(|power| 1_usize << power), extreme()];
+    let sizes = (extreme(), extreme(), align, extreme());
+    let builder = select(&[Buffer, Adaptive, Tiered, Slice, Object]);
+    (builder, bounds, sizes, option::weighted(0.06, select(TIMEOUTS))).prop_map(
+        |(builder, (max_idle, max_idle_bytes, prefill), sizes, idle_timeout)| {
+            let (size, other_size, align, request) = sizes;
+            Settings {
+                builder,
+                max_idle,
+                max_idle_bytes,
+                prefill,
+                size,
+                other_size,
+                align,
+                request,
+                idle_timeout,
+            }
+        },
+    )
 }
 
 /// On or beside a limit or a power of two.
-fn extreme(input: &mut Input<'_>) -> usize {
-    let edge = match input.byte() {
-        0..64 => 2,
-        small @ 64..160 => 1 << (small % 18),
-        any @ 160..224 => 1 << (u32::from(any) % usize::BITS),
-        224..232 => MAX_IDLE,
-        232..244 => LARGEST_BUFFER,
-        244.. => usize::MAX,
-    };
-    edge.saturating_add_signed(input.one_of(&[0, 0, -1, 1, -2]))
+fn extreme() -> impl Strategy<Value = usize> {
+    let edge = prop_oneof![
+        2 => Just(2),
+        3 => (0..18).prop_map(|power| 1_usize << power),
+        2 => (0..usize::BITS).prop_map(|power| 1_usize << power),
+        1 => select(&[MAX_IDLE, LARGEST_BUFFER, usize::MAX]),
+    ];
+    (edge, select(&[0, 0, -1, 1, -2]))
+        .prop_map(|(edge, step)| usize::saturating_add_signed(edge, step))
 }
 
 pub fn run(settings: &Settings) {
@@ -161,8 +169,12 @@ impl Settings {
         let pool = build!(builder.max_idle_bytes(self.max_idle_bytes), self)?;
         assert_eq!((pool.idle(), pool.capacity()), (self.prefill, self.size));
         if self.size <= AFFORDABLE {
-            assert_eq!(pool.get().capacity(), self.size);
-            assert_eq!(pool.idle(), self.idle_after_one_cycle(self.size));
+            let capacity = pool.get().capacity();
+            assert!((self.size..=self.other_size).contains(&capacity));
+            assert_eq!(pool.idle(), self.idle_after_one_cycle(capacity));
+        }
+        if self.size.max(self.request) <= AFFORDABLE {
+            assert!(pool.get_with_capacity(self.request).capacity() >= self.size.max(self.request));
         }
         Ok(())
     }

@@ -3,20 +3,20 @@
 
 pub mod buffers;
 pub mod builders;
-mod counts;
+mod ledger;
 pub mod objects;
 pub mod script;
 pub mod slices;
-mod trimming;
 
 use std::thread;
 
 use crate::heap::Meter;
+use script::Which;
 
-/// More gets and returns than it takes to bias a shard, or to make an adaptive pool decide.
+/// Enough gets and returns in a row for a pool to act on what it has learnt from them.
 const CHURN_CYCLES: u64 = 10_000;
 
-/// Enough held at once to send a magazine to the depot.
+/// Enough held at once to overflow a thread's cache.
 const MOST_HELD: usize = 200;
 
 fn meter() -> Meter {
@@ -38,7 +38,7 @@ fn bytes_freed_by(work: impl FnOnce()) -> usize {
     before.checked_sub(meter().live()).expect("the heap grew")
 }
 
-/// Returns guards to a shard that is not this thread's, and whose thread is then gone.
+/// Returns guards to a cache that is not this thread's, and whose thread is then gone.
 fn drop_on_another_thread(guards: impl Send) {
     let meter = meter();
     let metered_drop = move || {
@@ -48,17 +48,10 @@ fn drop_on_another_thread(guards: impl Send) {
     Meter::ignoring(|| thread::scope(|scope| scope.spawn(metered_drop).join().unwrap()));
 }
 
-fn pick<T>(items: &mut [T], choice: u8) -> Option<&mut T> {
-    let index = position(items, choice)?;
-    Some(&mut items[index])
+fn pick<T>(items: &mut [T], which: Which) -> Option<&mut T> {
+    Some(&mut items[which.index(items.len())?])
 }
 
-fn remove<T>(items: &mut Vec<T>, choice: u8) -> Option<T> {
-    Some(items.remove(position(items, choice)?))
-}
-
-/// Half of all choices mean the newest, so that several actions in a row meet the same item.
-fn position<T>(items: &[T], choice: u8) -> Option<usize> {
-    let newest = items.len().checked_sub(1)?;
-    Some(if choice < 128 { newest } else { usize::from(choice) % items.len() })
+fn remove<T>(items: &mut Vec<T>, which: Which) -> Option<T> {
+    Some(items.remove(which.index(items.len())?))
 }

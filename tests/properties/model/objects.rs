@@ -4,15 +4,17 @@ use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
 
 use bpool::{Pool, Pooled};
+use proptest::bool::weighted;
+use proptest::prelude::*;
 
-use super::counts::Counts;
-use super::script::{Decode, Input, Portion, Script};
+use super::ledger::Ledger;
+use super::script::{Script, Which, count, max_idle, percent, which};
 use super::{CHURN_CYCLES, MOST_HELD, assert_no_leak, drop_on_another_thread, remove};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {
     max_idle: usize,
-    prefill: Portion,
+    prefill: usize,
     pool_goes_first: bool,
 }
 
@@ -21,16 +23,16 @@ pub enum Action {
     Get(usize),
     TryGet,
     Return {
-        which: u8,
+        which: Which,
         broken: bool,
     },
     /// Returns one guard from inside the reset hook of another.
-    ReturnNested(u8, u8),
+    ReturnNested(Which, Which),
     ReturnAll {
         on_another_thread: bool,
     },
-    Detach(u8),
-    Discard(u8),
+    Detach(Which),
+    Discard(Which),
     Put {
         broken: bool,
     },
@@ -40,30 +42,28 @@ pub enum Action {
     Close,
 }
 
-impl Decode for Settings {
-    fn decode(input: &mut Input<'_>) -> Self {
-        Self { max_idle: input.max_idle(), prefill: input.portion(), pool_goes_first: input.flag() }
-    }
+pub fn settings() -> impl Strategy<Value = Settings> {
+    (max_idle(), percent(), any::<bool>()).prop_map(|(max_idle, prefill, pool_goes_first)| {
+        Settings { max_idle, prefill: prefill.of(max_idle), pool_goes_first }
+    })
 }
 
-impl Decode for Action {
-    fn decode(input: &mut Input<'_>) -> Self {
-        match input.byte() {
-            0..56 => Self::Get(1),
-            56..68 => Self::Get(input.batch()),
-            68..88 => Self::TryGet,
-            88..144 => Self::Return { which: input.byte(), broken: input.byte() >= 192 },
-            144..160 => Self::ReturnNested(input.byte(), input.byte()),
-            160..176 => Self::ReturnAll { on_another_thread: input.byte() >= 192 },
-            176..192 => Self::Detach(input.byte()),
-            192..204 => Self::Discard(input.byte()),
-            204 if input.byte() >= 192 => Self::Churn,
-            204..228 => Self::Put { broken: input.byte() >= 192 },
-            228..250 => Self::Trim,
-            250..255 => Self::Clear,
-            255 => Self::Close,
-        }
-    }
+pub fn action() -> impl Strategy<Value = Action> {
+    use Action::*;
+    prop_oneof![
+        272 => count().prop_map(Get),
+        224 => (which(), weighted(0.25)).prop_map(|(which, broken)| Return { which, broken }),
+        96 => weighted(0.25).prop_map(|broken| Put { broken }),
+        88 => Just(Trim),
+        80 => Just(TryGet),
+        64 => (which(), which()).prop_map(|(outer, inner)| ReturnNested(outer, inner)),
+        64 => weighted(0.25).prop_map(|on_another_thread| ReturnAll { on_another_thread }),
+        64 => which().prop_map(Detach),
+        48 => which().prop_map(Discard),
+        20 => Just(Clear),
+        4 => Just(Close),
+        1 => Just(Churn),
+    ]
 }
 
 pub fn run(script: &Script<Settings, Action>) {
@@ -72,8 +72,10 @@ pub fn run(script: &Script<Settings, Action>) {
         let mut world = World::new(script.settings, &registry);
         for &action in &script.actions {
             world.apply(action);
-            world.counts.check(world.pool.stats());
-            assert_eq!(registry.alive(), world.counts.expected.idle + world.held.len());
+            let stats = world.pool.stats();
+            world.ledger.check_alike(stats, 0);
+            assert_eq!(stats.in_use, world.held.len());
+            assert_eq!(registry.alive(), stats.idle + stats.in_use);
         }
         let World { pool, held, .. } = world;
         if script.settings.pool_goes_first {
@@ -120,21 +122,20 @@ struct World {
     pool: Pool<Box<Value>>,
     held: Vec<Pooled<Box<Value>>>,
     registry: Arc<Registry>,
-    counts: Counts,
+    ledger: Ledger,
     churned: bool,
 }
 
 impl World {
     fn new(settings: Settings, registry: &Arc<Registry>) -> Self {
-        let prefill = settings.prefill.of(settings.max_idle);
         let [births, ends, registry] = [registry; 3].map(Arc::clone);
         let builder = Pool::builder(move || births.create())
             .keep(|value| !value.broken)
             .reset(|value| (value.used, value.passenger) = (false, None))
             .destroy(move |value| ends.end(&value));
-        let pool = builder.max_idle(settings.max_idle).prefill(prefill).build().unwrap();
-        let counts = Counts::new(settings.max_idle, 0, prefill);
-        Self { pool, held: Vec::new(), registry, counts, churned: false }
+        let pool = builder.max_idle(settings.max_idle).prefill(settings.prefill).build().unwrap();
+        let ledger = Ledger::new(settings.max_idle, 0, pool.stats());
+        Self { pool, held: Vec::new(), registry, ledger, churned: false }
     }
 
     fn apply(&mut self, action: Action) -> Option<()> {
@@ -146,78 +147,64 @@ impl World {
             }
             Action::TryGet => {
                 let value = self.pool.try_get();
-                assert_eq!(value.is_some(), self.counts.expected.idle > 0);
+                assert_eq!(value.is_some(), self.ledger.last.idle > 0);
                 self.hold(value?);
             }
             Action::Return { which, broken } => {
                 remove(&mut self.held, which)?.broken = broken;
-                self.counts.end_loan();
-                self.offer(broken);
+                self.ledger.misfits += u64::from(broken);
             }
             Action::ReturnNested(outer, inner) => {
                 let mut outer = remove(&mut self.held, outer)?;
                 outer.passenger = remove(&mut self.held, inner);
-                outer.passenger.iter().for_each(|_| self.counts.give_back());
-                self.counts.give_back();
             }
-            Action::ReturnAll { on_another_thread } => {
-                self.held.iter().for_each(|_| self.counts.give_back());
-                if on_another_thread {
-                    drop_on_another_thread(self.held.drain(..));
-                } else {
-                    self.pool.return_batch(self.held.drain(..));
-                }
+            Action::ReturnAll { on_another_thread: false } => {
+                self.pool.return_batch(self.held.drain(..))
+            }
+            Action::ReturnAll { on_another_thread: true } => {
+                drop_on_another_thread(self.held.drain(..))
             }
             Action::Detach(which) => {
                 let value = Pooled::detach(remove(&mut self.held, which)?);
                 assert!(value.used, "a hook saw a detached value");
                 self.registry.end(&value);
-                self.counts.end_loan();
+                self.ledger.released += 1;
             }
             Action::Discard(which) => {
                 Pooled::discard(remove(&mut self.held, which)?);
-                self.counts.end_loan();
+                self.ledger.released += 1;
             }
             Action::Put { broken } => {
                 let mut value = self.registry.create();
                 (value.used, value.broken) = (true, broken);
                 self.pool.put(value);
-                self.offer(broken);
+                self.ledger.puts += 1;
+                self.ledger.misfits += u64::from(broken);
             }
             Action::Churn if self.churned => {}
             Action::Churn => {
                 self.churned = true;
-                for _ in 0..CHURN_CYCLES {
-                    drop(self.pool.get());
-                    self.counts.get();
-                    self.counts.give_back();
-                }
+                (0..CHURN_CYCLES).for_each(|_| drop(self.pool.get()));
+                self.ledger.gets += CHURN_CYCLES;
             }
-            Action::Trim => self.counts.trim(self.pool.trim()),
+            Action::Trim => self.ledger.note_trim(self.pool.trim(), self.pool.stats()),
             Action::Clear => {
                 self.pool.clear();
-                self.counts.clear();
+                self.ledger.note_clear(self.pool.stats());
             }
             Action::Close => {
                 self.pool.close();
-                self.counts.close();
+                self.ledger.note_clear(self.pool.stats());
+                self.ledger.closed = true;
             }
         }
         Some(())
     }
 
     fn hold(&mut self, mut value: Pooled<Box<Value>>) {
-        self.counts.get();
+        self.ledger.gets += 1;
         assert!(!value.used && !value.broken, "value {} is not clean", value.number);
         value.used = true;
         self.held.push(value);
-    }
-
-    fn offer(&mut self, broken: bool) {
-        if broken {
-            self.counts.expected.discarded.unfit += 1;
-        } else {
-            self.counts.offer();
-        }
     }
 }

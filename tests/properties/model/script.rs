@@ -1,81 +1,78 @@
-//! Turns any bytes into settings and actions.
+//! A script, and the strategies that the models share. Each shrinks towards its first option.
 
-pub const SETTINGS_BYTES: usize = 12;
-pub const ACTION_BYTES: usize = 8;
+use std::fmt::{self, Debug};
 
-pub trait Decode {
-    fn decode(input: &mut Input<'_>) -> Self;
-}
+use proptest::bool::weighted;
+use proptest::prelude::*;
+use proptest::sample::select;
 
-#[derive(Debug)]
 pub struct Script<S, A> {
     pub settings: S,
     pub actions: Vec<A>,
 }
 
-impl<S: Decode, A: Decode> Script<S, A> {
-    /// Actions have a fixed width, so that changing one leaves the meaning of the rest alone.
-    pub fn from_bytes(bytes: &[u8]) -> Self {
-        let (settings, actions) = bytes.split_at(SETTINGS_BYTES.min(bytes.len()));
-        let actions = actions.chunks(ACTION_BYTES).map(|action| A::decode(&mut Input::new(action)));
-        Self { settings: S::decode(&mut Input::new(settings)), actions: actions.collect() }
+/// One action to a line.
+impl<S: Debug, A: Debug> Debug for Script<S, A> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:?}", self.settings)?;
+        self.actions.iter().try_for_each(|action| write!(f, "\n    {action:?}"))
     }
 }
 
-/// Reads as zeros once it runs out.
-pub struct Input<'a>(std::slice::Iter<'a, u8>);
-
-impl<'a> Input<'a> {
-    pub fn new(bytes: &'a [u8]) -> Self {
-        Self(bytes.iter())
-    }
-
-    pub fn byte(&mut self) -> u8 {
-        self.0.next().copied().unwrap_or(0)
-    }
-
-    pub fn flag(&mut self) -> bool {
-        self.byte() % 2 == 1
-    }
-
-    pub fn one_of<T: Copy>(&mut self, options: &[T]) -> T {
-        options[usize::from(self.byte()) % options.len()]
-    }
-
-    /// Up to 12 KiB, and mostly on or beside the edge of a size class.
-    pub fn size(&mut self) -> usize {
-        let edge = self.one_of(&[0, 1, 16, 64, 64, 96, 256, 256, 384, 1024, 1024, 4096, 8192]);
-        match usize::from(self.byte()) {
-            0..96 => edge,
-            96..128 => edge + 1,
-            128..160 => edge.saturating_sub(1),
-            scale => edge * scale / 170,
-        }
-    }
-
-    pub fn max_idle(&mut self) -> usize {
-        self.one_of(&[4, 0, 1, 2, 3, 8, 64, 65, 150, 500])
-    }
-
-    pub fn max_idle_bytes(&mut self) -> usize {
-        if self.flag() { self.size() * 4 } else { usize::MAX }
-    }
-
-    pub fn batch(&mut self) -> usize {
-        self.one_of(&[2, 3, 5, 9, 40, 140])
-    }
-
-    pub fn portion(&mut self) -> Portion {
-        Portion(self.byte())
-    }
-}
-
-/// A share of some length: often none of it, and often all.
+/// One of the live guards or views, counted back from the newest.
 #[derive(Clone, Copy, Debug)]
-pub struct Portion(u8);
+pub struct Which(usize);
 
-impl Portion {
-    pub fn of(self, whole: usize) -> usize {
-        whole * usize::from(self.0.clamp(32, 224) - 32) / 192
+impl Which {
+    pub fn index(self, len: usize) -> Option<usize> {
+        Some(len.checked_sub(1)? - self.0 % len)
     }
+}
+
+/// The newest half of the time, so that several actions in a row meet the same item.
+pub fn which() -> impl Strategy<Value = Which> {
+    (0..256_usize).prop_map(|choice| Which(choice.saturating_sub(128)))
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Percent(usize);
+
+impl Percent {
+    pub fn of(self, whole: usize) -> usize {
+        whole * self.0 / 100
+    }
+}
+
+/// Often none, and often all.
+pub fn percent() -> impl Strategy<Value = Percent> {
+    (0..=140_usize).prop_map(|share| Percent(share.clamp(20, 120) - 20))
+}
+
+/// Up to 12 KiB, and mostly on or beside a round number.
+pub fn size() -> impl Strategy<Value = usize> {
+    const ROUND: &[usize] = &[0, 1, 16, 64, 64, 96, 256, 256, 384, 1024, 1024, 4096, 8192];
+    (select(ROUND), 0..256_usize).prop_map(|(round, offset)| match offset {
+        0..96 => round,
+        96..128 => round + 1,
+        128..160 => round.saturating_sub(1),
+        scale => round * scale / 170,
+    })
+}
+
+/// How many to get at once: mostly one.
+pub fn count() -> impl Strategy<Value = usize> {
+    (weighted(0.1), select(&[2, 3, 5, 9, 40, 140]))
+        .prop_map(|(many, count)| if many { count } else { 1 })
+}
+
+pub fn max_idle() -> impl Strategy<Value = usize> {
+    select(&[4, 0, 1, 2, 3, 8, 64, 65, 150, 500])
+}
+
+pub fn max_idle_bytes() -> impl Strategy<Value = usize> {
+    prop_oneof![Just(usize::MAX), size().prop_map(|size| 4 * size)]
+}
+
+pub fn wipe() -> impl Strategy<Value = bool> {
+    weighted(if cfg!(feature = "zeroize") { 0.2 } else { 0.0 })
 }

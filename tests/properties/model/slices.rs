@@ -2,9 +2,13 @@
 
 use bpool::{Slice, SlicePool};
 use bytes::Bytes;
+use proptest::bool::weighted;
+use proptest::prelude::*;
+use proptest::sample::select;
 
-use super::counts::Counts;
-use super::script::{Decode, Input, Portion, Script};
+use super::ledger::Ledger;
+use super::script::{Percent, Script, Which};
+use super::script::{count, max_idle, max_idle_bytes, percent, size, which, wipe};
 use super::{MOST_HELD, assert_no_leak, bytes_freed_by, drop_on_another_thread, pick, remove};
 
 #[derive(Clone, Copy, Debug)]
@@ -14,7 +18,7 @@ pub struct Settings {
     width: usize,
     header: usize,
     align: usize,
-    prefill: Portion,
+    prefill: Percent,
     wipe: bool,
     pool_goes_first: bool,
 }
@@ -24,54 +28,56 @@ pub enum Action {
     Get(usize),
     GetDirty,
     TryGet,
-    Truncate(u8, Portion),
-    Return(u8),
+    Truncate(Which, Percent),
+    Return(Which),
     ReturnAll { on_another_thread: bool },
-    Detach { which: u8, put_back: bool },
-    Discard(u8),
-    Freeze { which: u8, with_header: bool },
-    EndView { which: u8, into_vec: bool },
-    Put { excess: isize, len: Portion },
+    Detach { which: Which, put_back: bool },
+    Discard(Which),
+    Freeze { which: Which, with_header: bool },
+    EndView { which: Which, into_vec: bool },
+    Put { excess: isize, len: Percent },
     Trim,
     Clear,
     Close,
 }
 
-impl Decode for Settings {
-    fn decode(input: &mut Input<'_>) -> Self {
-        Self {
-            max_idle: input.max_idle(),
-            max_idle_bytes: input.max_idle_bytes(),
-            width: input.size(),
-            header: input.one_of(&[0, 1, 8, 65]),
-            align: input.one_of(&[1, 1, 2, 64, 4096]),
-            prefill: input.portion(),
-            wipe: input.byte() % 8 == 7 && cfg!(feature = "zeroize"),
-            pool_goes_first: input.flag(),
-        }
-    }
+pub fn settings() -> impl Strategy<Value = Settings> {
+    let shape = (size(), select(&[0, 1, 8, 65]), select(&[1, 1, 2, 64, 4096]));
+    (max_idle(), max_idle_bytes(), shape, percent(), wipe(), any::<bool>()).prop_map(
+        |(max_idle, max_idle_bytes, (width, header, align), prefill, wipe, pool_goes_first)| {
+            Settings {
+                max_idle,
+                max_idle_bytes,
+                width,
+                header,
+                align,
+                prefill,
+                wipe,
+                pool_goes_first,
+            }
+        },
+    )
 }
 
-impl Decode for Action {
-    fn decode(input: &mut Input<'_>) -> Self {
-        match input.byte() {
-            0..40 => Self::Get(1),
-            40..48 => Self::Get(input.batch()),
-            48..64 => Self::GetDirty,
-            64..80 => Self::TryGet,
-            80..104 => Self::Truncate(input.byte(), input.portion()),
-            104..152 => Self::Return(input.byte()),
-            152..164 => Self::ReturnAll { on_another_thread: input.byte() >= 192 },
-            164..180 => Self::Detach { which: input.byte(), put_back: input.flag() },
-            180..188 => Self::Discard(input.byte()),
-            188..204 => Self::Freeze { which: input.byte(), with_header: input.flag() },
-            204..220 => Self::EndView { which: input.byte(), into_vec: input.flag() },
-            220..232 => Self::Put { excess: input.one_of(&[0, 0, 1, -1]), len: input.portion() },
-            232..250 => Self::Trim,
-            250..255 => Self::Clear,
-            255 => Self::Close,
-        }
-    }
+pub fn action() -> impl Strategy<Value = Action> {
+    use Action::*;
+    let flagged = || (which(), any::<bool>());
+    prop_oneof![
+        48 => count().prop_map(Get),
+        48 => which().prop_map(Return),
+        24 => (which(), percent()).prop_map(|(which, len)| Truncate(which, len)),
+        18 => Just(Trim),
+        16 => Just(GetDirty),
+        16 => Just(TryGet),
+        16 => flagged().prop_map(|(which, put_back)| Detach { which, put_back }),
+        16 => flagged().prop_map(|(which, with_header)| Freeze { which, with_header }),
+        16 => flagged().prop_map(|(which, into_vec)| EndView { which, into_vec }),
+        12 => weighted(0.25).prop_map(|on_another_thread| ReturnAll { on_another_thread }),
+        12 => (select(&[0, 0, 1, -1]), percent()).prop_map(|(excess, len)| Put { excess, len }),
+        8 => which().prop_map(Discard),
+        5 => Just(Clear),
+        1 => Just(Close),
+    ]
 }
 
 pub fn run(script: &Script<Settings, Action>) {
@@ -79,7 +85,9 @@ pub fn run(script: &Script<Settings, Action>) {
         let mut world = World::new(script.settings);
         for &action in &script.actions {
             world.apply(action);
-            world.counts.check(world.pool.stats());
+            let stats = world.pool.stats();
+            world.ledger.check_alike(stats, world.block_bytes);
+            assert_eq!(stats.in_use, world.held.len() + world.views.len());
             world.held.iter().for_each(|(slice, bytes)| assert_eq!(slice.with_header(), bytes));
             world.views.iter().for_each(|(view, bytes)| assert_eq!(view, bytes));
         }
@@ -96,7 +104,7 @@ struct World {
     pool: SlicePool,
     settings: Settings,
     block_bytes: usize,
-    counts: Counts,
+    ledger: Ledger,
 }
 
 impl World {
@@ -109,8 +117,9 @@ impl World {
         #[cfg(feature = "zeroize")]
         let builder = builder.wipe(settings.wipe);
         let builder = builder.max_idle(max_idle).max_idle_bytes(max_idle_bytes).prefill(prefill);
-        let (pool, counts) = (builder.build().unwrap(), Counts::new(room, block_bytes, prefill));
-        Self { held: Vec::new(), views: Vec::new(), pool, settings, block_bytes, counts }
+        let pool = builder.build().unwrap();
+        let ledger = Ledger::new(max_idle, max_idle_bytes, pool.stats());
+        Self { held: Vec::new(), views: Vec::new(), pool, settings, block_bytes, ledger }
     }
 
     fn apply(&mut self, action: Action) -> Option<()> {
@@ -123,21 +132,17 @@ impl World {
             Action::GetDirty => self.hold(self.pool.get_dirty(), self.settings.wipe),
             Action::TryGet => {
                 let slice = self.pool.try_get();
-                assert_eq!(slice.is_some(), self.counts.expected.idle > 0);
+                assert_eq!(slice.is_some(), self.ledger.last.idle > 0);
                 self.hold(slice?, true);
             }
-            Action::Truncate(which, portion) => {
+            Action::Truncate(which, share) => {
                 let (slice, bytes) = pick(&mut self.held, which)?;
-                let len = portion.of(self.settings.width + 1);
+                let len = share.of(self.settings.width + 1);
                 slice.truncate(len);
                 bytes.truncate(self.settings.header + len);
             }
-            Action::Return(which) => {
-                remove(&mut self.held, which)?;
-                self.counts.give_back();
-            }
+            Action::Return(which) => drop(remove(&mut self.held, which)),
             Action::ReturnAll { on_another_thread } => {
-                self.held.iter().for_each(|_| self.counts.give_back());
                 let all = self.held.drain(..).map(|(slice, _)| slice);
                 if on_another_thread {
                     drop_on_another_thread(all);
@@ -149,14 +154,14 @@ impl World {
                 let (slice, bytes) = remove(&mut self.held, which)?;
                 let detached = Slice::detach(slice);
                 assert_eq!(detached, bytes);
-                self.counts.end_loan();
+                self.ledger.released += 1;
                 if put_back {
                     self.put(detached);
                 }
             }
             Action::Discard(which) => {
                 Slice::discard(remove(&mut self.held, which)?.0);
-                self.counts.end_loan();
+                self.ledger.released += 1;
             }
             Action::Freeze { which, with_header } => {
                 let (slice, bytes) = remove(&mut self.held, which)?;
@@ -171,22 +176,22 @@ impl World {
                 if into_vec {
                     assert_eq!(Vec::from(view), bytes);
                 }
-                self.counts.give_back();
             }
             Action::Put { excess, len } => {
                 let mut bytes = Vec::with_capacity(self.block_bytes.saturating_add_signed(excess));
                 bytes.resize(len.of(bytes.capacity()), 0xEE);
                 self.put(bytes);
             }
-            Action::Trim => self.counts.trim(self.pool.trim()),
+            Action::Trim => self.ledger.note_trim(self.pool.trim(), self.pool.stats()),
             Action::Clear => {
                 let idle_bytes = self.pool.idle_bytes();
                 assert!(bytes_freed_by(|| self.pool.clear()) >= idle_bytes);
-                self.counts.clear();
+                self.ledger.note_clear(self.pool.stats());
             }
             Action::Close => {
                 self.pool.close();
-                self.counts.close();
+                self.ledger.note_clear(self.pool.stats());
+                self.ledger.closed = true;
             }
         }
         Some(())
@@ -194,13 +199,13 @@ impl World {
 
     fn hold(&mut self, mut slice: Slice, must_be_zero: bool) {
         let Settings { width, header, align, .. } = self.settings;
-        let hit = self.counts.get();
+        self.ledger.gets += 1;
         assert_eq!((slice.header().len(), slice.len()), (header, width));
         assert_eq!(slice.as_ptr().addr() % align, 0);
-        if must_be_zero || !hit {
+        if must_be_zero {
             assert_eq!(slice.with_header(), vec![0; header + width]);
         }
-        let mark = (self.counts.expected.hits + self.counts.expected.misses) as u8;
+        let mark = self.ledger.gets as u8;
         slice.header_mut().fill(!mark);
         slice.fill(mark);
         self.held.push((slice, [vec![!mark; header], vec![mark; width]].concat()));
@@ -208,13 +213,8 @@ impl World {
 
     fn put(&mut self, bytes: Vec<u8>) {
         let aligned = bytes.as_ptr().addr() % self.settings.align == 0;
-        if bytes.capacity() > self.block_bytes {
-            self.counts.expected.discarded.oversize += 1;
-        } else if bytes.capacity() < self.block_bytes || !aligned {
-            self.counts.expected.discarded.unfit += 1;
-        } else {
-            self.counts.offer();
-        }
+        self.ledger.puts += 1;
+        self.ledger.misfits += u64::from(bytes.capacity() != self.block_bytes || !aligned);
         self.pool.put(bytes);
     }
 }

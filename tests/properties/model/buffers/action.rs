@@ -1,7 +1,11 @@
-//! The steps of a buffer script. A `u8` chooses among the live guards or views.
+//! The steps of a buffer script.
 
-use super::edit::{Edit, Route};
-use crate::model::script::{Decode, Input, Portion};
+use proptest::bool::weighted;
+use proptest::prelude::*;
+use proptest::sample::select;
+
+use super::edit::{Edit, Route, edit};
+use crate::model::script::{Percent, Which, count, percent, size, which};
 
 #[derive(Clone, Copy, Debug)]
 pub enum Action {
@@ -9,37 +13,48 @@ pub enum Action {
     Get {
         count: usize,
         size: usize,
-        fill: Portion,
+        fill: Percent,
+    },
+    GetWithCapacity {
+        size: usize,
+        fill: Percent,
     },
     TryGet {
         size: usize,
-        fill: Portion,
+        fill: Percent,
     },
-    Edit(u8, Route, Edit),
-    SwapGuards(u8),
-    Return(u8),
+    CopyFromSlice(usize),
+    Edit(Which, Route, Edit),
+    SwapGuards(Which),
+    Return(Which),
     ReturnAll {
         on_another_thread: bool,
     },
-    Freeze(u8),
+    Freeze(Which),
     FreezeAll,
-    Detach(u8),
-    Discard(u8),
-    DropView(u8),
+    Detach(Which),
+    Discard(Which),
+    DropView(Which),
     DropAllViews,
-    ViewIntoVec(u8),
-    ConvertView(u8),
-    ForkView(u8),
-    ScribbleOnView(u8),
-    PutView(u8),
+    ViewIntoVec(Which),
+    ConvertView(Which),
+    ForkView(Which),
+    ScribbleOnView(Which),
+    PutView(Which),
     /// Puts a new buffer whose view hides both ends of its allocation.
     PutNew {
         size: usize,
-        hidden_front: Portion,
-        visible: Portion,
+        hidden_front: Percent,
+        visible: Percent,
     },
     Churn {
         size: usize,
+    },
+    /// Clears the pool, and then holds `count` messages at once, round after round.
+    Repeat {
+        count: usize,
+        size: usize,
+        message: Message,
     },
     Trim,
     Clear,
@@ -48,38 +63,54 @@ pub enum Action {
     Audit,
 }
 
-impl Decode for Action {
-    fn decode(input: &mut Input<'_>) -> Self {
-        match input.byte() {
-            0..36 => Self::Get { count: 1, size: input.size(), fill: input.portion() },
-            36..39 => Self::Get { count: input.batch(), size: input.size(), fill: input.portion() },
-            39..48 => Self::TryGet { size: input.size(), fill: input.portion() },
-            48..100 => Self::Edit(input.byte(), Route::Guard, Edit::decode(input)),
-            100..128 => Self::Edit(input.byte(), Route::Inner, Edit::decode(input)),
-            128..131 => Self::SwapGuards(input.byte()),
-            131..163 => Self::Return(input.byte()),
-            163..168 => Self::ReturnAll { on_another_thread: input.byte() >= 160 },
-            168..186 => Self::Freeze(input.byte()),
-            186..188 => Self::FreezeAll,
-            188..192 => Self::Detach(input.byte()),
-            192..194 => Self::Discard(input.byte()),
-            194..206 => Self::DropView(input.byte()),
-            206..209 => Self::DropAllViews,
-            209..212 => Self::ViewIntoVec(input.byte()),
-            212..217 => Self::ConvertView(input.byte()),
-            217..221 => Self::ForkView(input.byte()),
-            221..225 => Self::ScribbleOnView(input.byte()),
-            225..231 => Self::PutView(input.byte()),
-            231 if input.byte() >= 192 => Self::Churn { size: input.size() },
-            231..240 => Self::PutNew {
-                size: input.size(),
-                hidden_front: input.portion(),
-                visible: input.portion(),
-            },
-            240..249 => Self::Trim,
-            249..252 => Self::Clear,
-            252 if input.byte() >= 128 => Self::Close,
-            252.. => Self::Audit,
-        }
-    }
+#[derive(Clone, Copy, Debug)]
+pub enum Message {
+    Guard,
+    Frozen,
+    Copied,
+}
+
+pub fn action() -> impl Strategy<Value = Action> {
+    use Action::*;
+    let route = select(&[Route::Guard, Route::Inner]);
+    let message = select(&[Message::Guard, Message::Frozen, Message::Copied]);
+    let on_views = prop_oneof![
+        12 => which().prop_map(DropView),
+        6 => which().prop_map(PutView),
+        5 => which().prop_map(ConvertView),
+        4 => which().prop_map(ForkView),
+        4 => which().prop_map(ScribbleOnView),
+        3 => which().prop_map(ViewIntoVec),
+        3 => Just(DropAllViews),
+    ];
+    let on_guards = prop_oneof![
+        32 => which().prop_map(Return),
+        18 => which().prop_map(Freeze),
+        5 => weighted(0.4).prop_map(|on_another_thread| ReturnAll { on_another_thread }),
+        4 => which().prop_map(Detach),
+        3 => which().prop_map(SwapGuards),
+        2 => which().prop_map(Discard),
+        2 => Just(FreezeAll),
+    ];
+    let on_pool = prop_oneof![
+        36 => Just(Trim),
+        36 => (size(), percent(), percent())
+            .prop_map(|(size, hidden_front, visible)| PutNew { size, hidden_front, visible }),
+        20 => Just(Audit),
+        8 => Just(Clear),
+        6 => (count(), size(), message)
+            .prop_map(|(count, size, message)| Repeat { count, size, message }),
+        2 => Just(Close),
+        1 => size().prop_map(|size| Churn { size }),
+    ];
+    prop_oneof![
+        84 => (which(), route, edit()).prop_map(|(which, route, edit)| Edit(which, route, edit)),
+        66 => on_guards,
+        30 => (count(), size(), percent()).prop_map(|(count, size, fill)| Get { count, size, fill }),
+        14 => (size(), percent()).prop_map(|(size, fill)| GetWithCapacity { size, fill }),
+        9 => (size(), percent()).prop_map(|(size, fill)| TryGet { size, fill }),
+        7 => size().prop_map(CopyFromSlice),
+        37 => on_views,
+        27 => on_pool,
+    ]
 }

@@ -1,28 +1,27 @@
-//! Everything that can be done to a buffer through its guard.
+//! Everything that can be done to a buffer through its guard, and to a plain `BytesMut` beside it.
 
 use std::io::IoSlice;
 use std::{fmt, io, mem};
 
 use bpool::Buffer;
 use bytes::{Buf, BufMut, BytesMut};
+use proptest::prelude::*;
+use proptest::sample::select;
 
 use super::view::View;
 use crate::model::remove;
-use crate::model::script::{Decode, Input, Portion};
+use crate::model::script::{Percent, Which, percent, size, which};
 
 /// A buffer that has grown past this is not edited further, or doubling would use all memory.
 const LARGEST: usize = 64 * 1024;
 
-/// A guard, and what the model knows of it.
 pub struct Held {
     pub guard: Buffer,
-    pub contents: Vec<u8>,
-    /// The size of the allocation, until the buffer is grown, shared or replaced.
+    pub twin: BytesMut,
+    /// The twin's allocation is as large and as shared as the guard's, so both can reclaim alike.
+    pub has_same_history: bool,
+    /// The size of the allocation that the pool gave, until it is grown, shared or replaced.
     pub allocation: Option<usize>,
-    /// The size that the pool takes it to have, or zero if that is not known.
-    pub given: usize,
-    /// It no longer ends where the pool's allocation did, so a freeze need not park it.
-    pub has_another_end: bool,
 }
 
 /// Whether to call the guard's own method, or that of the `BytesMut` through `DerefMut`.
@@ -36,18 +35,18 @@ pub enum Route {
 pub enum Edit {
     Append(Writer, Amount),
     Reserve(Amount),
-    Truncate(Portion),
+    TryReclaim(Amount),
+    Truncate(Percent),
     Clear,
     Overwrite,
-    Advance(Portion),
-    CopyToBytes(Portion),
+    Advance(Percent),
+    CopyToBytes(Percent),
     Split,
-    SplitTo(Portion),
+    SplitTo(Percent),
+    SplitOff { at: Percent, keep_tail: bool },
     // The rest exist only on the `BytesMut`.
-    SplitOff { at: Portion, keep_tail: bool },
-    TryReclaim(Amount),
-    Unsplit(u8),
-    SwapWithView(u8),
+    Unsplit(Which),
+    SwapWithView(Which),
     Take,
     Replace(usize),
     FreezeAndThaw,
@@ -70,56 +69,55 @@ pub enum Writer {
 
 #[derive(Clone, Copy, Debug)]
 pub enum Amount {
-    OfSpare(Portion),
+    OfSpare(Percent),
     OnePastSpare,
     Bytes(usize),
 }
 
-impl Decode for Amount {
-    fn decode(input: &mut Input<'_>) -> Self {
-        match input.byte() % 8 {
-            0..5 => Self::OfSpare(input.portion()),
-            5 => Self::OnePastSpare,
-            _ => Self::Bytes(input.size()),
-        }
-    }
+fn amount() -> impl Strategy<Value = Amount> {
+    prop_oneof![
+        5 => percent().prop_map(Amount::OfSpare),
+        1 => Just(Amount::OnePastSpare),
+        2 => size().prop_map(Amount::Bytes),
+    ]
 }
 
-impl Decode for Edit {
-    fn decode(input: &mut Input<'_>) -> Self {
-        use Writer::*;
-        let writers = [
-            ExtendFromSlice,
-            PutSlice,
-            PutChain,
-            PutBytes,
-            Resize,
-            ChunkMut,
-            Text,
-            Io,
-            IoVectored,
-            Iterator,
-            Appender,
-        ];
-        match input.byte() % 32 {
-            0..10 => Self::Append(input.one_of(&writers), Amount::decode(input)),
-            10..12 => Self::Reserve(Amount::decode(input)),
-            12 => Self::Truncate(input.portion()),
-            13 => Self::Clear,
-            14 => Self::Overwrite,
-            15..18 => Self::Advance(input.portion()),
-            18 => Self::CopyToBytes(input.portion()),
-            19..21 => Self::Split,
-            21..23 => Self::SplitTo(input.portion()),
-            23..25 => Self::SplitOff { at: input.portion(), keep_tail: input.flag() },
-            25 => Self::TryReclaim(Amount::decode(input)),
-            26..28 => Self::Unsplit(input.byte()),
-            28 => Self::SwapWithView(input.byte()),
-            29 => Self::Take,
-            30 => Self::Replace(input.size()),
-            _ => Self::FreezeAndThaw,
-        }
-    }
+pub fn edit() -> impl Strategy<Value = Edit> {
+    use Writer::*;
+    let writer = select(&[
+        ExtendFromSlice,
+        PutSlice,
+        PutChain,
+        PutBytes,
+        Resize,
+        ChunkMut,
+        Text,
+        Io,
+        IoVectored,
+        Iterator,
+        Appender,
+    ]);
+    let rare = prop_oneof![
+        1 => Just(Edit::Clear),
+        1 => Just(Edit::Overwrite),
+        1 => percent().prop_map(Edit::Truncate),
+        1 => percent().prop_map(Edit::CopyToBytes),
+        1 => Just(Edit::Take),
+        1 => Just(Edit::FreezeAndThaw),
+        1 => size().prop_map(Edit::Replace),
+        2 => which().prop_map(Edit::Unsplit),
+        1 => which().prop_map(Edit::SwapWithView),
+    ];
+    prop_oneof![
+        10 => (writer, amount()).prop_map(|(writer, amount)| Edit::Append(writer, amount)),
+        3 => percent().prop_map(Edit::Advance),
+        2 => Just(Edit::Split),
+        3 => percent().prop_map(Edit::SplitTo),
+        3 => (percent(), any::<bool>()).prop_map(|(at, keep_tail)| Edit::SplitOff { at, keep_tail }),
+        2 => amount().prop_map(Edit::Reserve),
+        2 => amount().prop_map(Edit::TryReclaim),
+        10 => rare,
+    ]
 }
 
 /// Compiles `$call` once for the guard and once for its `BytesMut`.
@@ -139,122 +137,116 @@ macro_rules! by {
 }
 
 impl Held {
-    /// The size of the allocation, unless the pool may keep a new one of a class size in its place.
-    pub fn size_to_be_kept(&self) -> Option<usize> {
-        self.allocation.filter(|&size| size <= self.given)
-    }
-
-    /// The size of the allocation, if freezing is sure to park it. A view that is full and lacks a
-    /// part of its allocation cannot be asked whether it is the sole one.
-    pub fn size_to_be_parked(&self) -> Option<usize> {
-        let (len, capacity) = (self.guard.len(), self.guard.capacity());
-        self.allocation
-            .filter(|&size| !self.has_another_end && (len < capacity || capacity == size))
-    }
-
-    /// `mark` is an ASCII byte that tells this edit's bytes from those of others. Returns how often
-    /// the contents may have moved to another of the pool's buffers.
-    pub fn edit(&mut self, route: Route, edit: Edit, mark: u8, views: &mut Vec<View>) -> u64 {
-        let Self { guard, contents, allocation, given, has_another_end } = self;
+    /// `mark` is an ASCII byte that tells this edit's bytes from those of others.
+    pub fn edit(
+        &mut self,
+        route: Route,
+        edit: Edit,
+        mark: u8,
+        views: &mut Vec<View>,
+        compares_capacity: bool,
+    ) {
+        let Self { guard, twin, has_same_history, allocation } = self;
         if guard.capacity() > LARGEST {
-            return 0;
+            return;
         }
         let (len, spare) = (guard.len(), guard.capacity() - guard.len());
         let count = |amount: Amount| match amount {
-            Amount::OfSpare(portion) => portion.of(spare),
+            Amount::OfSpare(share) => share.of(spare),
             Amount::OnePastSpare => spare + 1,
             Amount::Bytes(count) => count,
         };
-        let same_sole_allocation = match edit {
-            Edit::Append(_, amount) | Edit::Reserve(amount) => count(amount) <= spare,
-            Edit::Truncate(_) | Edit::Clear | Edit::Overwrite | Edit::Advance(_) => true,
-            Edit::SplitOff { keep_tail, .. } => !keep_tail,
-            Edit::TryReclaim(_) => true,
+        // The pool chooses how far a buffer grows, and a view may share a parked buffer.
+        let leaves_twin_behind = match edit {
+            Edit::Append(_, amount) | Edit::Reserve(amount) => count(amount) > spare,
+            Edit::TryReclaim(amount) => count(amount) > spare && !*has_same_history,
+            Edit::FreezeAndThaw => !*has_same_history,
+            Edit::Unsplit(_) | Edit::SwapWithView(_) => true,
             _ => false,
         };
-        *allocation = allocation.filter(|_| same_sole_allocation);
-        let moves = match edit {
-            // Piece by piece it can double many times.
-            Edit::Append(_, amount) if !same_sole_allocation => count(amount).ilog2() + 2,
-            Edit::Reserve(_) if !same_sole_allocation => 1,
-            _ => 0,
+        let keeps_allocation = match edit {
+            Edit::Append(_, amount) | Edit::Reserve(amount) => count(amount) <= spare,
+            Edit::SplitOff { keep_tail, .. } => !keep_tail,
+            Edit::TryReclaim(_) | Edit::Advance(_) => true,
+            Edit::Truncate(_) | Edit::Clear | Edit::Overwrite => true,
+            _ => false,
         };
-        if !same_sole_allocation && !matches!(edit, Edit::Replace(_)) {
-            *given = 0;
-        }
+        *has_same_history &= !leaves_twin_behind;
+        *allocation = allocation.filter(|_| keeps_allocation);
 
+        /// The results of one call on the guard and on its twin.
+        macro_rules! both {
+            (|$buffer:ident| $call:expr) => {
+                [by!(route, guard, |$buffer| $call), {
+                    let $buffer = &mut *twin;
+                    $call
+                }]
+            };
+        }
+        let part = |[part, twin]: [BytesMut; 2]| {
+            assert!(!compares_capacity || part.capacity() == twin.capacity(), "a part's capacity");
+            View::Mutable([part, twin])
+        };
         match edit {
             Edit::Append(writer, amount) => {
                 let bytes = vec![mark; count(amount)];
                 append(guard, route, writer, &bytes);
-                contents.extend_from_slice(&bytes);
+                twin.extend_from_slice(&bytes);
             }
             Edit::Reserve(amount) => {
-                by!(route, guard, |buffer| buffer.reserve(count(amount)));
+                both!(|buffer| buffer.reserve(count(amount)));
                 assert!(guard.capacity() >= len + count(amount));
             }
-            Edit::Truncate(portion) => {
-                by!(route, guard, |buffer| buffer.truncate(portion.of(len)));
-                contents.truncate(portion.of(len));
+            Edit::TryReclaim(amount) => {
+                let [granted, expected] = both!(|buffer| buffer.try_reclaim(count(amount)));
+                assert_eq!(granted, guard.capacity() >= len + count(amount));
+                assert!(granted == expected || leaves_twin_behind, "try_reclaim gave {granted}");
             }
-            Edit::Clear => {
-                by!(route, guard, |buffer| buffer.clear());
-                contents.clear();
+            Edit::Truncate(share) => _ = both!(|buffer| buffer.truncate(share.of(len))),
+            Edit::Clear => _ = both!(|buffer| buffer.clear()),
+            Edit::Overwrite => _ = both!(|buffer| buffer.as_mut().fill(mark)),
+            Edit::Advance(share) => _ = both!(|buffer| buffer.advance(share.of(len))),
+            Edit::CopyToBytes(share) => {
+                views.push(View::Frozen(both!(|buffer| buffer.copy_to_bytes(share.of(len)))));
             }
-            Edit::Overwrite => {
-                by!(route, guard, |buffer| buffer.as_mut().fill(mark));
-                contents.fill(mark);
-            }
-            Edit::Advance(portion) => {
-                by!(route, guard, |buffer| buffer.advance(portion.of(len)));
-                contents.drain(..portion.of(len));
-            }
-            Edit::CopyToBytes(portion) => {
-                let front = by!(route, guard, |buffer| buffer.copy_to_bytes(portion.of(len)));
-                views.push(View::frozen(front, split_front(contents, portion.of(len))));
-            }
-            Edit::Split => {
-                let all = by!(route, guard, |buffer| buffer.split());
-                views.push(View::mutable(all, mem::take(contents)));
-            }
-            Edit::SplitTo(portion) => {
-                let front = by!(route, guard, |buffer| buffer.split_to(portion.of(len)));
-                views.push(View::mutable(front, split_front(contents, portion.of(len))));
-            }
+            Edit::Split => views.push(part(both!(|buffer| buffer.split()))),
+            Edit::SplitTo(at) => views.push(part(both!(|buffer| buffer.split_to(at.of(len))))),
             Edit::SplitOff { at, keep_tail } => {
-                let at = at.of(len + spare);
-                let tail = View::mutable(guard.split_off(at), contents.split_off(at.min(len)));
+                let at = at.of((len + spare).saturating_sub(usize::from(!compares_capacity)));
+                let tail = part(both!(|buffer| buffer.split_off(at)));
                 views.extend(keep_tail.then_some(tail));
-                *has_another_end |= at < len + spare;
             }
-            Edit::TryReclaim(amount) => _ = guard.try_reclaim(count(amount)),
             Edit::Unsplit(which) => {
-                if let Some((tail, bytes)) = remove(views, which).map(View::into_mutable) {
+                if let Some([tail, twin_tail]) = remove(views, which).map(View::into_mutable) {
                     guard.unsplit(tail);
-                    contents.extend_from_slice(&bytes);
+                    twin.unsplit(twin_tail);
                 }
             }
             Edit::SwapWithView(which) => {
-                if let Some((other, bytes)) = remove(views, which).map(View::into_mutable) {
-                    let old = mem::replace(&mut **guard, other);
-                    views.push(View::mutable(old, mem::replace(contents, bytes)));
+                if let Some(mut pair) = remove(views, which).map(View::into_mutable) {
+                    mem::swap(&mut **guard, &mut pair[0]);
+                    mem::swap(twin, &mut pair[1]);
+                    views.push(View::Mutable(pair));
                 }
             }
-            Edit::Take => views.push(View::mutable(mem::take(&mut **guard), mem::take(contents))),
-            Edit::Replace(capacity) => {
-                **guard = BytesMut::with_capacity(capacity);
-                contents.clear();
-                (*allocation, *has_another_end) = (Some(capacity), true);
+            Edit::Take => views.push(part([&mut **guard, twin].map(mem::take))),
+            Edit::Replace(size) => [**guard, *twin] = [size; 2].map(BytesMut::with_capacity),
+            Edit::FreezeAndThaw => {
+                [**guard, *twin] = [&mut **guard, twin].map(|b| mem::take(b).freeze().into());
             }
-            Edit::FreezeAndThaw => **guard = mem::take(&mut **guard).freeze().into(),
         }
-        moves.into()
+        if twin.capacity() != guard.capacity() && (leaves_twin_behind || !compares_capacity) {
+            let old = mem::replace(twin, BytesMut::with_capacity(guard.capacity()));
+            twin.extend_from_slice(&old);
+        }
     }
-}
 
-fn split_front(contents: &mut Vec<u8>, at: usize) -> Vec<u8> {
-    let back = contents.split_off(at);
-    mem::replace(contents, back)
+    pub fn check(&self) {
+        let Self { guard, twin, .. } = self;
+        let shape = |buffer: &BytesMut| (buffer.len(), buffer.capacity());
+        assert_eq!(shape(guard), shape(twin), "the length and capacity of a guard and its twin");
+        assert!(**guard == *twin, "a guard's bytes differ from its twin's");
+    }
 }
 
 /// `bytes` are all the same.

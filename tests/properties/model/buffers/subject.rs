@@ -1,9 +1,11 @@
 //! A `BufferPool` or a `TieredPool`, behind one interface.
 
 use bpool::{Buffer, BufferPool, Freed, Stats, TieredPool};
-use bytes::BytesMut;
+use bytes::{Bytes, BytesMut};
+use proptest::prelude::*;
+use proptest::sample::select;
 
-use crate::model::script::{Decode, Input, Portion};
+use crate::model::script::{max_idle, max_idle_bytes, percent, wipe};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kind {
@@ -20,33 +22,35 @@ pub struct Settings {
     pub max_idle_bytes: usize,
     pub capacity: usize,
     pub max_capacity: usize,
-    pub prefill: Portion,
+    pub prefill: usize,
     pub pool_goes_first: bool,
 }
 
-impl Decode for Settings {
-    fn decode(input: &mut Input<'_>) -> Self {
-        let capacity = input.one_of(&[64, 0, 1, 100, 256, 1024]);
-        Self {
-            kind: input.one_of(&[Kind::Fixed, Kind::Adaptive, Kind::Tiered]),
-            wipe: input.byte() % 4 == 3 && cfg!(feature = "zeroize"),
-            max_idle: input.max_idle(),
-            max_idle_bytes: input.max_idle_bytes(),
-            capacity,
-            max_capacity: capacity + input.one_of(&[0, 1, 192, 1000, 3072, 16_384]),
-            prefill: input.portion(),
-            pool_goes_first: input.flag(),
-        }
-    }
+pub fn kind() -> impl Strategy<Value = Kind> {
+    select(&[Kind::Fixed, Kind::Adaptive, Kind::Tiered])
 }
 
-impl Settings {
-    /// A wiping pool gets none, so that whatever it reuses has been wiped and can be read.
-    pub fn prefill(&self) -> usize {
-        let fitting = self.max_idle_bytes.checked_div(self.capacity).unwrap_or(usize::MAX);
-        let possible = self.kind != Kind::Tiered && !self.wipe;
-        if possible { self.prefill.of(self.max_idle.min(fitting)) } else { 0 }
-    }
+pub fn settings(kind: impl Strategy<Value = Kind>) -> impl Strategy<Value = Settings> {
+    let sizes =
+        (select(&[64_usize, 0, 1, 100, 256, 1024]), select(&[0, 1, 192, 1000, 3072, 16_384]));
+    (kind, wipe(), max_idle(), max_idle_bytes(), sizes, percent(), any::<bool>()).prop_map(
+        |(kind, wipe, max_idle, max_idle_bytes, (capacity, growth), prefill, pool_goes_first)| {
+            let room = max_idle.min(max_idle_bytes.checked_div(capacity).unwrap_or(usize::MAX));
+            // A wiping pool gets none, so that whatever it reuses has been wiped and can be read.
+            let prefill = if kind == Kind::Tiered || wipe { 0 } else { prefill.of(room) };
+            let max_capacity = capacity + growth;
+            Settings {
+                kind,
+                wipe,
+                max_idle,
+                max_idle_bytes,
+                capacity,
+                max_capacity,
+                prefill,
+                pool_goes_first,
+            }
+        },
+    )
 }
 
 pub enum Subject {
@@ -79,15 +83,14 @@ impl Subject {
         if settings.kind == Kind::Tiered {
             return Self::Tiered(build!(TieredPool::builder().min_capacity(settings.capacity)));
         }
-        let builder = BufferPool::builder().capacity(settings.capacity).prefill(settings.prefill());
+        let builder = BufferPool::builder().capacity(settings.capacity).prefill(settings.prefill);
         Self::Single(build!(builder.adaptive(settings.kind == Kind::Adaptive)))
     }
 
     forward! {
         put(buffer: BytesMut) -> ();
+        copy_from_slice(bytes: &[u8]) -> Bytes;
         max_capacity() -> usize;
-        idle() -> usize;
-        idle_bytes() -> usize;
         stats() -> Stats;
         trim() -> Freed;
         clear() -> ();
@@ -108,6 +111,13 @@ impl Subject {
         }
     }
 
+    pub fn get_with_capacity(&self, size: usize) -> Buffer {
+        match self {
+            Self::Single(pool) => pool.get_with_capacity(size),
+            Self::Tiered(pool) => pool.get(size),
+        }
+    }
+
     /// The capacity and counters of each class. A `BufferPool` is one class that serves any size.
     pub fn classes(&self) -> Vec<(usize, Stats)> {
         match self {
@@ -116,25 +126,9 @@ impl Subject {
         }
     }
 
-    /// How many of those a `get` must find. A `BufferPool` passes over buffers that are larger than
-    /// its callers need, so for that it is those which must have the configured capacity.
-    pub fn ready_for_get(&self, size: usize, settings: &Settings) -> usize {
-        let Stats { idle, idle_bytes, .. } = self.stats();
-        let may_have_grown = match settings.kind {
-            Kind::Tiered => 0,
-            Kind::Fixed | Kind::Adaptive => idle_bytes - idle * settings.capacity,
-        };
-        self.ready_for(size).saturating_sub(may_have_grown)
-    }
-
-    /// How many idle buffers could serve `size` and are known to be free of views.
+    /// How many idle buffers `try_get` could give for `size`, and are known to be free of views.
     pub fn ready_for(&self, size: usize) -> usize {
-        let stats = match self {
-            Self::Single(pool) => Some(pool.stats()),
-            Self::Tiered(pool) => {
-                pool.class_stats().find_map(|(capacity, stats)| (capacity >= size).then_some(stats))
-            }
-        };
-        stats.map_or(0, |stats| stats.idle - stats.parked)
+        let class = self.classes().into_iter().find(|class| class.0 >= size);
+        class.map_or(0, |(_, stats)| stats.idle - stats.parked)
     }
 }

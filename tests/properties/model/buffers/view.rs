@@ -1,82 +1,62 @@
 //! Whatever has left a guard and may still share its storage: split, frozen or detached.
 
-use std::rc::Rc;
-
 use bytes::{BufMut, Bytes, BytesMut};
 
-pub struct View {
-    pub body: Body,
-    pub contents: Vec<u8>,
-    /// Shared by the views that keep a guard alive, as those of a wiping pool do.
-    pub loan: Option<Rc<()>>,
-}
-
-pub enum Body {
-    Mutable(BytesMut),
-    Frozen(Bytes),
+/// Each with its twin, which shares the storage of the guard's twin in the same way.
+pub enum View {
+    Mutable([BytesMut; 2]),
+    Frozen([Bytes; 2]),
 }
 
 impl View {
-    pub fn mutable(buffer: BytesMut, contents: Vec<u8>) -> Self {
-        Self { body: Body::Mutable(buffer), contents, loan: None }
-    }
-
-    pub fn frozen(bytes: Bytes, contents: Vec<u8>) -> Self {
-        Self { body: Body::Frozen(bytes), contents, loan: None }
-    }
-
-    pub fn into_mutable(self) -> (BytesMut, Vec<u8>) {
-        match self.body {
-            Body::Mutable(buffer) => (buffer, self.contents),
-            Body::Frozen(bytes) => (bytes.into(), self.contents),
+    pub fn into_mutable(self) -> [BytesMut; 2] {
+        match self {
+            Self::Mutable(pair) => pair,
+            Self::Frozen(pair) => pair.map(BytesMut::from),
         }
     }
 
     /// Freezes a mutable view, and thaws a frozen one.
     pub fn convert(self) -> Self {
-        match self.body {
-            Body::Mutable(buffer) => Self::frozen(buffer.freeze(), self.contents),
-            Body::Frozen(bytes) => Self::mutable(bytes.into(), self.contents),
+        match self {
+            Self::Mutable(pair) => Self::Frozen(pair.map(BytesMut::freeze)),
+            Self::Frozen(_) => Self::Mutable(self.into_mutable()),
         }
     }
 
     pub fn end_as_vec(self) {
-        let bytes: Vec<u8> = match self.body {
-            Body::Mutable(buffer) => buffer.into(),
-            Body::Frozen(bytes) => bytes.into(),
+        let [bytes, twin] = match self {
+            Self::Mutable(pair) => pair.map(Vec::from),
+            Self::Frozen(pair) => pair.map(Vec::from),
         };
-        assert_eq!(bytes, self.contents);
+        assert!(bytes == twin, "a view became a Vec of other bytes");
     }
 
     /// Clones a frozen view, and halves a mutable one.
     pub fn fork(&mut self) -> Self {
-        match &mut self.body {
-            Body::Mutable(buffer) => {
-                let middle = buffer.len() / 2;
-                Self::mutable(buffer.split_off(middle), self.contents.split_off(middle))
-            }
-            Body::Frozen(bytes) => Self {
-                loan: self.loan.clone(),
-                ..Self::frozen(bytes.clone(), self.contents.clone())
-            },
+        match self {
+            Self::Mutable(pair) => Self::Mutable(pair.each_mut().map(|b| b.split_off(b.len() / 2))),
+            Self::Frozen(pair) => Self::Frozen(pair.clone()),
         }
     }
 
     /// Writes over all that a mutable view can reach or reclaim.
     pub fn scribble(&mut self, mark: u8) {
-        if let Body::Mutable(buffer) = &mut self.body {
-            buffer.clear();
-            _ = buffer.try_reclaim(buffer.capacity() + 1);
-            buffer.put_bytes(mark, buffer.capacity());
-            self.contents = vec![mark; buffer.len()];
+        if let Self::Mutable(pair) = self {
+            for buffer in &mut *pair {
+                buffer.clear();
+                _ = buffer.try_reclaim(buffer.capacity() + 1);
+            }
+            let len = pair[0].capacity();
+            pair.iter_mut().for_each(|buffer| buffer.put_bytes(mark, len));
         }
     }
 
     pub fn check(&self) {
-        let bytes: &[u8] = match &self.body {
-            Body::Mutable(buffer) => buffer,
-            Body::Frozen(bytes) => bytes,
+        let is_intact = match self {
+            Self::Mutable([buffer, twin]) => buffer == twin,
+            Self::Frozen([bytes, twin]) => bytes == twin,
         };
-        assert!(bytes == self.contents, "a view's bytes changed");
+        assert!(is_intact, "a view's bytes differ from its twin's");
     }
 }

@@ -1,90 +1,57 @@
 //! A pool, with the guards and views that a script holds.
 
-use std::collections::BTreeSet;
 use std::mem;
-use std::rc::{Rc, Weak};
 
 use bpool::{Buffer, Stats};
-use bytes::{Buf, BufMut, BytesMut};
+use bytes::{Buf, BufMut, Bytes, BytesMut};
 
-use super::edit::Held;
-use super::ledger::{Change, Ledger};
+use super::action::Message;
+use super::edit::{Edit, Held};
 use super::subject::Subject;
 use super::view::View;
 use super::{Action, Kind, Settings};
-use crate::model::script::Portion;
-use crate::model::trimming::Trimming;
+use crate::model::ledger::Ledger;
+use crate::model::script::Percent;
 use crate::model::{CHURN_CYCLES, MOST_HELD};
 use crate::model::{bytes_freed_by, drop_on_another_thread, meter, pick, remove};
 
-/// What bytes adds to an allocation when it is first split.
-const HEADER_BYTES: usize = 5 * size_of::<usize>();
-/// At least the size of the box that a pool keeps a buffer in.
-const BOX_BYTES: usize = 128;
+/// At least what bytes adds to an allocation when it is first split.
+const HEADER_BYTES: usize = 64;
+
+/// How soon a pool is warm is tuning, so this is far more than any should need.
+const MOST_ROUNDS: usize = 1000;
 
 pub struct World {
     pool: Subject,
     settings: Settings,
-    class_capacities: Vec<usize>,
-    /// A thread's first use of a class allocates its shard.
-    warm_capacities: BTreeSet<usize>,
+    compares_capacity: bool,
     held: Vec<Held>,
     views: Vec<View>,
-    /// One for each guard that was moved into a frozen view.
-    loans: Vec<Weak<()>>,
     ledger: Ledger,
-    trimming: Trimming,
-    /// As of the end of the last step.
-    stats: Stats,
-    /// The most that have been idle or in use at once, which bounds the number of boxes.
-    most_entries: usize,
     mark: u8,
     churned: bool,
-    /// A return may have left a new buffer in the place of a grown one. That cannot be read.
+    /// A return may have left a new buffer in the place of a changed one. That cannot be read.
     may_hold_unwritten: bool,
 }
 
 impl World {
-    pub fn new(settings: Settings) -> Self {
+    pub fn new(settings: Settings, compares_capacity: bool) -> Self {
         let pool = Subject::new(&settings);
         Self {
-            class_capacities: pool.classes().iter().map(|class| class.0).collect(),
-            stats: pool.stats(),
+            ledger: Ledger::new(settings.max_idle, settings.max_idle_bytes, pool.stats()),
             pool,
             settings,
-            warm_capacities: BTreeSet::new(),
+            compares_capacity,
             held: Vec::new(),
             views: Vec::new(),
-            loans: Vec::new(),
-            ledger: Ledger::default(),
-            trimming: Trimming::default(),
-            most_entries: settings.prefill(),
             mark: 0,
             churned: false,
             may_hold_unwritten: false,
         }
     }
 
-    pub fn step(&mut self, action: Action) {
-        self.mark = self.mark % 127 + 1;
-        self.may_hold_unwritten &= self.stats.idle + self.loans.len() > 0;
-        let may_have_grown = |held: &&Held| held.size_to_be_kept().is_none();
-        let grown_before = self.held.iter().filter(may_have_grown).count();
-        self.apply(action);
-        self.may_hold_unwritten |= self.settings.kind != Kind::Tiered
-            && self.held.iter().filter(may_have_grown).count() < grown_before;
-        self.stats = self.pool.stats();
-        if !matches!(action, Action::Trim) {
-            self.trimming.note_use(self.stats.idle);
-        }
-        self.loans.retain(|loan| loan.strong_count() > 0);
-        self.most_entries = self.most_entries.max(self.stats.idle + self.stats.in_use);
-        self.ledger.check(&self.settings, &self.stats, self.held.len() + self.loans.len());
-        assert_eq!(self.stats.trimmed, self.trimming.total);
-        self.check_contents();
-    }
-
-    pub fn finish(mut self) {
+    pub fn play(mut self, actions: &[Action]) {
+        actions.iter().for_each(|&action| self.step(action));
         if self.settings.pool_goes_first {
             drop(self.pool);
             self.held.clear();
@@ -95,41 +62,66 @@ impl World {
         }
     }
 
-    fn check_contents(&self) {
+    fn step(&mut self, action: Action) {
+        self.mark = self.mark % 127 + 1;
+        let changed = |all: &[Held]| all.iter().filter(|held| held.allocation.is_none()).count();
+        let changed_before = changed(&self.held);
+        self.apply(action);
+        let stats = self.pool.stats();
+        self.may_hold_unwritten |= changed(&self.held) < changed_before;
+        self.may_hold_unwritten &= stats.idle + stats.in_use > self.held.len();
+
+        // A wiping pool has a buffer back only when the `Bytes` frozen from it are gone.
+        let frozen = if self.settings.wipe { self.views.len() } else { 0 };
+        assert!((self.held.len()..=self.held.len() + frozen).contains(&stats.in_use), "{stats}");
+        self.ledger.check(stats, self.settings.capacity..=self.settings.max_capacity);
+        self.held.iter().for_each(Held::check);
         self.views.iter().for_each(View::check);
-        for held in &self.held {
-            assert!(held.guard[..] == held.contents, "a guard's bytes changed");
-        }
     }
 
     fn apply(&mut self, action: Action) -> Option<()> {
         match action {
-            Action::Get { count, size, fill } => self.get(count, size, fill),
+            Action::Get { count, size, fill } => {
+                for _ in 0..count.min(MOST_HELD.saturating_sub(self.held.len())) {
+                    let least = if self.settings.kind == Kind::Tiered { size } else { 0 };
+                    self.get(Subject::get, least, fill);
+                }
+            }
+            Action::GetWithCapacity { size, fill } => {
+                self.get(Subject::get_with_capacity, size, fill)
+            }
             Action::TryGet { size, fill } => match self.pool.try_get(size) {
-                Some(guard) => self.hold(guard, size, fill, true),
+                Some(guard) => {
+                    assert_eq!(self.pool.stats().misses, self.ledger.last.misses);
+                    let least = if self.settings.kind == Kind::Tiered { size } else { 0 };
+                    self.hold(guard, least, fill, true);
+                }
                 None => assert_eq!(self.pool.ready_for(size), 0, "an idle buffer was overlooked"),
             },
+            Action::CopyFromSlice(len) => {
+                let bytes = Bytes::from(vec![self.mark; len]);
+                self.views.push(View::Frozen([self.pool.copy_from_slice(&bytes), bytes]));
+                self.accept_gets();
+            }
             Action::Edit(which, route, edit) => {
                 let held = pick(&mut self.held, which)?;
-                let moves = held.edit(route, edit, self.mark, &mut self.views);
-                self.ledger.allow_moves(&self.settings, &self.pool.stats(), moves);
+                held.edit(route, edit, self.mark, &mut self.views, self.compares_capacity);
+                if matches!(edit, Edit::Unsplit(_) | Edit::SwapWithView(_)) {
+                    // The view may have been a part of any of them.
+                    self.held.iter_mut().for_each(|held| held.has_same_history = false);
+                }
             }
             Action::SwapGuards(which) => {
                 let (newest, others) = self.held.split_last_mut()?;
                 let other = pick(others, which)?;
                 mem::swap(&mut *newest.guard, &mut *other.guard);
-                mem::swap(&mut newest.contents, &mut other.contents);
-                mem::swap(&mut newest.allocation, &mut other.allocation);
-                (newest.has_another_end, other.has_another_end) = (true, true);
+                mem::swap(&mut newest.twin, &mut other.twin);
+                mem::swap(&mut newest.has_same_history, &mut other.has_same_history);
+                (newest.allocation, other.allocation) = (None, None);
             }
             Action::Return(which) => {
-                let held = remove(&mut self.held, which)?;
-                let size = held.size_to_be_kept();
-                let stays_in_its_class = size == Some(held.given) && !held.has_another_end;
-                let is_warm = stays_in_its_class && self.warm_capacities.contains(&held.given);
-                let allocations = meter().allocations_in(|| drop(held.guard));
-                assert!(allocations == 0 || !is_warm, "a return allocated");
-                self.check_return(size?);
+                let size = remove(&mut self.held, which)?.allocation;
+                self.check_return(size?, false);
             }
             Action::ReturnAll { on_another_thread: false } => self.held.clear(),
             Action::ReturnAll { on_another_thread: true } => {
@@ -137,20 +129,22 @@ impl World {
             }
             Action::Freeze(which) => {
                 let held = remove(&mut self.held, which)?;
-                let allocation = held.size_to_be_parked().filter(|_| !self.settings.wipe);
+                let whole = held.allocation.filter(|&size| size == held.guard.capacity());
                 self.freeze(held);
-                self.check_return(allocation?);
+                self.check_return(whole.filter(|_| !self.settings.wipe)?, false);
             }
             Action::FreezeAll => {
                 mem::take(&mut self.held).into_iter().for_each(|held| self.freeze(held));
             }
             Action::Detach(which) => {
-                let Held { guard, contents, .. } = remove(&mut self.held, which)?;
-                self.views.push(View::mutable(Buffer::detach(guard), contents));
+                let Held { guard, twin, .. } = remove(&mut self.held, which)?;
+                let detached = guard.detach();
+                assert_eq!(detached.capacity(), twin.capacity(), "a detached buffer's capacity");
+                self.views.push(View::Mutable([detached, twin]));
                 self.ledger.released += 1;
             }
             Action::Discard(which) => {
-                Buffer::discard(remove(&mut self.held, which)?.guard);
+                remove(&mut self.held, which)?.guard.discard();
                 self.ledger.released += 1;
             }
             Action::DropView(which) => drop(remove(&mut self.views, which)),
@@ -166,20 +160,18 @@ impl World {
             }
             Action::ScribbleOnView(which) => pick(&mut self.views, which)?.scribble(self.mark),
             Action::PutView(which) => {
-                self.pool.put(remove(&mut self.views, which)?.into_mutable().0);
+                let [buffer, _] = remove(&mut self.views, which)?.into_mutable();
+                self.pool.put(buffer);
                 self.ledger.puts += 1;
             }
             Action::PutNew { size, hidden_front, visible } => {
                 self.pool.put(partly_hidden(size, hidden_front, visible));
                 self.ledger.puts += 1;
-                self.check_return(size);
+                self.check_return(size, self.settings.kind == Kind::Tiered);
             }
             Action::Churn { size } => self.churn(size),
-            Action::Trim => {
-                let freed = self.pool.trim();
-                self.trimming.check(self.stats.idle, freed.count);
-                assert_eq!(self.pool.idle_bytes(), self.stats.idle_bytes - freed.bytes);
-            }
+            Action::Repeat { count, size, message } => self.repeat(count, size, message),
+            Action::Trim => self.ledger.note_trim(self.pool.trim(), self.pool.stats()),
             Action::Clear => self.empty_with(Subject::clear),
             Action::Close => {
                 self.empty_with(Subject::close);
@@ -190,32 +182,29 @@ impl World {
         Some(())
     }
 
-    fn get(&mut self, count: usize, size: usize, fill: Portion) {
-        let ready = self.pool.ready_for_get(size, &self.settings);
-        let count = count.min(MOST_HELD.saturating_sub(self.held.len()));
-        for taken in 0..count {
-            let (before, allocations) = (self.pool.stats(), meter().allocations());
-            let guard = self.pool.get(size);
-            let allocated = meter().allocations() > allocations;
-            let after = self.pool.stats();
-            let (reused, replaced) = (after.hits > before.hits, after.evicted > before.evicted);
-            assert!(reused || replaced || taken >= ready, "missed beside idle ones");
-            let is_warm = !replaced && !self.warm_capacities.insert(guard.capacity());
-            assert!(!(reused && is_warm && allocated), "a hit allocated");
-            self.hold(guard, size, fill, reused);
-        }
+    fn get(&mut self, get: fn(&Subject, usize) -> Buffer, size: usize, fill: Percent) {
+        let Settings { kind, capacity, max_capacity, .. } = self.settings;
+        // Among buffers of several sizes, a `BufferPool` chooses as it likes.
+        let has_no_choice = kind == Kind::Tiered || (capacity == max_capacity && size <= capacity);
+        let must_hit = has_no_choice && self.pool.ready_for(size) > 0;
+        let (hits, allocations) = (self.pool.stats().hits, meter().allocations());
+        let guard = get(&self.pool, size);
+        let reused = meter().allocations() == allocations && guard.capacity() > 0;
+        assert!(self.pool.stats().hits > hits || !(must_hit || reused), "a get should have hit");
+        self.hold(guard, size, fill, reused);
     }
 
-    fn hold(&mut self, mut guard: Buffer, size: usize, fill: Portion, reused: bool) {
+    fn hold(&mut self, mut guard: Buffer, size: usize, fill: Percent, reused: bool) {
         self.ledger.gets += 1;
         let Settings { kind, wipe, capacity: least, max_capacity, .. } = self.settings;
-        let capacity = guard.capacity();
-        let allowed = match kind {
-            Kind::Tiered => size.max(least)..=least.max(2 * size),
-            Kind::Fixed | Kind::Adaptive => least..=max_capacity,
+        let most = match kind {
+            Kind::Tiered => least.max(2 * size),
+            _ if size <= max_capacity => max_capacity,
+            _ => usize::MAX,
         };
-        assert!(guard.is_empty());
-        assert!(allowed.contains(&capacity), "{capacity} is outside {allowed:?}");
+        let (capacity, allowed) = (guard.capacity(), least.max(size)..=most);
+        assert!(guard.is_empty(), "a buffer came out with contents");
+        assert!(allowed.contains(&capacity), "a capacity of {capacity} is outside {allowed:?}");
         if wipe && reused && !self.may_hold_unwritten {
             // SAFETY: a wiping pool has written over all of a buffer before it reuses it.
             let old = unsafe { std::slice::from_raw_parts(guard.as_ptr(), capacity) };
@@ -224,31 +213,38 @@ impl World {
         // If anybody else still has these bytes, their next check fails.
         guard.put_bytes(self.mark, capacity);
         guard.truncate(fill.of(capacity));
-        let contents = vec![self.mark; guard.len()];
-        let allocation = Some(capacity);
-        self.held.push(Held {
-            guard,
-            contents,
-            allocation,
-            given: capacity,
-            has_another_end: false,
-        });
+        let mut twin = BytesMut::with_capacity(capacity);
+        twin.put_bytes(self.mark, fill.of(capacity));
+        let has_same_history = self.compares_capacity;
+        self.held.push(Held { guard, twin, has_same_history, allocation: Some(capacity) });
     }
 
-    fn freeze(&mut self, Held { guard, contents, .. }: Held) {
-        let loan = (self.settings.wipe && !contents.is_empty()).then(|| Rc::new(()));
-        self.loans.extend(loan.as_ref().map(Rc::downgrade));
-        self.views.push(View { loan, ..View::frozen(Buffer::freeze(guard), contents) });
+    fn freeze(&mut self, Held { guard, twin, .. }: Held) {
+        self.views.push(View::Frozen([guard.freeze(), twin.freeze()]));
     }
 
-    fn check_return(&self, size: usize) {
-        let change = Change {
-            before: self.stats,
-            after: self.pool.stats(),
-            max_capacity: self.pool.max_capacity(),
-            second_class: self.class_capacities.get(1).copied().unwrap_or(0),
-        };
-        self.ledger.check_return(&self.settings, size, &change);
+    /// How many gets `copy_from_slice` makes is the pool's own affair.
+    fn accept_gets(&mut self) {
+        let Stats { hits, misses, .. } = self.pool.stats();
+        self.ledger.gets = self.ledger.gets.max(hits + misses);
+    }
+
+    /// The sole owner of `size` bytes has been returned. It may be freed only for a true reason.
+    fn check_return(&self, size: usize, may_fit_no_class: bool) {
+        let Settings { kind, capacity, max_capacity, .. } = self.settings;
+        let (before, after) = (self.ledger.last.discarded, self.pool.stats().discarded);
+        let maximum = if kind == Kind::Adaptive { capacity } else { max_capacity };
+        let reasons = [
+            ("oversize", after.oversize > before.oversize, size > maximum),
+            ("unfit", after.unfit > before.unfit, size < capacity || may_fit_no_class),
+            ("shared", after.shared > before.shared, false),
+            ("full", after.full > before.full, !self.ledger.has_room(1, size)),
+        ];
+        for (reason, is_given, is_true) in reasons {
+            assert!(is_true || !is_given, "{size} bytes were freed as {reason}");
+        }
+        let may_be_kept = (capacity..=max_capacity).contains(&size);
+        assert!(may_be_kept || after.total() > before.total(), "{size} bytes were kept");
     }
 
     /// Once is enough, and more would slow the fuzzer down.
@@ -258,41 +254,74 @@ impl World {
             let cycles = if self.settings.wipe { CHURN_CYCLES / 100 } else { CHURN_CYCLES };
             (0..cycles).for_each(|_| self.pool.get(size).put_bytes(self.mark, size));
             self.ledger.gets += cycles;
-            self.ledger.allow_moves(&self.settings, &self.pool.stats(), cycles);
         }
     }
 
+    fn repeat(&mut self, count: usize, size: usize, message: Message) {
+        self.empty_with(Subject::clear);
+        let capacity = self.pool.get_with_capacity(size).detach().capacity();
+        self.ledger.released += 1;
+        let fits = capacity <= self.pool.max_capacity() && self.ledger.has_room(count, capacity);
+        if fits && !self.ledger.closed && !self.settings.wipe {
+            let bytes = vec![self.mark; size];
+            let written = || {
+                let mut guard = self.pool.get_with_capacity(size);
+                guard.extend_from_slice(&bytes);
+                guard
+            };
+            let (mut guards, mut frozen) = (Vec::new(), Vec::new());
+            let mut round = || {
+                for _ in 0..count {
+                    match message {
+                        Message::Guard => guards.push(written()),
+                        Message::Frozen => frozen.push(written().freeze()),
+                        Message::Copied => frozen.push(self.pool.copy_from_slice(&bytes)),
+                    }
+                }
+                guards.clear();
+                frozen.clear();
+            };
+            let warmed = (0..MOST_ROUNDS).any(|_| meter().allocations_in(&mut round) == 0);
+            // An adaptive pool may have lowered its maximum meanwhile.
+            assert!(warmed || capacity > self.pool.max_capacity(), "every round allocated");
+        }
+        self.accept_gets();
+    }
+
     fn empty_with(&mut self, empty: fn(&Subject)) {
-        let Stats { idle, idle_bytes, parked, .. } = self.stats;
+        let Stats { idle_bytes, parked, .. } = self.ledger.last;
         let freed = bytes_freed_by(|| empty(&self.pool));
-        let bookkeeping = idle * HEADER_BYTES + (self.most_entries + 1) * BOX_BYTES;
-        assert!(freed <= idle_bytes + bookkeeping, "{idle_bytes} idle bytes hid {freed}");
         // A parked buffer's storage stays with its views.
         assert!(parked > 0 || freed >= idle_bytes, "{idle_bytes} idle bytes were only {freed}");
-        self.ledger.cleared += idle as u64;
+        self.ledger.note_clear(self.pool.stats());
     }
 
     fn audit(&mut self) {
         // A guard too can hold a view of a parked buffer, unless it is known to be a sole owner.
         self.held.retain(|held| held.allocation.is_some());
         self.views.clear();
-        let mut unaccounted = self.pool.idle_bytes();
-        for &size in &self.class_capacities {
-            while let Some(guard) = self.pool.try_get(size) {
-                let buffer = Buffer::detach(guard);
+        let (before, mut weighed) = (self.pool.stats(), 0);
+        for (size, _) in self.pool.classes() {
+            while let Some(buffer) = self.pool.try_get(size).map(Buffer::detach) {
                 let capacity = buffer.capacity();
                 let freed = bytes_freed_by(|| drop(buffer));
-                assert!([capacity, capacity + HEADER_BYTES].contains(&freed), "{capacity} {freed}");
-                unaccounted = unaccounted.checked_sub(capacity).expect("more than `idle_bytes`");
+                assert!(
+                    (capacity..=capacity + HEADER_BYTES).contains(&freed),
+                    "{capacity} hid {freed}"
+                );
+                weighed += capacity;
                 self.ledger.gets += 1;
                 self.ledger.released += 1;
             }
         }
-        assert_eq!((self.pool.idle(), unaccounted), (0, 0), "idle buffers are stranded");
+        let after = self.pool.stats();
+        assert_eq!(after.idle, 0, "idle buffers are stranded");
+        let some_evicted = after.evicted > before.evicted && weighed < before.idle_bytes;
+        assert!(weighed == before.idle_bytes || some_evicted, "weighed {weighed} bytes: {before}");
     }
 }
 
-fn partly_hidden(size: usize, hidden_front: Portion, visible: Portion) -> BytesMut {
+fn partly_hidden(size: usize, hidden_front: Percent, visible: Percent) -> BytesMut {
     let mut buffer = BytesMut::with_capacity(size);
     buffer.put_bytes(0xEE, size);
     buffer.advance(hidden_front.of(size));
