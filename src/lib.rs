@@ -23,6 +23,8 @@ pub mod io;
 
 #[cfg(feature = "codec")]
 pub mod codec;
+#[cfg(feature = "axum")]
+mod json;
 
 #[cfg(any(feature = "limit", feature = "keyed"))]
 mod expiry;
@@ -42,6 +44,8 @@ pub mod manual;
 
 pub use bytes;
 pub use io::{FillError, default_pool};
+#[cfg(feature = "axum")]
+pub use json::Json;
 #[cfg(feature = "keyed")]
 pub use keyed::Keyed;
 #[cfg(feature = "limit")]

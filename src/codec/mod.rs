@@ -43,6 +43,9 @@ mod parts;
 mod read_buffer;
 mod reader;
 mod room;
+// Under loom, tokio has no sockets.
+#[cfg(all(feature = "udp", not(loom)))]
+mod udp;
 mod writer;
 
 pub use framed::Framed;
@@ -54,3 +57,5 @@ pub use tokio_util::codec::{
     AnyDelimiterCodec, AnyDelimiterCodecError, BytesCodec, Decoder, Encoder, LengthDelimitedCodec,
     LengthDelimitedCodecError, LinesCodec, LinesCodecError, length_delimited,
 };
+#[cfg(all(feature = "udp", not(loom)))]
+pub use udp::UdpFramed;

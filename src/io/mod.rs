@@ -3,6 +3,7 @@
 //! With the feature `tokio`, `copy`, `copy_bidirectional`, `BufReader` and `BufWriter` stand in for
 //! the items of those names in `tokio::io`. Each takes a pool as its last argument, and borrows a
 //! buffer only while it has bytes to pass on. Share one pool among all connections.
+//! `ReaderStream` does the same for tokio-util's.
 //!
 //! ```
 //! # #[cfg(feature = "tokio")]
@@ -32,17 +33,28 @@
 //! Any pool works. One whose `max_capacity` is under 8 KiB cannot keep these buffers, and `copy`
 //! reaches its full speed with 64 KiB or more.
 
+mod chunks;
 mod error;
 mod fill;
 #[cfg(feature = "tokio")]
 mod fill_async;
 #[cfg(feature = "http-body")]
 mod fill_body;
+mod piece;
+#[cfg(feature = "tokio")]
+mod reader_stream;
 mod render;
+mod render_chunks;
+#[cfg(feature = "tokio")]
+mod render_stream;
 #[cfg(feature = "tokio")]
 pub(crate) mod stream;
 
+pub use chunks::{Chunks, Pieces};
 pub use error::FillError;
+#[cfg(feature = "tokio")]
+pub use reader_stream::ReaderStream;
 pub use render::default_pool;
+pub use render_chunks::ChunkWriter;
 #[cfg(feature = "tokio")]
 pub use stream::{AsyncWriter, BufReader, BufWriter, copy, copy_bidirectional};

@@ -153,7 +153,7 @@ fn contention_neither_exceeds_the_cap_nor_closes_a_good_one() {
         (0..1000).for_each(|_| assert_eq!(pool.remove_expired(), 0));
     });
     assert!(pool.stats().created <= 3);
-    assert_eq!(destroyed.sorted(), []);
+    assert_eq!(destroyed.sorted(), [0_usize; 0]);
 }
 
 #[test]

@@ -9,10 +9,10 @@ mod body;
 mod codec;
 mod examples;
 mod fill;
-#[cfg(feature = "tokio")]
 mod pools;
 mod render;
 mod script;
 #[cfg(feature = "tokio")]
 mod streams;
+mod web;
 mod wire;

@@ -53,6 +53,11 @@ impl Appender<'_> {
         unsafe { slice::from_raw_parts_mut(self.cursor, self.end.addr() - self.cursor.addr()) }
     }
 
+    #[inline]
+    pub(crate) fn is_full(&self) -> bool {
+        self.cursor == self.end
+    }
+
     /// Appends `bytes` if they fit the spare room, and says whether they did.
     #[inline(always)]
     pub(crate) fn try_append(&mut self, bytes: &[u8]) -> bool {
@@ -146,7 +151,7 @@ unsafe impl BufMut for Appender<'_> {
 
     #[inline]
     fn chunk_mut(&mut self) -> &mut UninitSlice {
-        if self.cursor == self.end {
+        if self.is_full() {
             self.with_buffer(|buffer| _ = buffer.chunk_mut());
         }
         UninitSlice::uninit(self.room())

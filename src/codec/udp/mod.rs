@@ -1,0 +1,188 @@
+//! Frames in datagrams.
+
+mod inbox;
+
+use std::borrow::Borrow;
+use std::net::SocketAddr;
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+use std::{fmt, io};
+
+use bytes::BytesMut;
+use futures_core::Stream;
+use futures_sink::Sink;
+use tokio::net::UdpSocket;
+
+use super::{Decoder, Encoder};
+use crate::{Buffer, BufferPool};
+use inbox::{Inbox, LONGEST_DATAGRAM};
+
+/// The room that an encoder finds in tokio-util's type.
+const USUAL_ROOM: usize = 8 << 10;
+
+/// A [`Stream`] and a [`Sink`] of frames with their peers' addresses, in place of tokio-util's
+/// `udp::UdpFramed`. The frames and errors are the same.
+///
+/// A socket that waits holds no buffer. Each datagram, of up to 64 KiB, is copied to a buffer of
+/// about its own size, so frames that are queued hold memory in proportion to their datagrams.
+/// Receiving takes 64 KiB of stack, and is cancel safe.
+///
+/// The decoder's [`decode_eof`](Decoder::decode_eof) is called on a datagram until it gives `None`,
+/// and what is then left is dropped. Each frame that is sent makes one datagram.
+///
+/// As with tokio-util, an error drops nothing. The next poll decodes what the decoder left, or
+/// sends again the datagram that the socket refused. To skip a bad datagram, clear
+/// [`read_buffer_mut`](Self::read_buffer_mut).
+///
+/// ```
+/// use bpool::codec::{LinesCodec, UdpFramed};
+/// use futures_util::{SinkExt, TryStreamExt};
+///
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// let socket = tokio::net::UdpSocket::bind("127.0.0.1:0").await?;
+/// let here = socket.local_addr()?;
+/// let mut lines = UdpFramed::new(socket, LinesCodec::new(), bpool::BufferPool::new(64));
+///
+/// lines.send(("hello", here)).await?;
+/// assert_eq!(lines.try_next().await?, Some(("hello".into(), here)));
+/// # Ok(())
+/// # }
+/// ```
+#[must_use = "streams and sinks do nothing unless polled"]
+pub struct UdpFramed<C, T = UdpSocket> {
+    socket: T,
+    codec: C,
+    pool: BufferPool,
+    inbox: Inbox,
+    /// Who sent the datagram in `inbox`, until the decoder is done with it.
+    sender: Option<SocketAddr>,
+    outbox: Option<Buffer>,
+    /// Where `outbox` is to go, until it has been sent.
+    target: Option<SocketAddr>,
+    /// The room to offer the encoder, which the pool cannot add to while it writes.
+    room: usize,
+}
+
+impl<C, T: Borrow<UdpSocket>> UdpFramed<C, T> {
+    /// Frames a socket, or a reference or an `Arc` to one. It takes no buffer yet.
+    pub fn new(socket: T, codec: C, pool: impl Into<BufferPool>) -> Self {
+        let pool: BufferPool = pool.into();
+        let room: usize = USUAL_ROOM.min(pool.largest_class());
+        let inbox = Inbox::new();
+        Self { socket, codec, pool, inbox, sender: None, outbox: None, target: None, room }
+    }
+
+    /// The socket inside.
+    #[must_use]
+    pub fn get_ref(&self) -> &T {
+        &self.socket
+    }
+
+    /// The socket inside, to change.
+    #[must_use]
+    pub fn get_mut(&mut self) -> &mut T {
+        &mut self.socket
+    }
+
+    /// The socket inside. Any buffered bytes are lost.
+    #[must_use]
+    pub fn into_inner(self) -> T {
+        self.socket
+    }
+
+    /// The codec.
+    #[must_use]
+    pub fn codec(&self) -> &C {
+        &self.codec
+    }
+
+    /// The codec, to change.
+    #[must_use]
+    pub fn codec_mut(&mut self) -> &mut C {
+        &mut self.codec
+    }
+
+    /// What has not been decoded of the last datagram.
+    #[must_use]
+    pub fn read_buffer(&self) -> &BytesMut {
+        self.inbox.bytes()
+    }
+
+    /// The undecoded bytes, to change.
+    #[must_use]
+    pub fn read_buffer_mut(&mut self) -> &mut BytesMut {
+        self.inbox.bytes_mut()
+    }
+
+    /// The pool that buffers come from.
+    #[must_use]
+    pub fn pool(&self) -> &BufferPool {
+        &self.pool
+    }
+}
+
+// Nothing inside is ever pinned.
+impl<C, T> Unpin for UdpFramed<C, T> {}
+
+impl<C: Decoder, T: Borrow<UdpSocket>> Stream for UdpFramed<C, T> {
+    type Item = Result<(C::Item, SocketAddr), C::Error>;
+
+    fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
+        let this: &mut Self = self.get_mut();
+        loop {
+            if let Some(sender) = this.sender {
+                if let Some(frame) = this.codec.decode_eof(this.inbox.bytes_mut())? {
+                    return Poll::Ready(Some(Ok((frame, sender))));
+                }
+                this.sender = None;
+                this.inbox.bytes_mut().clear();
+            }
+            let socket: &UdpSocket = this.socket.borrow();
+            this.sender = Some(ready!(this.inbox.poll_receive(socket, &this.pool, cx))?);
+        }
+    }
+}
+
+impl<I, C: Encoder<I>, T: Borrow<UdpSocket>> Sink<(I, SocketAddr)> for UdpFramed<C, T> {
+    type Error = C::Error;
+
+    fn poll_ready(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<(), C::Error>> {
+        self.poll_flush(cx)
+    }
+
+    fn start_send(self: Pin<&mut Self>, (frame, target): (I, SocketAddr)) -> Result<(), C::Error> {
+        let this: &mut Self = self.get_mut();
+        let out: &mut Buffer =
+            this.outbox.get_or_insert_with(|| this.pool.get_with_capacity(this.room));
+        let encoded: Result<(), C::Error> = this.codec.encode(frame, out);
+        this.room = this.room.max(out.len().min(LONGEST_DATAGRAM));
+        this.outbox.take_if(|out| out.is_empty());
+        encoded.map(|()| this.target = Some(target))
+    }
+
+    fn poll_flush(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<(), C::Error>> {
+        let this: &mut Self = self.get_mut();
+        let Some(target) = this.target else { return Poll::Ready(Ok(())) };
+        let datagram: &[u8] = this.outbox.as_ref().map_or(&[], |out| out);
+        let sent: usize = ready!(this.socket.borrow().poll_send_to(cx, datagram, target))?;
+        let is_whole: bool = sent == datagram.len();
+        (this.outbox, this.target) = (None, None);
+        let cut_short = || io::Error::other("the socket sent only part of a datagram").into();
+        Poll::Ready(is_whole.then_some(()).ok_or_else(cut_short))
+    }
+
+    fn poll_close(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<(), C::Error>> {
+        self.poll_flush(cx)
+    }
+}
+
+/// Shows no buffered bytes.
+impl<C: fmt::Debug, T: fmt::Debug> fmt::Debug for UdpFramed<C, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("UdpFramed")
+            .field("socket", &self.socket)
+            .field("codec", &self.codec)
+            .finish_non_exhaustive()
+    }
+}

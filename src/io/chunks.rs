@@ -1,0 +1,147 @@
+//! Output that is held in pieces.
+
+use std::collections::VecDeque;
+use std::io::IoSlice;
+use std::iter::FusedIterator;
+use std::{fmt, mem};
+
+use bytes::{Buf, BufMut, Bytes, BytesMut};
+
+/// What [`render_chunks`](crate::BufferPool::render_chunks) wrote, in pieces of [`Bytes`].
+///
+/// Read it as a [`Buf`], or iterate over the pieces, none of which is empty. With the feature
+/// `http-body` it is a `Body` that knows its exact length. Each piece's buffer can be reused as
+/// soon as that piece has been read and dropped. A clone shares the bytes.
+#[derive(Clone, Default)]
+pub struct Chunks {
+    /// Apart from the rest, so that short output needs no list. Empty only if all is.
+    first: Bytes,
+    rest: VecDeque<Bytes>,
+    len: usize,
+}
+
+impl Chunks {
+    #[inline]
+    pub(super) fn push(&mut self, piece: Bytes) {
+        self.len += piece.len();
+        if self.first.is_empty() {
+            self.first = piece;
+        } else if !piece.is_empty() {
+            self.rest.push_back(piece);
+        }
+    }
+
+    #[inline]
+    fn pop(&mut self) -> Option<Bytes> {
+        self.len -= self.first.len();
+        let next: Bytes = self.rest.pop_front().unwrap_or_default();
+        Some(mem::replace(&mut self.first, next)).filter(|piece| !piece.is_empty())
+    }
+
+    fn assert_has(&self, count: usize) {
+        assert!(count <= self.len, "cannot take {count} bytes of {}", self.len);
+    }
+}
+
+impl Buf for Chunks {
+    #[inline]
+    fn remaining(&self) -> usize {
+        self.len
+    }
+
+    #[inline]
+    fn chunk(&self) -> &[u8] {
+        &self.first
+    }
+
+    fn chunks_vectored<'a>(&'a self, slices: &mut [IoSlice<'a>]) -> usize {
+        let pieces = [&self.first].into_iter().chain(&self.rest).filter(|piece| !piece.is_empty());
+        slices.iter_mut().zip(pieces).map(|(slice, piece)| *slice = IoSlice::new(piece)).count()
+    }
+
+    fn advance(&mut self, mut count: usize) {
+        self.assert_has(count);
+        while count > 0 && count >= self.first.len() {
+            count -= self.first.len();
+            self.pop();
+        }
+        self.first.advance(count);
+        self.len -= count;
+    }
+
+    /// Copies only if the bytes lie in more than one piece.
+    fn copy_to_bytes(&mut self, len: usize) -> Bytes {
+        self.assert_has(len);
+        if len <= self.first.len() {
+            let part: Bytes = self.first.slice(..len);
+            self.advance(len);
+            return part;
+        }
+        let mut joined = BytesMut::with_capacity(len);
+        joined.put(self.take(len));
+        joined.freeze()
+    }
+}
+
+#[cfg(feature = "http-body")]
+impl http_body::Body for Chunks {
+    type Data = Bytes;
+    type Error = std::convert::Infallible;
+
+    #[inline]
+    fn poll_frame(
+        mut self: std::pin::Pin<&mut Self>,
+        _: &mut std::task::Context<'_>,
+    ) -> std::task::Poll<Option<Result<http_body::Frame<Bytes>, Self::Error>>> {
+        self.pop().map(|piece| Ok(http_body::Frame::data(piece))).into()
+    }
+
+    #[inline]
+    fn is_end_stream(&self) -> bool {
+        self.len == 0
+    }
+
+    #[inline]
+    fn size_hint(&self) -> http_body::SizeHint {
+        http_body::SizeHint::with_exact(self.len as u64)
+    }
+}
+
+/// Shows no contents.
+impl fmt::Debug for Chunks {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Chunks").field("remaining", &self.len).finish_non_exhaustive()
+    }
+}
+
+// `Chunks` is not itself an iterator, whose `take` and `chain` would clash with those of `Buf`.
+impl IntoIterator for Chunks {
+    type Item = Bytes;
+    type IntoIter = Pieces;
+
+    #[inline]
+    fn into_iter(self) -> Pieces {
+        Pieces(self)
+    }
+}
+
+/// An iterator over the pieces of [`Chunks`].
+#[derive(Clone, Debug)]
+pub struct Pieces(Chunks);
+
+impl Iterator for Pieces {
+    type Item = Bytes;
+
+    #[inline]
+    fn next(&mut self) -> Option<Bytes> {
+        self.0.pop()
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        let count: usize = usize::from(!self.0.first.is_empty()) + self.0.rest.len();
+        (count, Some(count))
+    }
+}
+
+impl ExactSizeIterator for Pieces {}
+impl FusedIterator for Pieces {}
