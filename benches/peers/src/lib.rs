@@ -1,15 +1,25 @@
-//! Measures bpool against other pools and against allocating every time.
-//!
-//! The [`runner`] takes every sample in a fresh [`worker`] process. That gives each allocator a
-//! binary of its own, and no contender inherits another's heap or thread-local caches.
+//! What the benchmarks share: a race, its command line, and its report.
 
-mod contenders;
-mod drive;
+#[cfg(feature = "chart")]
+pub mod chart;
 mod options;
-mod plan;
-mod report;
-mod results;
-pub mod runner;
-mod source;
-pub mod worker;
-mod workloads;
+mod race;
+mod table;
+
+#[cfg(not(any(feature = "jemalloc", feature = "mimalloc")))]
+pub use std::alloc::System as Allocator;
+
+#[cfg(all(feature = "mimalloc", not(feature = "jemalloc")))]
+pub use mimalloc::MiMalloc as Allocator;
+pub use options::Options;
+pub use race::{Case, Contender, Step, Times, race};
+pub use table::{figure, print_table};
+#[cfg(feature = "jemalloc")]
+pub use tikv_jemallocator::Jemalloc as Allocator;
+
+/// The name of [`Allocator`].
+pub const ALLOCATOR: &str = match (cfg!(feature = "jemalloc"), cfg!(feature = "mimalloc")) {
+    (true, _) => "jemalloc",
+    (_, true) => "mimalloc",
+    _ => "the system's allocator",
+};
