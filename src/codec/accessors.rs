@@ -29,7 +29,7 @@ macro_rules! read_accessors {
         /// The bytes that have been read and not yet decoded.
         #[must_use]
         pub fn read_buffer(&self) -> &bytes::BytesMut {
-            super::parts::view(self.reader.buffer.slot())
+            &self.reader.buffer.slot
         }
 
         /// The undecoded bytes, to change. If no buffer is held, this takes one until the next
@@ -47,7 +47,7 @@ macro_rules! write_accessors {
         /// The bytes that have been encoded and not yet written.
         #[must_use]
         pub fn write_buffer(&self) -> &bytes::BytesMut {
-            super::parts::view(&self.writer.slot)
+            &self.writer.slot
         }
 
         /// The unwritten bytes, to change. If no buffer is held, this takes one until the next

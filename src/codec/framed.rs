@@ -65,6 +65,7 @@ impl<T, U> Framed<T, U> {
 
     /// As [`new`](Self::new), but buffers have room for at least `capacity` bytes, which is also
     /// the back-pressure boundary. The pool reuses them only if its `max_capacity` allows.
+    /// Otherwise the transport keeps its own, as tokio-util's does.
     ///
     /// # Panics
     ///
@@ -90,8 +91,8 @@ impl<T, U> Framed<T, U> {
     #[must_use]
     pub fn into_parts(self) -> FramedParts<T, U> {
         FramedParts {
-            read_buf: self.reader.buffer.into_contents(),
-            write_buf: self.writer.into_contents(),
+            read_buf: self.reader.buffer.slot.into_contents(),
+            write_buf: self.writer.slot.into_contents(),
             ..FramedParts::new(self.io, self.codec, self.pool)
         }
     }
@@ -131,7 +132,7 @@ impl<T: AsyncWrite, I, U: Encoder<I>> Sink<I> for Framed<T, U> {
     #[inline]
     fn poll_ready(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<(), U::Error>> {
         let this: Projection<'_, T, U> = self.project();
-        this.writer.poll_ready(this.io, this.pool, cx).map_err(Into::into)
+        this.writer.poll_ready(this.io, cx).map_err(Into::into)
     }
 
     #[inline]
@@ -143,12 +144,12 @@ impl<T: AsyncWrite, I, U: Encoder<I>> Sink<I> for Framed<T, U> {
     #[inline]
     fn poll_flush(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<(), U::Error>> {
         let this: Projection<'_, T, U> = self.project();
-        this.writer.poll_flush(this.io, this.pool, cx).map_err(Into::into)
+        this.writer.poll_flush(this.io, cx).map_err(Into::into)
     }
 
     fn poll_close(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<(), U::Error>> {
         let this: Projection<'_, T, U> = self.project();
-        this.writer.poll_close(this.io, this.pool, cx).map_err(Into::into)
+        this.writer.poll_close(this.io, cx).map_err(Into::into)
     }
 }
 

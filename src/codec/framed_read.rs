@@ -55,7 +55,8 @@ impl<T, D> FramedRead<T, D> {
     }
 
     /// As [`new`](Self::new), but buffers have room for at least `capacity` bytes. The pool reuses
-    /// them only if its `max_capacity` allows.
+    /// them only if its `max_capacity` allows. Otherwise the transport keeps its own, as
+    /// tokio-util's does.
     ///
     /// # Panics
     ///
@@ -71,7 +72,7 @@ impl<T, D> FramedRead<T, D> {
     #[must_use]
     pub fn into_parts(self) -> FramedParts<T, D> {
         FramedParts {
-            read_buf: self.reader.buffer.into_contents(),
+            read_buf: self.reader.buffer.slot.into_contents(),
             ..FramedParts::new(self.io, self.codec, self.pool)
         }
     }

@@ -53,6 +53,7 @@ impl<T, E> FramedWrite<T, E> {
 
     /// As [`new`](Self::new), but buffers have room for at least `capacity` bytes, which is also
     /// the back-pressure boundary. The pool reuses them only if its `max_capacity` allows.
+    /// Otherwise the transport keeps its own, as tokio-util's does.
     ///
     /// # Panics
     ///
@@ -67,7 +68,7 @@ impl<T, E> FramedWrite<T, E> {
     #[must_use]
     pub fn into_parts(self) -> FramedParts<T, E> {
         FramedParts {
-            write_buf: self.writer.into_contents(),
+            write_buf: self.writer.slot.into_contents(),
             ..FramedParts::new(self.io, self.codec, self.pool)
         }
     }
@@ -89,7 +90,7 @@ impl<T: AsyncWrite, I, E: Encoder<I>> Sink<I> for FramedWrite<T, E> {
     #[inline]
     fn poll_ready(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<(), E::Error>> {
         let this: Projection<'_, T, E> = self.project();
-        this.writer.poll_ready(this.io, this.pool, cx).map_err(Into::into)
+        this.writer.poll_ready(this.io, cx).map_err(Into::into)
     }
 
     #[inline]
@@ -101,12 +102,12 @@ impl<T: AsyncWrite, I, E: Encoder<I>> Sink<I> for FramedWrite<T, E> {
     #[inline]
     fn poll_flush(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<(), E::Error>> {
         let this: Projection<'_, T, E> = self.project();
-        this.writer.poll_flush(this.io, this.pool, cx).map_err(Into::into)
+        this.writer.poll_flush(this.io, cx).map_err(Into::into)
     }
 
     fn poll_close(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<(), E::Error>> {
         let this: Projection<'_, T, E> = self.project();
-        this.writer.poll_close(this.io, this.pool, cx).map_err(Into::into)
+        this.writer.poll_close(this.io, cx).map_err(Into::into)
     }
 }
 

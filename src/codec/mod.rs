@@ -27,8 +27,8 @@
 //! allocating.
 //!
 //! A frame that a decoder splits off keeps its whole buffer from being reused until it is dropped.
-//! Once those buffers fill the pool's bounds, further frames get allocations of about their own
-//! size.
+//! Once those buffers fill the pool's bounds, a connection packs further frames into a buffer of
+//! its own, as tokio-util's does.
 //!
 //! [`Decoder::framed`], and `new_framed`, `new_read` and `new_write` on
 //! [`length_delimited::Builder`], make tokio-util's transports, which use no pool. Call `new_codec`
@@ -38,11 +38,10 @@ mod accessors;
 mod framed;
 mod framed_read;
 mod framed_write;
-mod lengths;
 mod parts;
+mod peak;
 mod read_buffer;
 mod reader;
-mod room;
 // Under loom, tokio has no sockets.
 #[cfg(all(feature = "udp", not(loom)))]
 mod udp;

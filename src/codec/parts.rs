@@ -1,12 +1,10 @@
 //! A transport taken apart.
 
 use std::fmt;
-use std::sync::LazyLock;
 
 use bytes::BytesMut;
 
-use crate::io::stream::slot::Slot;
-use crate::{Buffer, BufferPool};
+use crate::BufferPool;
 
 /// The pieces of a transport, for changing protocol without losing buffered bytes.
 ///
@@ -57,18 +55,4 @@ impl<T: fmt::Debug, U: fmt::Debug> fmt::Debug for FramedParts<T, U> {
             .field("unwritten", &self.write_buf.len())
             .finish_non_exhaustive()
     }
-}
-
-/// A slot's bytes, in the type that tokio-util shows them in.
-pub(super) fn view(slot: &Slot) -> &BytesMut {
-    static EMPTY: LazyLock<BytesMut> = LazyLock::new(BytesMut::new);
-    match slot.get() {
-        Some(buffer) => buffer,
-        None => &EMPTY,
-    }
-}
-
-/// Takes a slot's buffer out of the pool, unless it is empty.
-pub(super) fn detach(slot: Slot) -> BytesMut {
-    slot.into_buffer().filter(|buffer| !buffer.is_empty()).map(Buffer::detach).unwrap_or_default()
 }

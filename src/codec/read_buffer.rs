@@ -2,11 +2,13 @@
 //!
 //! Four rules decide which buffer they are in:
 //!
-//! 1. A read is offered the room that the user chose or the decoder reserved.
-//! 2. Reads get longer while they come back full, if the pool permits.
-//! 3. The decoder is shown room for a frame like the recent ones. Otherwise its `reserve` would
-//!    allocate, and the old storage would be lost to the pool.
-//! 4. What is about to be kept moves down to a buffer in proportion to it.
+//! 1. A read is offered the room that the user chose, and all that the decoder last saw. A
+//!    `reserve` that fits does not show, and a packet that does not fit is lost.
+//! 2. A buffer is a loan, long enough for recent reads and frames. With no loan it is what
+//!    tokio-util's would be, and is filled on while frames share it.
+//! 3. A buffer that is full doubles. One that is far too long is left just after a read, before
+//!    the decoder can count on its room.
+//! 4. A connection that waits keeps no buffer for no bytes, and no long one for a scrap.
 
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
@@ -15,83 +17,67 @@ use std::{io, mem};
 use bytes::BytesMut;
 use tokio::io::AsyncRead;
 
-use super::lengths::{HEADER_ROOM, LARGE, Lengths};
-use super::parts;
-use super::room::Room;
+use super::peak::Peak;
 use crate::BufferPool;
-use crate::io::stream::USUAL_SIZE;
-use crate::io::stream::flow::Flow;
 use crate::io::stream::slot::Slot;
-
-/// A connection that waits with no more than this moves it to a buffer of this size.
-const SCRAP: usize = 1024;
-/// With less room to spare than this, a copy of the contents would save nothing.
-const NOT_WORTH_COPYING: usize = 256;
-/// A flowing stream's buffer holds this many frames, since part of one is copied for each buffer.
-const FRAMES_PER_BUFFER: usize = 4;
+use crate::io::stream::tuning::{
+    FRAMES_PER_BUFFER, HEADER_ROOM, LONG_READ, LONGEST_PACKET, PACKET_ROOM, READS_TO_SETTLE, SCRAP,
+    USUAL_SIZE,
+};
 
 pub(super) struct ReadBuffer {
-    slot: Slot,
-    room: Room,
-    flow: Flow<USUAL_SIZE>,
-    frames: Lengths,
-    last_read: usize,
-    /// Whether nothing has been read into the buffer since its size was guessed.
-    is_fresh: bool,
-    next: NextFrame,
-}
-
-/// What is known of the frame that the decoder is waiting for.
-#[derive(Default)]
-struct NextFrame {
-    has_begun: bool,
-    /// Whether the buffer was made to measure for it, and so is best left alone.
-    is_fitted: bool,
-    /// Whether it has been moved out of a private buffer. That happens once, or a trickle would
-    /// cost an allocation for every byte.
-    was_shrunk: bool,
+    pub(super) slot: Slot,
+    /// What the user asked of every read, or zero.
+    chosen: usize,
+    /// The capacity that the decoder last saw, if the buffer has been given up since.
+    withdrawn: usize,
+    /// What is left of the capacity that the decoder was last seen to reserve.
+    reserved: usize,
+    reads_since_reserve: u8,
+    /// A size that the decoder's reserves have needed, beyond what its frames did.
+    outgrown: usize,
+    /// The size of buffer that the last read has earned.
+    read_ahead: usize,
+    frames: Peak,
+    /// Whether the decoder has seen a part of its next frame.
+    is_within_frame: bool,
+    /// Whether the user has had the buffer since the last read, and may have reserved room in it.
+    is_edited: bool,
 }
 
 impl ReadBuffer {
     pub(super) fn new(pool: &BufferPool, chosen: Option<usize>) -> Self {
+        let chosen: Option<usize> = chosen.map(|size| size.max(4 * HEADER_ROOM));
+        let slot = Slot::new(pool, chosen);
         Self {
-            slot: Slot::default(),
-            room: Room::new(pool, chosen),
-            flow: Flow::default(),
-            frames: Lengths::default(),
-            last_read: 0,
-            is_fresh: false,
-            next: NextFrame::default(),
+            withdrawn: slot.least(),
+            slot,
+            chosen: chosen.unwrap_or(0),
+            reserved: 0,
+            reads_since_reserve: 0,
+            outgrown: 0,
+            read_ahead: 0,
+            frames: Peak::new(pool),
+            is_within_frame: false,
+            is_edited: false,
         }
     }
 
     /// Copies `bytes`, and takes the room after them as reserved.
     pub(super) fn holding(bytes: &BytesMut, pool: &BufferPool) -> Self {
         let mut this = Self::new(pool, None);
-        this.room.note_reserve(bytes.capacity() - bytes.len(), false);
+        (this.reserved, this.is_edited) = (bytes.capacity(), true);
+        this.withdrawn = this.withdrawn.max(this.reserved);
         if !bytes.is_empty() {
-            this.next.has_begun = true;
-            this.relocate(pool, bytes.capacity());
-            this.slot.held().extend_from_slice(bytes);
+            this.edit(pool).extend_from_slice(bytes);
         }
         this
     }
 
-    pub(super) fn slot(&self) -> &Slot {
-        &self.slot
-    }
-
     pub(super) fn edit(&mut self, pool: &BufferPool) -> &mut BytesMut {
-        self.next.has_begun = true;
-        if self.slot.get().is_none() {
-            self.take_buffer(pool);
-        }
-        self.slot.set_untouched(0);
-        self.slot.held()
-    }
-
-    pub(super) fn into_contents(self) -> BytesMut {
-        parts::detach(self.slot)
+        self.restore(pool);
+        self.is_edited = true;
+        &mut self.slot
     }
 
     #[inline]
@@ -100,24 +86,24 @@ impl ReadBuffer {
         pool: &BufferPool,
         decode: impl FnOnce(&mut BytesMut) -> Result<Option<F>, E>,
     ) -> Result<Option<F>, E> {
-        if self.slot.get().is_none() {
-            self.take_buffer(pool);
-        } else if self.slot.capacity() < self.frames.expected()
-            || self.slot.size() > LARGE
-            || self.frames.bulk().is_some()
-        {
-            self.prepare_for_frame(pool);
+        self.restore(pool);
+        if self.slot.capacity() < self.frames.room() && !self.is_within_frame {
+            self.make_room_for_frame(pool);
         }
-        self.slot.anchor();
-        let bytes: &mut BytesMut = self.slot.held();
-        let before: usize = bytes.len();
-        let outcome: Result<Option<F>, E> = decode(bytes);
-        let left: usize = bytes.len();
-        if matches!(outcome, Ok(Some(_))) {
-            self.finish_frame(pool, before.saturating_sub(left), left);
+        let (len, capacity): (usize, usize) = (self.slot.len(), self.slot.capacity());
+        let outcome: Result<Option<F>, E> = decode(&mut self.slot);
+        let consumed: usize = capacity.saturating_sub(self.slot.capacity());
+        self.reserved = self.reserved.saturating_sub(consumed);
+        let has_frame: bool = matches!(outcome, Ok(Some(_)));
+        if has_frame {
+            self.finish_frame(len.saturating_sub(self.slot.len()));
         } else {
-            self.room.note_decode(self.next.has_begun);
-            self.notice_reserve(pool);
+            self.is_within_frame |= len > 0;
+        }
+        self.notice_reserve(pool);
+        // A buffer cannot be wiped while the frame shares it, so that waits for the next poll.
+        if has_frame && self.slot.is_empty() && !self.slot.wipes() {
+            self.withdraw(pool);
         }
         outcome
     }
@@ -129,20 +115,28 @@ impl ReadBuffer {
         io: Pin<&mut T>,
         cx: &mut Context<'_>,
     ) -> Poll<io::Result<usize>> {
-        self.make_room(pool);
-        let room: usize = self.slot.spare();
-        let count: usize = ready!(self.slot.poll_append(io, cx, room))?;
-        if self.next.is_fitted {
-            // One long frame is no sign that more will follow.
-            self.flow = Flow::default();
-        } else {
-            self.flow.record(count, room);
+        self.notice_reserve(pool);
+        self.restore(pool);
+        if self.slot.spare() < self.least_room(pool) {
+            self.grow(pool);
         }
-        self.room.note_read(self.slot.len(), self.slot.spare());
-        self.last_read = count;
-        self.next.has_begun |= count > 0;
-        if mem::take(&mut self.is_fresh) && self.slot.is_private() && count > 0 {
-            self.move_down_to_contents(pool);
+        let mut room: usize = self.slot.spare();
+        // All that is offered must be wiped, and a peer can declare a long frame and then leave.
+        if self.slot.wipes() && room > LONGEST_PACKET && self.is_within_frame && !self.is_edited {
+            room = room.min(LONG_READ.max(self.slot.len()).max(self.chosen));
+        }
+        let count: usize = ready!(self.slot.poll_read(io, cx, room))?;
+        self.read_ahead = if count == room && count >= self.slot.size() / 2 {
+            LONG_READ.max(FRAMES_PER_BUFFER * self.frames.room().min(LONG_READ))
+        } else if count >= USUAL_SIZE {
+            LONG_READ
+        } else {
+            0
+        };
+        self.reads_since_reserve = self.reads_since_reserve.saturating_add(1);
+        self.is_edited = false;
+        if self.slot.size() / 2 > self.slot.least() {
+            self.move_down(pool);
         }
         Poll::Ready(Ok(count))
     }
@@ -150,240 +144,172 @@ impl ReadBuffer {
     /// Keeps as little as it can, since the next poll may be long in coming.
     #[inline]
     pub(super) fn rest(&mut self, pool: &BufferPool) {
-        if self.next.has_begun {
-            self.rest_within_frame(pool);
-        } else {
-            self.slot.release_if_empty();
+        if self.slot.len() <= SCRAP {
+            self.withdraw(pool);
+        }
+        if self.slot.is_empty() {
+            self.slot.disown();
         }
     }
 
     #[inline]
-    fn finish_frame(&mut self, pool: &BufferPool, len: usize, left: usize) {
-        self.slot.set_untouched(0);
-        self.next = NextFrame { has_begun: left > 0, ..NextFrame::default() };
-        self.room.note_decode(left > 0);
-        self.frames.record(len, pool);
-        self.notice_reserve(pool);
-        // A buffer cannot be wiped while the frame shares it, so that waits for the next poll.
-        if left == 0 && !pool.wipes() {
-            self.slot.release();
+    fn finish_frame(&mut self, len: usize) {
+        let took_several_reads: bool = mem::take(&mut self.is_within_frame);
+        if took_several_reads {
+            // What is left over came of doubling.
+            self.reserved = self.reserved.min(LONG_READ);
         }
+        // A decoder that takes whatever was read must not lengthen the reads.
+        let is_cut_by_decoder: bool = took_several_reads || !self.slot.is_empty();
+        self.frames.record(if is_cut_by_decoder { len } else { len.min(self.frames.get()) });
     }
 
+    /// Rule 1. It is never zero, which would look like the end of input.
     #[inline]
-    fn take_buffer(&mut self, pool: &BufferPool) {
-        let least: usize = self.room.least_size();
-        let want: usize = self.frames.expected().max(self.flow.long_read());
-        if self.room.reserved() == 0 && want <= least {
-            self.is_fresh = true;
-            self.slot.hold(pool, least, 0);
-        } else {
-            self.relocate(pool, self.room.reserved());
+    fn least_room(&self, pool: &BufferPool) -> usize {
+        match self.slot.len() {
+            0 if self.chosen == 0 => PACKET_ROOM,
+            0 => self.chosen,
+            len if len.saturating_add(self.chosen) <= pool.largest_class() => self.chosen.max(1),
+            _ => 1,
         }
     }
 
-    /// Moves to a buffer of at least `need` bytes.
-    #[inline(never)]
-    fn relocate(&mut self, pool: &BufferPool, need: usize) {
-        // A decoder that reserves its next header after an exact fit would replace the buffer.
-        let header: usize = if self.next.is_fitted { HEADER_ROOM } else { 0 };
-        let need: usize = need.saturating_add(header).max(self.room.least_size());
-        self.is_fresh = true;
-        if self.next.is_fitted && pool.wipes() && need > LARGE {
-            // A peer can have any room reserved by declaring a long frame, and then leave.
-            self.slot.relocate_privately(pool, need);
-            self.slot.set_untouched(self.slot.spare());
-        } else {
-            self.slot.relocate(pool, need, self.wanted_size(pool));
-        }
-    }
-
-    /// The size that rules 2 and 3 ask for.
+    /// Rule 2. It is a power of two, so that the class does not change with every frame.
     #[inline]
     fn wanted_size(&self, pool: &BufferPool) -> usize {
-        let read: usize = self.flow.long_read();
-        let frame: usize = self.frames.expected().saturating_add(self.room.after_each_frame());
-        let frames: usize = frame.saturating_mul(if read > 0 { FRAMES_PER_BUFFER } else { 1 });
-        // A power of two, so that the size class does not change with every frame.
-        let frames: usize = frames.checked_next_power_of_two().unwrap_or(frames);
-        frames.max(read).min(pool.largest_class())
+        let size: usize = self.frames.room().max(self.read_ahead).max(self.outgrown);
+        size.min(pool.largest_class()).next_power_of_two().min(pool.largest_class())
     }
 
+    /// Moves to a loan of at least `need` bytes, if the pool grants one.
     #[inline]
-    fn notice_reserve(&mut self, pool: &BufferPool) {
-        if self.slot.was_replaced() {
-            self.adopt_reserve(pool);
-        }
-    }
-
-    /// Rule 1. The decoder, or the user, has reserved more than there was.
-    #[cold]
-    fn adopt_reserve(&mut self, pool: &BufferPool) {
-        let before: usize = self.slot.size();
-        self.slot.adopt_replacement(pool);
-        let (size, spare): (usize, usize) = (self.slot.size(), self.slot.spare());
-        // When a shared buffer runs out, any `reserve` gives as much again, whatever was asked.
-        if self.next.has_begun || size > before {
-            self.room.note_reserve(spare, !self.next.has_begun);
-        }
-        self.next.is_fitted = self.next.has_begun && size > self.room.least_size();
-        if pool.wipes() {
-            // Growing in place brings along whatever the old allocation held.
-            self.slot.set_untouched(spare.saturating_sub(before));
-        }
-        // This allocation could not be got back from its frame, either to reuse or to wipe.
-        if self.next.is_fitted && pool.wipes() {
-            self.relocate(pool, size);
-        } else if self.next.is_fitted {
-            self.slot.try_relocate(pool, size + HEADER_ROOM);
-        }
-    }
-
-    /// Rules 1 and 2.
-    #[inline]
-    fn make_room(&mut self, pool: &BufferPool) {
-        if self.slot.get().is_none() {
-            self.take_buffer(pool);
-        } else if self.next.has_begun || !self.is_as_taken() {
-            self.make_room_in_used(pool);
-        }
-    }
-
-    /// A decoder can take all the capacity, and a read into none would look like the end of input.
-    #[inline]
-    fn is_as_taken(&self) -> bool {
-        self.is_fresh && self.slot.spare() >= self.slot.size().max(1)
+    fn borrow(&mut self, pool: &BufferPool, need: usize) -> bool {
+        let (need, want): (usize, usize) = (need.max(self.slot.least()), self.wanted_size(pool));
+        want > need && self.slot.borrow(pool, want) || self.slot.borrow(pool, need)
     }
 
     #[inline(never)]
-    fn make_room_in_used(&mut self, pool: &BufferPool) {
-        self.notice_reserve(pool);
-        let (len, size): (usize, usize) = (self.slot.len(), self.slot.size());
-        let least: usize = self.room.least_size();
-        let room: usize =
-            self.room.for_read(pool, len).max(if self.next.has_begun { 1 } else { least });
-        if self.slot.spare() < room || size < least {
-            if size < least.max(len.saturating_add(room)) || !self.slot.reclaim() {
-                self.grow(pool, room);
-            }
-        } else if !self.next.is_fitted {
-            let read: usize = self.flow.long_read().min(pool.largest_class());
-            if self.slot.spare() < read / 2 {
-                self.move_if_cheap(pool, read);
-            }
+    fn relocate(&mut self, pool: &BufferPool, need: usize) {
+        if !self.borrow(pool, need) {
+            self.acquire(pool, need);
         }
     }
 
-    /// Moves to a buffer with `room` after the contents.
-    fn grow(&mut self, pool: &BufferPool, room: usize) {
-        let (len, largest): (usize, usize) = (self.slot.len(), pool.largest_class());
-        let need: usize = self.room.least_size().max(len.saturating_add(room));
-        if need >= len + len / 4 {
-            return self.relocate(pool, need);
-        }
-        // The frame has outgrown the buffer. Double, but not past the pool while that has room.
-        let doubled: usize = (len + SCRAP).next_power_of_two();
-        let mut need: usize = need.max(if len < largest { largest.min(doubled) } else { doubled });
-        let longest: usize = self.frames.longest().generous();
-        // If bytes come faster than the buffer doubles, each step would cost a read.
-        if 2 * self.last_read >= len && longest > need {
-            match self.frames.longest().pooled(pool) {
-                Some(size) if size >= need && self.slot.try_relocate(pool, size) => return,
-                _ => need = longest,
-            }
-        }
-        let is_beyond_pool: bool = self.slot.is_private() || longest < len;
-        if is_beyond_pool && len > LARGE && self.slot.offset() == 0 && !pool.wipes() {
-            // The allocator may be able to do this without a copy.
-            BytesMut::reserve(self.slot.held(), need - len);
-            self.slot.adopt_replacement(pool);
-            self.is_fresh = true;
+    fn acquire(&mut self, pool: &BufferPool, need: usize) {
+        // After a long buffer of the pool's, all that the decoder allocates would be as long.
+        if need / 2 > self.slot.least().max(USUAL_SIZE) && !self.slot.wipes() {
+            self.slot.allocate(need);
         } else {
+            self.slot.acquire(pool, need.max(self.slot.least()));
+        }
+        self.slot.set_untouched(self.slot.spare());
+    }
+
+    /// Rule 1, for a buffer that was given up.
+    #[inline]
+    fn restore(&mut self, pool: &BufferPool) {
+        if self.withdrawn > 0 {
+            let need: usize = mem::take(&mut self.withdrawn);
             self.relocate(pool, need);
         }
     }
 
-    /// Makes the capacity at least `size`, if the pool permits, and if that is a step up in size or
-    /// copies no more than has been consumed.
-    fn move_if_cheap(&mut self, pool: &BufferPool, size: usize) {
-        let is_spent: bool = self.slot.offset() >= self.slot.len();
-        if self.slot.size() >= size && (!is_spent || self.slot.reclaim()) {
-            return;
-        }
-        let least: usize = size.max(self.room.least_size()).max(self.slot.capacity());
-        let wanted: usize = self.wanted_size(pool);
-        let has_moved: bool = (wanted > least && self.slot.try_relocate(pool, wanted))
-            || self.slot.try_relocate(pool, least);
-        // Left to itself, the decoder would replace a long buffer with another as long.
-        if !has_moved && is_spent && self.slot.is_charged() {
-            self.relocate(pool, self.slot.len() + self.room.reserved().max(HEADER_ROOM));
+    #[inline]
+    fn notice_reserve(&mut self, pool: &BufferPool) {
+        let before: usize = self.slot.size();
+        if self.slot.notice_replacement() {
+            self.adopt_reserve(pool, before);
         }
     }
 
-    /// Rule 3, and rule 4 for a buffer that recent frames have no use for.
-    #[inline(never)]
-    fn prepare_for_frame(&mut self, pool: &BufferPool) {
-        self.notice_reserve(pool);
-        if self.slot.is_empty() || self.next.is_fitted {
-            return;
-        }
-        let expected: usize = self.frames.expected();
-        if let Some(bulk) = self.frames.bulk() {
-            self.prepare_for_bulk(pool, bulk);
-        } else if self.slot.size() > LARGE && self.slot.size() / 2 > self.useful_size(pool) {
-            let need: usize = self.slot.len().saturating_add(self.room.reserved().max(HEADER_ROOM));
-            self.slot.shrink(pool, need.max(expected).max(self.room.least_size()));
-        } else if self.slot.capacity() < expected && !self.slot.is_private() {
-            self.move_if_cheap(pool, expected);
-        }
-    }
-
-    /// To get a private buffer again would take an allocation, so it is slower to go than a pooled
-    /// one. But one that was made for the last frame has served its turn.
-    fn useful_size(&self, pool: &BufferPool) -> usize {
-        match (self.slot.is_private(), self.slot.capacity()) {
-            (false, _) => self.wanted_size(pool),
-            (true, ..=HEADER_ROOM) => 0,
-            (true, _) => 2 * self.frames.longest().generous(),
-        }
-    }
-
-    fn prepare_for_bulk(&mut self, pool: &BufferPool, size: usize) {
-        self.next.is_fitted =
-            self.slot.capacity() >= size || (self.slot.size() >= size && self.slot.reclaim());
-        // So few bytes may be a short frame.
-        if !self.next.is_fitted && self.slot.len() > SCRAP {
-            self.next.is_fitted = true;
-            self.relocate(pool, size);
-        }
-    }
-
-    /// Rule 4, for frames. What they pin of a private buffer is outside the pool's bounds, and they
-    /// may be kept, so those from a short read get no more than they fill.
+    /// The decoder, or the user, has reserved more than a buffer of `before` bytes had left.
     #[cold]
-    fn move_down_to_contents(&mut self, pool: &BufferPool) {
-        let (len, spare): (usize, usize) = (self.slot.len(), self.slot.spare());
-        // A long frame that comes in pieces must not be copied for each of them.
-        let is_cheap: bool = len <= USUAL_SIZE.max(2 * self.last_read).max(spare);
-        if spare > NOT_WORTH_COPYING && is_cheap && !self.next.is_fitted {
-            self.slot.relocate_privately(pool, len + HEADER_ROOM);
+    fn adopt_reserve(&mut self, pool: &BufferPool, before: usize) {
+        (self.reserved, self.reads_since_reserve) = (self.slot.capacity(), 0);
+        if self.reserved > before && self.reserved < 2 * LONG_READ {
+            self.outgrown = self.outgrown.max(self.reserved);
+        }
+        // Growing in place brings along whatever the old allocation held.
+        self.slot.set_untouched(self.slot.spare().saturating_sub(before));
+        // After an exact fit, a reserve for the next header would leave this to the frame unwiped.
+        if self.slot.wipes() && self.is_within_frame {
+            self.acquire(pool, self.reserved.saturating_add(HEADER_ROOM));
         }
     }
 
-    /// Rule 4, for a connection that waits.
+    /// Spares the decoder's `reserve` from allocating, if the move copies no more than has been
+    /// consumed or is a step up in size.
     #[inline(never)]
-    fn rest_within_frame(&mut self, pool: &BufferPool) {
+    fn make_room_for_frame(&mut self, pool: &BufferPool) {
         self.notice_reserve(pool);
-        let is_private: bool = self.slot.is_private();
-        let is_settled: bool =
-            is_private && (self.next.was_shrunk || self.slot.size() <= USUAL_SIZE);
-        if self.slot.is_empty() {
-            self.room.note_withdrawal(self.slot.spare());
+        let (room, capacity): (usize, usize) = (self.frames.room(), self.slot.capacity());
+        if capacity < room && (self.slot.offset() >= self.slot.len() || self.slot.size() < room) {
+            // Left to itself, the decoder would replace a long loan with an allocation as long.
+            let must_move: bool = self.slot.size() > 2 * USUAL_SIZE || self.slot.wipes();
+            if !self.borrow(pool, room) && !self.slot.reclaim(room - self.slot.len()) && must_move {
+                self.acquire(pool, if self.slot.wipes() { room } else { capacity });
+            }
+        }
+    }
+
+    /// Rule 3, for a buffer that has too little room for a read.
+    #[inline(never)]
+    fn grow(&mut self, pool: &BufferPool) {
+        let (len, room): (usize, usize) = (self.slot.len(), self.least_room(pool));
+        let need: usize = len.saturating_add(room.max(len));
+        if self.borrow(pool, need) || self.slot.reclaim(room) {
+            return;
+        }
+        if len > LONG_READ && !self.slot.is_loan() && !self.slot.wipes() {
+            // The allocator may be able to do this without a copy.
+            self.slot.reserve(room);
+            self.slot.notice_replacement();
+        } else {
+            // With no more than the chosen room, it would have to move again after one read.
+            self.acquire(pool, need.saturating_add(self.chosen.min(room)));
+        }
+    }
+
+    /// Rule 3, for a buffer that has just been read into.
+    #[inline(never)]
+    fn move_down(&mut self, pool: &BufferPool) {
+        let need: usize = (self.slot.len() + HEADER_ROOM).max(self.reserved).max(self.slot.least());
+        // The pool may have nothing smaller to lend.
+        let class: Option<usize> = pool.class_size(need.max(self.wanted_size(pool)));
+        let fit: usize = class.filter(|_| self.slot.is_loan()).unwrap_or(need);
+        if self.slot.size() / 2 > fit.max(2 * self.slot.len()) && !self.slot.is_permanent() {
+            self.relocate(pool, need);
+        }
+    }
+
+    /// Rule 4, for a buffer that has a scrap in it at most.
+    #[inline]
+    fn withdraw(&mut self, pool: &BufferPool) {
+        let seen: usize = self.slot.capacity();
+        if self.slot.is_loan() && self.slot.is_empty() {
             self.slot.release();
-        } else if self.slot.len() <= SCRAP && !is_settled {
-            self.room.note_withdrawal(self.slot.spare());
-            self.next.was_shrunk |= is_private;
-            self.slot.shrink(pool, SCRAP);
+        } else if self.is_worth_keeping(pool) {
+            return;
+        } else if self.slot.is_empty() {
+            self.slot.release();
+        } else {
+            self.slot.acquire(pool, SCRAP);
+        }
+        self.withdrawn = self.withdrawn.max(seen).max(1);
+    }
+
+    #[inline(never)]
+    fn is_worth_keeping(&mut self, pool: &BufferPool) -> bool {
+        let is_short: bool = self.slot.size() <= LONG_READ.max(self.slot.least().saturating_mul(3));
+        let is_settled: bool = self.reads_since_reserve >= READS_TO_SETTLE && !self.slot.is_loan();
+        if self.slot.is_empty() {
+            is_short && (self.slot.is_permanent() || self.slot.is_shared())
+                || is_settled && self.reserved > pool.largest_class().max(USUAL_SIZE)
+        } else {
+            let is_long_loan: bool =
+                self.slot.is_loan() && self.slot.size() / 2 > self.slot.least();
+            is_short && !is_long_loan || is_settled && self.reserved > LONG_READ
         }
     }
 }

@@ -9,7 +9,6 @@ use bytes::Buf;
 use pin_project_lite::pin_project;
 use tokio::io::{AsyncBufRead, AsyncRead, AsyncSeek, AsyncWrite, ReadBuf};
 
-use super::USUAL_SIZE;
 use super::slot::Slot;
 use super::wrapper::wrapper_accessors;
 use crate::BufferPool;
@@ -41,7 +40,6 @@ pin_project! {
         inner: R,
         pool: BufferPool,
         slot: Slot,
-        capacity: usize,
         seek: Seek,
     }
 }
@@ -61,10 +59,12 @@ impl<R: AsyncRead> BufReader<R> {
     /// [`TieredPool`](crate::TieredPool), or a reference to either. No buffer is taken yet.
     #[must_use]
     pub fn new(inner: R, pool: impl Into<BufferPool>) -> Self {
-        Self::with_capacity(USUAL_SIZE, inner, pool)
+        let pool: BufferPool = pool.into();
+        Self { inner, slot: Slot::new(&pool, None), pool, seek: Seek::None }
     }
 
-    /// As [`new`](Self::new), but reads `capacity` bytes at a time.
+    /// As [`new`](Self::new), but reads `capacity` bytes at a time. If the pool has no buffer
+    /// so long, the reader keeps one of its own, as tokio's does.
     ///
     /// # Panics
     ///
@@ -74,7 +74,8 @@ impl<R: AsyncRead> BufReader<R> {
     pub fn with_capacity(capacity: usize, inner: R, pool: impl Into<BufferPool>) -> Self {
         assert!(capacity > 0, "a BufReader's capacity must not be zero");
         assert!(isize::try_from(capacity).is_ok(), "a BufReader's capacity is too large");
-        Self { inner, pool: pool.into(), slot: Slot::default(), capacity, seek: Seek::None }
+        let pool: BufferPool = pool.into();
+        Self { inner, slot: Slot::new(&pool, Some(capacity)), pool, seek: Seek::None }
     }
 }
 
@@ -84,7 +85,7 @@ impl<R> BufReader<R> {
     /// The bytes that have been read from the stream inside, and not yet from this one.
     #[must_use]
     pub fn buffer(&self) -> &[u8] {
-        self.slot.bytes()
+        &self.slot
     }
 }
 
@@ -94,7 +95,7 @@ impl<R: AsyncRead> AsyncRead for BufReader<R> {
         cx: &mut Context<'_>,
         out: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        if self.slot.is_empty() && out.remaining() >= self.capacity {
+        if self.slot.is_empty() && out.remaining() >= self.slot.least() {
             return self.get_pin_mut().poll_read(cx, out);
         }
         let unread: &[u8] = ready!(self.as_mut().poll_fill_buf(cx))?;
@@ -107,23 +108,22 @@ impl<R: AsyncRead> AsyncRead for BufReader<R> {
 
 impl<R: AsyncRead> AsyncBufRead for BufReader<R> {
     fn poll_fill_buf(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<&[u8]>> {
-        let Projection { inner, pool, slot, capacity, .. } = self.project();
+        let Projection { inner, pool, slot, .. } = self.project();
         if slot.is_empty() {
-            slot.hold(pool, *capacity, 0);
-            let read: Poll<io::Result<usize>> = slot.poll_append(inner, cx, *capacity);
+            let limit: usize = slot.least();
+            let read: Poll<io::Result<usize>> = slot.hold(pool, 0).poll_read(inner, cx, limit);
             slot.release_if_empty();
             ready!(read)?;
         }
-        Poll::Ready(Ok(slot.bytes()))
+        Poll::Ready(Ok(slot))
     }
 
     #[inline]
     fn consume(self: Pin<&mut Self>, count: usize) {
         let slot: &mut Slot = self.project().slot;
-        match slot.get_mut() {
-            Some(buffer) if count < buffer.len() => buffer.advance(count),
-            _ => slot.release(),
-        }
+        let count: usize = count.min(slot.len());
+        slot.advance(count);
+        slot.release_if_empty();
     }
 }
 
@@ -153,11 +153,13 @@ impl<R: AsyncRead + AsyncSeek> AsyncSeek for BufReader<R> {
             let position: io::Result<u64> = ready!(inner.as_mut().poll_complete(cx));
             match (std::mem::replace(seek, Seek::None), position) {
                 (Seek::Rewinding(by), Ok(_)) => {
-                    slot.release();
+                    slot.clear();
+                    slot.release_if_empty();
                     *seek = Seek::Asked(SeekFrom::Current(by));
                 }
                 (Seek::Started, Ok(position)) => {
-                    slot.release();
+                    slot.clear();
+                    slot.release_if_empty();
                     return Poll::Ready(Ok(position));
                 }
                 (_, position) => return Poll::Ready(position),

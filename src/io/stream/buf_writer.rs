@@ -1,16 +1,15 @@
 //! Buffered writing.
 
 use std::fmt;
-use std::io::{self, ErrorKind, IoSlice, SeekFrom};
+use std::io::{self, IoSlice, SeekFrom};
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 
-use bytes::Buf;
 use pin_project_lite::pin_project;
 use tokio::io::{AsyncBufRead, AsyncRead, AsyncSeek, AsyncWrite, ReadBuf};
 
-use super::USUAL_SIZE;
 use super::slot::Slot;
+use super::uninterrupted;
 use super::wrapper::wrapper_accessors;
 use crate::BufferPool;
 
@@ -45,9 +44,8 @@ pin_project! {
         inner: W,
         pool: BufferPool,
         slot: Slot,
-        capacity: usize,
-        // How much of the buffer an unfinished flush has written.
-        written: usize,
+        // The bytes in the slot, and those that an unfinished flush has written.
+        gathered: usize,
         // A seek that waits for the buffer to be written.
         seek: Option<SeekFrom>,
     }
@@ -58,10 +56,12 @@ impl<W: AsyncWrite> BufWriter<W> {
     /// [`TieredPool`](crate::TieredPool), or a reference to either. No buffer is taken yet.
     #[must_use]
     pub fn new(inner: W, pool: impl Into<BufferPool>) -> Self {
-        Self::with_capacity(USUAL_SIZE, inner, pool)
+        let pool: BufferPool = pool.into();
+        Self { inner, slot: Slot::new(&pool, None), pool, gathered: 0, seek: None }
     }
 
-    /// As [`new`](Self::new), but gathers up to `capacity` bytes.
+    /// As [`new`](Self::new), but gathers up to `capacity` bytes. If the pool has no buffer so
+    /// long, the writer keeps one of its own, as tokio's does.
     ///
     /// # Panics
     ///
@@ -70,7 +70,8 @@ impl<W: AsyncWrite> BufWriter<W> {
     #[track_caller]
     pub fn with_capacity(capacity: usize, inner: W, pool: impl Into<BufferPool>) -> Self {
         assert!(isize::try_from(capacity).is_ok(), "a BufWriter's capacity is too large");
-        Self { inner, pool: pool.into(), slot: Slot::default(), capacity, written: 0, seek: None }
+        let pool: BufferPool = pool.into();
+        Self { inner, slot: Slot::new(&pool, Some(capacity)), pool, gathered: 0, seek: None }
     }
 
     /// Writes the buffer out if `count` more bytes would not fit. Then says whether they should be
@@ -84,43 +85,34 @@ impl<W: AsyncWrite> BufWriter<W> {
         if count > self.room() {
             ready!(self.as_mut().poll_write_out(cx))?;
         }
-        Poll::Ready(Ok(count < self.capacity))
+        Poll::Ready(Ok(count < self.slot.least()))
     }
 
     #[inline]
     fn append(self: Pin<&mut Self>, bytes: &[u8]) -> usize {
-        let Projection { pool, slot, capacity, .. } = self.project();
+        let Projection { pool, slot, gathered, .. } = self.project();
         if !bytes.is_empty() {
-            slot.hold(pool, *capacity, 0).extend_from_slice(bytes);
+            slot.hold(pool, 0).extend_from_slice(bytes);
+            *gathered += bytes.len();
         }
         bytes.len()
     }
 
     #[inline]
     fn room(&self) -> usize {
-        self.capacity - self.slot.len()
+        self.slot.least() - self.gathered
     }
 
     fn poll_write_out(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        let Projection { mut inner, slot, written, .. } = self.project();
-        let Some(buffer) = slot.get_mut() else { return Poll::Ready(Ok(())) };
-        while *written < buffer.len() {
-            let error: io::Error = match ready!(inner.as_mut().poll_write(cx, &buffer[*written..]))
-            {
-                Ok(0) => super::write_zero(),
-                Ok(count) => {
-                    *written += count;
-                    continue;
-                }
-                Err(error) if error.kind() == ErrorKind::Interrupted => continue,
-                Err(error) => error,
-            };
-            buffer.advance(std::mem::take(written));
-            return Poll::Ready(Err(error));
+        let Projection { mut inner, pool, slot, gathered, .. } = self.project();
+        let written: io::Result<()> = ready!(uninterrupted(|| slot.poll_write(inner.as_mut(), cx)));
+        slot.release_if_empty();
+        // After an error, the room of what was written can be filled again.
+        if (1..*gathered).contains(&slot.len()) {
+            slot.acquire(pool, slot.least());
         }
-        *written = 0;
-        slot.release();
-        Poll::Ready(Ok(()))
+        *gathered = slot.len();
+        Poll::Ready(written)
     }
 }
 
@@ -130,7 +122,7 @@ impl<W> BufWriter<W> {
     /// The bytes that have yet to be written to the stream inside.
     #[must_use]
     pub fn buffer(&self) -> &[u8] {
-        &self.slot.bytes()[self.written..]
+        &self.slot
     }
 }
 

@@ -1,11 +1,12 @@
 //! Relaying bytes from one stream to another.
 
 use std::future::poll_fn;
-use std::io;
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
+use std::{io, mem};
 
 use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::task::coop;
 
 use super::relay::Relay;
 use crate::BufferPool;
@@ -45,7 +46,8 @@ where
     W: AsyncWrite + Unpin + ?Sized,
 {
     let pool: BufferPool = pool.into();
-    let mut relay = Relay::default();
+    let mut relay = Relay::new(&pool);
+    cooperate().await;
     poll_fn(|cx| relay.poll_copy(cx, reader, writer, &pool)).await
 }
 
@@ -83,14 +85,32 @@ where
     B: AsyncRead + AsyncWrite + Unpin + ?Sized,
 {
     let pool: BufferPool = pool.into();
-    let mut a_to_b = Direction::Copying(Relay::default());
-    let mut b_to_a = Direction::Copying(Relay::default());
+    let mut a_to_b = Direction::Copying(Relay::new(&pool));
+    let mut b_to_a = Direction::Copying(Relay::new(&pool));
+    cooperate().await;
     poll_fn(|cx| {
         let sent: Poll<u64> = a_to_b.poll(cx, a, b, &pool)?;
         let received: Poll<u64> = b_to_a.poll(cx, b, a, &pool)?;
         Poll::Ready(Ok((ready!(sent), ready!(received))))
     })
     .await
+}
+
+/// Counts a copy against its task's budget, so that a loop of short ones yields. With none left it
+/// yields once and goes on: another executor inside the task would wait for more in vain.
+async fn cooperate() {
+    if coop::has_budget_remaining() {
+        return coop::consume_budget().await;
+    }
+    let mut has_yielded = false;
+    poll_fn(|cx| {
+        if mem::replace(&mut has_yielded, true) {
+            return Poll::Ready(());
+        }
+        cx.waker().wake_by_ref();
+        Poll::Pending
+    })
+    .await;
 }
 
 /// One half of a two-way relay.

@@ -4,21 +4,28 @@ mod async_writer;
 mod buf_reader;
 mod buf_writer;
 mod copy;
-pub(crate) mod flow;
 mod relay;
 #[cfg_attr(not(feature = "codec"), allow(dead_code, reason = "some of it is only for codecs"))]
 pub(crate) mod slot;
+#[cfg_attr(not(feature = "codec"), allow(dead_code, reason = "some of it is only for codecs"))]
+pub(crate) mod tuning;
 pub(crate) mod wrapper;
 
-use std::io;
+use std::io::{self, ErrorKind};
+use std::task::Poll;
 
-pub(crate) use crate::pool::buffer::connections::USUAL_SIZE;
 pub use async_writer::AsyncWriter;
 pub use buf_reader::BufReader;
 pub use buf_writer::BufWriter;
 pub use copy::{copy, copy_bidirectional};
 
-#[cold]
-pub(crate) fn write_zero() -> io::Error {
-    io::Error::new(io::ErrorKind::WriteZero, "the stream accepted none of the bytes written to it")
+/// Calls `poll` again for as long as it is interrupted.
+#[inline]
+fn uninterrupted<T>(mut poll: impl FnMut() -> Poll<io::Result<T>>) -> Poll<io::Result<T>> {
+    loop {
+        match poll() {
+            Poll::Ready(Err(error)) if error.kind() == ErrorKind::Interrupted => {}
+            outcome => return outcome,
+        }
+    }
 }

@@ -1,80 +1,73 @@
 //! Where one direction of a connection keeps its buffer, while it has one.
 
+use std::ops::{Deref, DerefMut};
 use std::pin::{Pin, pin};
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, ready};
 use std::{io, mem};
 
-use bytes::BytesMut;
-use tokio::io::{AsyncRead, AsyncReadExt};
+use bytes::{Buf, BufMut, BytesMut};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite};
 
-use super::USUAL_SIZE;
+use super::tuning::{LONGEST_PACKET, USUAL_SIZE};
 use crate::{Buffer, BufferPool};
 
-/// A buffer is asked for by two sizes: what the connection *needs*, and what it *wants* in order to
-/// go faster. The pool charges for one that is longer than [`USUAL_SIZE`], and may refuse. A need
-/// that the pool does not meet gets a *private* allocation, which is freed after use.
-#[derive(Default)]
+/// A plain `BytesMut`, which a codec may do anything to, and the way to give it back.
+///
+/// What tokio's type would hold too is [acquired](Self::acquire). Anything longer is
+/// [borrowed](Self::borrow), so that it counts against the pool's bounds.
 pub(crate) struct Slot {
-    buffer: Option<Buffer>,
+    bytes: BytesMut,
     origin: Origin,
-    /// An empty view of a charged buffer, by which it can be returned even if it is replaced.
-    anchor: Option<BytesMut>,
     /// The size of the allocation, of which the capacity shows only what is left.
     size: usize,
     /// The address where the allocation ends, which changes only if it is replaced.
     end: usize,
+    /// The smallest buffer to use.
+    least: usize,
+    /// Whether the user chose that size and the pool has none, so that the buffer is for life.
+    is_permanent: bool,
+    wipes: bool,
+    /// So many bytes at the end have never been offered to a read, and need no wiping.
+    untouched: usize,
 }
 
-#[derive(Clone, Copy, Default)]
 enum Origin {
-    #[default]
-    Pooled,
-    /// Pooled, and charged this much.
-    Charged(usize),
-    /// So many bytes at its end have never been written, and need no wiping.
-    Private { untouched: usize },
+    Own,
+    /// Parked in the pool already. Dropping the view is the whole return.
+    Loan,
+    /// Taken out of this guard, and put back to be returned.
+    Guard(Buffer),
 }
 
 impl Slot {
-    #[inline]
-    pub(crate) fn get(&self) -> Option<&Buffer> {
-        self.buffer.as_ref()
+    pub(crate) fn new(pool: &BufferPool, chosen: Option<usize>) -> Self {
+        let bytes = BytesMut::new();
+        Self {
+            end: end_of(&bytes),
+            bytes,
+            origin: Origin::Own,
+            size: 0,
+            least: chosen.unwrap_or(USUAL_SIZE),
+            is_permanent: chosen.is_some_and(|size| pool.class_size(size).is_none()),
+            wipes: pool.wipes(),
+            untouched: 0,
+        }
     }
 
     #[inline]
-    pub(crate) fn get_mut(&mut self) -> Option<&mut Buffer> {
-        self.buffer.as_mut()
+    pub(crate) fn least(&self) -> usize {
+        self.least
     }
 
     #[inline]
-    pub(crate) fn bytes(&self) -> &[u8] {
-        self.get().map_or(&[], |buffer| buffer)
-    }
-
-    #[inline]
-    pub(crate) fn len(&self) -> usize {
-        self.bytes().len()
-    }
-
-    #[inline]
-    pub(crate) fn is_empty(&self) -> bool {
-        self.len() == 0
-    }
-
-    #[inline]
-    pub(crate) fn capacity(&self) -> usize {
-        self.get().map_or(0, |buffer| buffer.capacity())
+    pub(crate) fn size(&self) -> usize {
+        self.size
     }
 
     /// The room after the contents.
     #[inline]
     pub(crate) fn spare(&self) -> usize {
         self.capacity() - self.len()
-    }
-
-    #[inline]
-    pub(crate) fn size(&self) -> usize {
-        self.size
     }
 
     /// How much of the allocation lies before the contents.
@@ -84,195 +77,204 @@ impl Slot {
     }
 
     #[inline]
-    pub(crate) fn is_private(&self) -> bool {
-        matches!(self.origin, Origin::Private { .. })
+    pub(crate) fn is_loan(&self) -> bool {
+        matches!(self.origin, Origin::Loan)
     }
 
     #[inline]
-    pub(crate) fn is_charged(&self) -> bool {
-        matches!(self.origin, Origin::Charged(_))
-    }
-
-    /// The buffer, which is taken from the pool if there is none.
-    #[inline]
-    pub(crate) fn hold(&mut self, pool: &BufferPool, need: usize, want: usize) -> &mut Buffer {
-        if self.buffer.is_none() {
-            self.take(pool, need, want);
-        }
-        self.held()
+    pub(crate) fn is_permanent(&self) -> bool {
+        self.is_permanent
     }
 
     #[inline]
-    pub(crate) fn held(&mut self) -> &mut Buffer {
-        self.buffer.as_mut().expect("a buffer has been taken")
+    pub(crate) fn wipes(&self) -> bool {
+        self.wipes
     }
 
-    /// Copies any contents to another buffer, and gives up the present one.
-    #[inline(never)]
-    pub(crate) fn relocate(&mut self, pool: &BufferPool, need: usize, want: usize) {
-        let (need, want): (usize, usize) = (need.max(self.len()), want.min(pool.largest_class()));
-        if !(want > need && self.try_relocate(pool, want) || self.try_relocate(pool, need)) {
-            self.relocate_privately(pool, need);
+    /// Moves the contents to a loan of at least `size` bytes, if the pool grants one.
+    #[inline]
+    pub(crate) fn borrow(&mut self, pool: &BufferPool, size: usize) -> bool {
+        pool.loan(size).map(|bytes| self.move_into(bytes, Origin::Loan)).is_some()
+    }
+
+    /// Moves the contents to a buffer of about `size` bytes.
+    pub(crate) fn acquire(&mut self, pool: &BufferPool, size: usize) {
+        // A guard is outside the bounds, and is wiped whole.
+        let is_too_long: bool = self.wipes && size > LONGEST_PACKET
+            || pool.class_size(size).is_some_and(|class| class / 2 > size.max(USUAL_SIZE / 2));
+        if !is_too_long {
+            let mut guard: Buffer = pool.get_with_capacity(size);
+            self.move_into(mem::take(&mut *guard), Origin::Guard(guard));
+        } else if !self.borrow(pool, size) {
+            self.allocate(size);
         }
     }
 
-    /// As [`relocate`](Self::relocate), for a move that can be done without. Says whether it was
-    /// made.
-    #[inline(never)]
-    pub(crate) fn try_relocate(&mut self, pool: &BufferPool, want: usize) -> bool {
-        let Some((buffer, charge)) = pool.lend(want.max(self.len())) else { return false };
-        self.move_into(buffer, if charge > 0 { Origin::Charged(charge) } else { Origin::Pooled });
-        true
+    /// Moves the contents to an allocation of their own.
+    pub(crate) fn allocate(&mut self, size: usize) {
+        // Not `with_capacity`: any `reserve` on a shared buffer allocates as much as that was given.
+        let mut bytes = BytesMut::new();
+        bytes.reserve(size);
+        self.move_into(bytes, Origin::Own);
     }
 
-    /// As [`relocate`](Self::relocate), to a private allocation of exactly `size` bytes.
-    #[cold]
-    pub(crate) fn relocate_privately(&mut self, pool: &BufferPool, size: usize) {
-        self.move_into(pool.allocate_exactly(size), Origin::Private { untouched: 0 });
-    }
-
-    /// Moves the contents to a buffer for `size` bytes, if that would be at most half as large.
-    pub(crate) fn shrink(&mut self, pool: &BufferPool, size: usize) {
-        // A pool may have nothing smaller. One of its buffers can then stay, since it is charged.
-        let class: Option<usize> = pool.class_size(size).filter(|_| !self.is_private());
-        if class.unwrap_or(size) <= self.size / 2 {
-            self.relocate(pool, size, size);
+    /// Makes sure that an empty slot has room for `size` bytes, and for the least.
+    #[inline]
+    pub(crate) fn hold(&mut self, pool: &BufferPool, size: usize) -> &mut Self {
+        let size: usize = size.max(self.least);
+        if self.is_empty() && (self.size == 0 || !self.reclaim(size)) {
+            self.acquire(pool, size);
         }
+        self
     }
 
-    /// Moves the contents to the front, if nothing shares the buffer and they would not overlap.
-    pub(crate) fn reclaim(&mut self) -> bool {
-        self.anchor = None;
-        let room: usize = self.size.saturating_sub(self.len());
-        let reclaimed: bool = BytesMut::try_reclaim(self.held(), room);
+    /// As [`BytesMut::try_reclaim`].
+    #[inline]
+    pub(crate) fn reclaim(&mut self, room: usize) -> bool {
+        let has_room: bool = self.bytes.try_reclaim(room);
         self.size = self.size.max(self.capacity());
-        self.set_untouched(0);
-        reclaimed
+        has_room
     }
 
-    /// Makes sure that a long buffer gets back to the pool. A decoder's `reserve` would leave it to
-    /// the frames that were split off it, where one that is kept would pin it outside the bounds.
+    /// Whether frames have the front of an empty buffer.
+    pub(crate) fn is_shared(&mut self) -> bool {
+        self.offset() > 0 && !self.reclaim(self.capacity() + 1)
+    }
+
+    /// Takes note if code that had the `BytesMut` has put another allocation in it, and says so.
     #[inline]
-    pub(crate) fn anchor(&mut self) {
-        if self.is_charged() && self.anchor.is_none() && self.offset() > 0 {
-            let bytes: &mut BytesMut = self.held();
-            self.anchor = Some(bytes.split_off(bytes.capacity()));
+    pub(crate) fn notice_replacement(&mut self) -> bool {
+        let is_replaced: bool = end_of(self) != self.end || self.capacity() > self.size;
+        if is_replaced {
+            if self.is_loan() {
+                self.origin = Origin::Own;
+            }
+            (self.size, self.end, self.untouched) = (self.capacity(), end_of(self), 0);
         }
+        is_replaced
     }
 
-    /// Whether code that was lent the buffer has put another allocation in it.
-    #[inline]
-    pub(crate) fn was_replaced(&self) -> bool {
-        self.get().is_some_and(|buffer| end_of(buffer) != self.end || buffer.capacity() > self.size)
-    }
-
-    /// Takes note of a replaced allocation. Any of it that lies before the contents is missed.
-    pub(crate) fn adopt_replacement(&mut self, pool: &BufferPool) {
-        let anchor: Option<BytesMut> = self.anchor.take();
-        self.refund();
-        if let Some(anchor) = anchor {
-            self.held().return_original(anchor, pool);
-        }
-        (self.size, self.end) = (self.capacity(), end_of(self.held()));
-        // Other sizes would pile up in classes that no connection asks for.
-        if self.size != USUAL_SIZE {
-            self.origin = Origin::Private { untouched: 0 };
-        }
-    }
-
-    /// Promises that the last `count` bytes of a private allocation have never been written, and
-    /// will be only by [`poll_append`](Self::poll_append).
-    #[inline]
-    pub(crate) fn set_untouched(&mut self, count: usize) -> usize {
-        match &mut self.origin {
-            Origin::Private { untouched } => mem::replace(untouched, count),
-            Origin::Pooled | Origin::Charged(_) => 0,
-        }
-    }
-
-    pub(crate) fn into_buffer(mut self) -> Option<Buffer> {
-        self.refund();
-        self.buffer.take()
+    /// Promises that the last `count` bytes have never been written, and will be only by
+    /// [`poll_read`](Self::poll_read). Wiping them would just make their pages resident.
+    pub(crate) fn set_untouched(&mut self, count: usize) {
+        self.untouched = if self.wipes && self.size > LONGEST_PACKET { count } else { 0 };
     }
 
     /// Gives up the buffer, with any contents.
     #[inline]
     pub(crate) fn release(&mut self) {
-        if !matches!(self.origin, Origin::Pooled) {
-            self.settle();
+        if self.wipes {
+            self.wipe();
         }
-        self.size = 0;
-        if let Some(buffer) = self.buffer.take() {
-            buffer.give_back();
+        let bytes: BytesMut = mem::take(&mut self.bytes);
+        if let Origin::Guard(mut guard) = mem::replace(&mut self.origin, Origin::Own) {
+            *guard = bytes;
         }
+        (self.size, self.end, self.untouched) = (0, end_of(self), 0);
     }
 
+    /// Gives up a buffer that has no contents, unless it is for life.
     #[inline]
     pub(crate) fn release_if_empty(&mut self) {
-        if self.is_empty() {
+        if self.is_empty() && self.is_permanent {
+            self.disown();
+        } else if self.is_empty() {
             self.release();
         }
     }
 
-    /// Appends at most `limit` bytes. A buffer must be held, with room for at least one.
+    /// Takes the buffer out of the pool's count of what is in use.
+    pub(crate) fn disown(&mut self) {
+        match mem::replace(&mut self.origin, Origin::Own) {
+            Origin::Guard(emptied) => emptied.discard(),
+            other => self.origin = other,
+        }
+    }
+
+    /// The contents, in a buffer that the pool has no claim on.
+    pub(crate) fn into_contents(mut self) -> BytesMut {
+        if self.is_empty() || self.is_loan() {
+            return BytesMut::from(&self[..]);
+        }
+        self.disown();
+        mem::take(&mut self.bytes)
+    }
+
+    /// Appends at most `limit` bytes. There must be room for at least one.
     #[inline]
-    pub(crate) fn poll_append<R: AsyncRead + ?Sized>(
+    pub(crate) fn poll_read<R: AsyncRead + ?Sized>(
         &mut self,
         mut reader: Pin<&mut R>,
         cx: &mut Context<'_>,
         limit: usize,
     ) -> Poll<io::Result<usize>> {
-        // None of it is untouched meanwhile, in case the reader panics.
-        let untouched: usize = self.set_untouched(0);
-        let read: Poll<io::Result<usize>> =
-            pin!(reader.read_buf(&mut self.held().room(limit))).poll(cx);
-        if untouched > 0 {
-            self.set_untouched(untouched.min(self.spare()));
-        }
-        read
+        let room: usize = limit.min(self.spare());
+        debug_assert!(room > 0, "a read into no room would look like the end of input");
+        // A reader may write to all of its room, whatever it reports.
+        self.untouched = self.untouched.min(self.spare() - room);
+        pin!(reader.read_buf(&mut (&mut self.bytes).limit(room))).poll(cx)
     }
 
-    /// As [`relocate`](Self::relocate), but quicker for the size that is nearly always asked for.
-    #[inline(always)]
-    fn take(&mut self, pool: &BufferPool, need: usize, want: usize) {
-        let is_usual: bool = need == USUAL_SIZE && want <= need;
-        match if is_usual { pool.lend_quickly() } else { None } {
-            Some(buffer) => self.move_into(buffer, Origin::Pooled),
-            None => self.relocate(pool, need, want),
+    /// Writes all of the contents. What has to wait stays where it is, since OpenSSL refuses a
+    /// retry from another address.
+    #[inline]
+    pub(crate) fn poll_write<W: AsyncWrite + ?Sized>(
+        &mut self,
+        mut writer: Pin<&mut W>,
+        cx: &mut Context<'_>,
+    ) -> Poll<io::Result<()>> {
+        while !self.is_empty() {
+            match ready!(writer.as_mut().poll_write(cx, self))? {
+                0 => return Poll::Ready(Err(write_zero())),
+                count => self.advance(count),
+            }
         }
+        Poll::Ready(Ok(()))
     }
 
-    #[inline(always)]
-    fn move_into(&mut self, mut next: Buffer, origin: Origin) {
-        if self.buffer.is_some() {
-            next = self.empty_into(next);
+    #[inline]
+    fn move_into(&mut self, mut next: BytesMut, origin: Origin) {
+        if self.capacity() > 0 || self.size > 0 {
+            next.extend_from_slice(self);
+            self.release();
         }
-        (self.origin, self.size, self.end) = (origin, next.capacity(), end_of(&next));
-        // There is no buffer now, and assigning would inline a destructor.
-        mem::forget(self.buffer.replace(next));
+        (self.size, self.end) = (next.capacity(), end_of(&next));
+        (self.bytes, self.origin) = (next, origin);
     }
 
+    /// Wipes what no guard will, as far as no frame shares it.
     #[inline(never)]
-    fn empty_into(&mut self, mut next: Buffer) -> Buffer {
-        next.extend_from_slice(self.bytes());
-        self.release();
-        next
-    }
-
-    /// Frees a private buffer, or ends the charge for a pooled one.
-    #[inline(never)]
-    fn settle(&mut self) {
-        if let Origin::Private { untouched } = self.origin {
-            self.buffer.take().into_iter().for_each(|buffer| buffer.discard_sparing(untouched));
+    fn wipe(&mut self) {
+        self.notice_replacement();
+        self.untouched = self.untouched.min(self.spare());
+        if self.untouched > 0 {
+            self.disown();
         }
-        self.refund();
-    }
-
-    fn refund(&mut self) {
-        if let Origin::Charged(charge) = mem::take(&mut self.origin) {
-            self.anchor = None;
-            self.held().refund(charge);
+        if matches!(self.origin, Origin::Own) {
+            self.clear();
+            let _: bool = self.reclaim(self.size.max(self.capacity() + 1));
+            #[cfg(feature = "zeroize")]
+            {
+                let touched: usize = self.capacity() - self.untouched;
+                zeroize::Zeroize::zeroize(&mut self.spare_capacity_mut()[..touched]);
+            }
         }
+    }
+}
+
+impl Deref for Slot {
+    type Target = BytesMut;
+
+    #[inline]
+    fn deref(&self) -> &BytesMut {
+        &self.bytes
+    }
+}
+
+impl DerefMut for Slot {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut BytesMut {
+        &mut self.bytes
     }
 }
 
@@ -283,6 +285,11 @@ impl Drop for Slot {
 }
 
 #[inline]
-fn end_of(buffer: &Buffer) -> usize {
-    buffer.as_ptr().addr().wrapping_add(buffer.capacity())
+fn end_of(bytes: &BytesMut) -> usize {
+    bytes.as_ptr().addr().wrapping_add(bytes.capacity())
+}
+
+#[cold]
+fn write_zero() -> io::Error {
+    io::Error::new(io::ErrorKind::WriteZero, "the stream accepted none of the bytes written to it")
 }

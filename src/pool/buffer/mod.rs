@@ -5,8 +5,6 @@ mod append;
 mod appender;
 mod builder;
 pub(crate) mod classes;
-#[cfg(feature = "tokio")]
-pub(crate) mod connections;
 mod copy;
 mod cursor;
 mod demand;
@@ -15,7 +13,6 @@ mod growth;
 mod guard;
 mod guard_traits;
 #[cfg(feature = "tokio")]
-#[cfg_attr(not(feature = "codec"), allow(dead_code, reason = "some of it is only for codecs"))]
 mod lend;
 pub(crate) mod policy;
 mod quirks;

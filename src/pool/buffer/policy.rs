@@ -2,8 +2,6 @@
 
 use super::adaptive::Adaptive;
 use super::classes::Classes;
-#[cfg(feature = "tokio")]
-use super::connections::Connections;
 use super::demand::Demand;
 use super::quirks;
 use super::storage::Storage;
@@ -42,8 +40,6 @@ pub(crate) struct BufferPolicy {
     pinned: [AtomicU64; 2],
     /// How many more sparse payloads to copy out, before one is parked again.
     copies_due: AtomicUsize,
-    #[cfg(feature = "tokio")]
-    connections: Connections,
 }
 
 impl BufferPolicy {
@@ -58,8 +54,6 @@ impl BufferPolicy {
             adaptive: (kind == Kind::Adaptive).then(adaptive),
             pinned: [AtomicU64::new(1), AtomicU64::new(0)],
             copies_due: AtomicUsize::new(0),
-            #[cfg(feature = "tokio")]
-            connections: Connections::new(&classes),
         };
         let sizes: Vec<usize> = (0..=classes.last()).map(|class| classes.size(class)).collect();
         Store::new(policy, &sizes, bounds, sizes.len() > 1)
@@ -87,12 +81,6 @@ impl BufferPolicy {
     #[inline]
     pub(super) fn wipes(&self) -> bool {
         self.wipe
-    }
-
-    #[cfg(feature = "tokio")]
-    #[inline]
-    pub(super) fn connections(&self) -> &Connections {
-        &self.connections
     }
 
     pub(super) fn capacity(&self) -> usize {
@@ -165,18 +153,9 @@ impl Policy for BufferPolicy {
         !self.is_pinned(class)
     }
 
-    #[cfg(feature = "tokio")]
-    fn evicted_shared(&self) {
-        self.connections.let_go(super::connections::USUAL_SIZE);
-    }
-
     /// The view's waste is now outside the bounds, so make the next views waste less.
     fn refused_shared(store: &Store<Self>, rest: &Storage, size: usize) {
         let policy: &Self = store.policy();
-        #[cfg(feature = "tokio")]
-        if rest.is_requested() {
-            policy.connections.let_go(size);
-        }
         let used: usize = Self::shared_part(rest, size);
         if is_sparse(used, size) {
             policy.copies_due.store(size / WASTE_PER_COPY, Relaxed);

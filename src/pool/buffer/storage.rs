@@ -193,25 +193,6 @@ impl Storage {
         }
     }
 
-    /// Ends a codec's borrow. Its frames share the buffer, so the view's end is all there is to go by.
-    #[cfg(feature = "tokio")]
-    #[inline]
-    pub(super) fn confirm_by_address(&mut self, size: usize) {
-        self.is_borrowed = false;
-        if self.is_tracked() {
-            self.view = if self.looks_as_measured(size) { View::Split } else { View::Lost };
-        }
-    }
-
-    /// Puts back a view of the allocation that was measured, and gives what had taken its place.
-    #[cfg(feature = "tokio")]
-    pub(super) fn restore(&mut self, view: BytesMut, size: usize) -> BytesMut {
-        let replacement: BytesMut = mem::replace(&mut self.bytes, view);
-        self.view = View::Split;
-        self.confirm_by_address(size);
-        replacement
-    }
-
     /// Empties the buffer, widens it to its whole allocation, and returns the size of that. `None`
     /// if it is shared, in which case the view is left smaller than the allocation.
     #[inline(always)]

@@ -73,21 +73,16 @@ fn the_buffers_can_be_edited() {
 }
 
 #[test]
-fn the_capacity_is_the_pools_unless_one_is_chosen() {
+fn the_first_read_has_the_chosen_capacity_or_else_tokio_utils() {
     let bytes = pattern(256 * KIB);
-    for (pool, chosen, size) in [
-        (BufferPool::new(4), None, 8 * KIB),
-        (BufferPool::sized(4, KIB), None, KIB),
-        (BufferPool::sized(4, 128 * KIB), None, 128 * KIB),
-        (BufferPool::sized(4, 1), None, 8 * KIB),
-        (BufferPool::sized(4, KIB), Some(200_000), 200_000),
-        (BufferPool::new(4), Some(0), 128),
-    ] {
-        let mut reader = match chosen {
-            Some(capacity) => Framed::with_capacity(&bytes[..], BytesCodec::new(), pool, capacity),
-            None => Framed::new(&bytes[..], BytesCodec::new(), pool),
-        };
-        assert_eq!(next_frame(&mut reader).len(), size);
+    for pool in every_kind_of_pool() {
+        for chosen in [None, Some(0), Some(1500), Some(200_000)] {
+            let mut reader = match chosen {
+                Some(size) => Framed::with_capacity(&bytes[..], BytesCodec::new(), &pool, size),
+                None => Framed::new(&bytes[..], BytesCodec::new(), &pool),
+            };
+            assert!(next_frame(&mut reader).len() >= chosen.unwrap_or(8 * KIB).max(1), "{pool:?}");
+        }
     }
 }
 

@@ -53,7 +53,7 @@ fn a_reader_gives_what_tokios_does() {
             let expected = once(read(&mut theirs, how, len));
             assert!(once(read(&mut ours, how, len)) == expected, "seed {seed}");
             assert!(ours.buffer() == theirs.buffer(), "seed {seed}");
-            assert_eq!(pool.stats().in_use, ours.buffer().len().min(1), "seed {seed}");
+            assert!(pool.stats().in_use <= ours.buffer().len().min(1), "seed {seed}");
         }
     }
 }
@@ -125,7 +125,7 @@ fn a_writer_makes_the_calls_that_tokios_does() {
             assert_eq!(once(write(&mut ours, how, &slices)), expected, "seed {seed}");
             // During a flush, tokio's also shows what has been written.
             assert!(theirs.buffer().ends_with(ours.buffer()), "seed {seed}");
-            assert_eq!(pool.stats().in_use, theirs.buffer().len().min(1), "seed {seed}");
+            assert!(pool.stats().in_use <= theirs.buffer().len().min(1), "seed {seed}");
         }
         assert!(ours.get_ref().0.calls == theirs.get_ref().0.calls, "seed {seed}");
     }
