@@ -11,6 +11,10 @@ mod tcp_proxy;
 #[allow(dead_code)]
 #[path = "../../examples/udp_relay.rs"]
 mod udp_relay;
+#[cfg(feature = "udp")]
+#[allow(dead_code)]
+#[path = "../../examples/udp_service.rs"]
+mod udp_service;
 
 use tokio::net::UdpSocket;
 #[cfg(feature = "tokio")]
@@ -95,6 +99,26 @@ async fn the_relay_puts_a_header_on_each_datagram_that_fits() {
         let count = target.recv(&mut received).await.unwrap();
         let header = [&[127, 0, 0, 1][..], &port, &(len as u16).to_be_bytes()].concat();
         assert_eq!(received[..count], [header, pattern(len)].concat());
+    }
+}
+
+#[cfg(feature = "udp")]
+#[tokio::test]
+async fn the_udp_service_answers_each_sender() {
+    let socket = udp_service::bind(&[]).await.unwrap();
+    let service = socket.local_addr().unwrap();
+    assert!(service.ip().is_loopback());
+    tokio::spawn(udp_service::serve(socket));
+
+    for len in [1, 100, 9000] {
+        let (client, mut answer) = (UdpSocket::bind("127.0.0.1:0").await.unwrap(), [0; 100]);
+        client.send_to(&vec![b'\n'; len], service).await.unwrap();
+        let count = client.recv(&mut answer).await.unwrap();
+        assert_eq!(answer[..count], *format!("{len} lines, {len} bytes\n").as_bytes());
+    }
+    let taken = service.port().to_string();
+    for (line, complaint) in [("x", "not a port"), ("0 0", "too many"), (&taken, "cannot listen")] {
+        assert!(udp_service::bind(&arguments(line)).await.unwrap_err().contains(complaint));
     }
 }
 

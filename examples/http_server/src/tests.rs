@@ -6,20 +6,18 @@ use bpool::{Buffer, BufferPool};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 
-use crate::{MAX_UPLOAD, bind, serve};
+use crate::item::Item;
+use crate::pooled::MAX_UPLOAD;
+use crate::{bind, serve};
 
 fn arguments(line: &str) -> Vec<String> {
     line.split_whitespace().map(String::from).collect()
 }
 
-async fn get(server: SocketAddr, path: &str) -> (String, String) {
-    exchange(server, &format!("GET {path}"), "\r\n").await
-}
-
 /// Sends a request that ends with `rest`, and gives the head and the body of the response.
 async fn exchange(server: SocketAddr, line: &str, rest: &str) -> (String, String) {
     let mut socket = TcpStream::connect(server).await.unwrap();
-    let request = format!("{line} HTTP/1.1\r\nhost: localhost\r\nconnection: close\r\n{rest}");
+    let request = format!("{line}\r\nhost: localhost\r\nconnection: close\r\n{rest}");
     socket.write_all(request.as_bytes()).await.unwrap();
     let mut response = String::new();
     socket.read_to_string(&mut response).await.unwrap();
@@ -27,42 +25,82 @@ async fn exchange(server: SocketAddr, line: &str, rest: &str) -> (String, String
     (head.into(), body.into())
 }
 
-#[tokio::test]
-async fn the_http_server_escapes_text_and_fails_cleanly() {
-    for (line, pooled) in [("", true), ("--no-pool 0", false)] {
-        let (listener, pool) = bind(&arguments(line)).await.unwrap();
-        let server = listener.local_addr().unwrap();
-        assert!(server.ip().is_loopback());
-        assert_eq!(pool.is_some(), pooled);
-        tokio::spawn(serve(listener, pool.clone()));
+/// A server with each set of handlers, which offers this file as its download.
+async fn servers() -> [SocketAddr; 2] {
+    [start("0 src/tests.rs").await, start("--no-pool 0 src/tests.rs").await]
+}
 
-        let (head, body) = get(server, "/?name=%3Cb%3E%26").await;
-        assert!(head.starts_with("HTTP/1.1 200") && head.contains("text/html"), "{head}");
-        assert!(body.contains("Hello, &lt;b&gt;&amp;!") && !body.contains("<b>"), "{body}");
+async fn start(line: &str) -> SocketAddr {
+    let (listener, routes) = bind(&arguments(line)).await.unwrap();
+    let server = listener.local_addr().unwrap();
+    assert!(server.ip().is_loopback());
+    tokio::spawn(serve(listener, routes));
+    server
+}
 
-        let (head, body) = get(server, "/broken").await;
-        assert!(head.starts_with("HTTP/1.1 500"), "{head}");
-        assert_eq!(body, "internal server error\n");
-
-        let (head, body) = get(server, "/items").await;
-        assert!(head.contains("application/json"), "{head}");
-        let items: Vec<serde_json::Value> = serde_json::from_str(&body).unwrap();
-        assert_eq!((items.len(), items[255]["name"].as_str()), (256, Some("Item 255")));
-
-        let (head, _) = get(server, &format!("/?name={}", "x".repeat(257))).await;
-        assert!(head.starts_with("HTTP/1.1 400"), "{head}");
-        if let Some(pool) = pool {
-            assert_eq!((pool.stats().misses, pool.stats().hits), (1, 2));
-        }
+/// The body of the answer, once both servers have given the same with this status.
+async fn answer(servers: [SocketAddr; 2], line: &str, rest: &str, status: u16) -> String {
+    let mut answers = Vec::new();
+    for server in servers {
+        let (head, body) = exchange(server, line, rest).await;
+        assert!(head.starts_with(&format!("HTTP/1.0 {status}")), "{line}: {head}");
+        let head: Vec<_> = head.lines().filter(|line| !line.starts_with("date")).collect();
+        answers.push((head.join("\n"), body));
     }
+    assert_eq!(answers[0].0, answers[1].0);
+    assert!(answers[0].1 == answers[1].1, "{line}");
+    answers.remove(0).1
+}
+
+async fn get(servers: [SocketAddr; 2], path: &str, status: u16) -> String {
+    // In HTTP/1.0 a streamed body has no framing, so its pieces do not show.
+    answer(servers, &format!("GET {path} HTTP/1.0"), "\r\n", status).await
+}
+
+#[tokio::test]
+async fn a_page_escapes_text_and_fails_cleanly() {
+    let servers = servers().await;
+    let page = get(servers, "/?name=%3Cb%3E%26", 200).await;
+    assert!(page.contains("Hello, &lt;b&gt;&amp;!") && !page.contains("<b>"), "{page}");
+    assert_eq!(get(servers, "/broken", 500).await, "internal server error\n");
+    get(servers, &format!("/?name={}", "x".repeat(257)), 400).await;
+}
+
+#[tokio::test]
+async fn json_goes_both_ways() {
+    let servers = servers().await;
+    assert_eq!(get(servers, "/items?count=0", 200).await, "[]");
+    get(servers, "/items?count=2501", 400).await;
+    let items = get(servers, "/items?count=2500", 200).await;
+
+    let post = async |kind: &str, body: &str, status| {
+        let rest = format!("content-type: {kind}\r\ncontent-length: {}\r\n\r\n{body}", body.len());
+        answer(servers, "POST /sort HTTP/1.0", &rest, status).await
+    };
+    let sorted: Vec<Item> =
+        serde_json::from_str(&post("application/json", &items, 200).await).unwrap();
+    assert!(sorted.len() == 2500 && sorted.is_sorted_by_key(|item| item.price_cents));
+    post("text/plain", "[]", 415).await;
+    post("application/json", "[", 400).await;
+    post("application/json", "[1]", 422).await;
+    post("application/json", &" ".repeat((2 << 20) + 1), 413).await;
+}
+
+#[tokio::test]
+async fn an_export_and_a_download_arrive_whole() {
+    let servers = servers().await;
+    for count in [0, 3000] {
+        let export = get(servers, &format!("/export?count={count}"), 200).await;
+        let ids = export.lines().map(|line| serde_json::from_str::<Item>(line).unwrap().id);
+        assert!(ids.eq(0..count));
+    }
+    get(servers, "/export?count=-1", 400).await;
+    assert!(get(servers, "/download", 200).await == include_str!("tests.rs"));
 }
 
 #[tokio::test]
 async fn an_upload_is_counted_up_to_the_limit_and_refused_beyond() {
-    let (listener, pool) = bind(&[]).await.unwrap();
-    let server = listener.local_addr().unwrap();
-    tokio::spawn(serve(listener, pool));
-
+    let server = start("").await;
     let declared =
         |length: usize, sent| format!("content-length: {length}\r\n\r\n{}", "\n".repeat(sent));
     let chunked = |chunks: &str| format!("transfer-encoding: chunked\r\n\r\n{chunks}");
@@ -81,7 +119,7 @@ async fn an_upload_is_counted_up_to_the_limit_and_refused_beyond() {
         ),
         (chunked("1\r\na\r\nnot a size\r\n"), 400, "the body is broken"),
     ] {
-        let (head, body) = exchange(server, "POST /upload", &rest).await;
+        let (head, body) = exchange(server, "POST /upload HTTP/1.1", &rest).await;
         assert!(head.starts_with(&format!("HTTP/1.1 {status}")), "{head}");
         assert_eq!(body.trim_end(), answer);
     }
@@ -94,10 +132,11 @@ async fn bad_arguments_are_refused_by_name() {
     for (line, complaint) in [
         ("65536", "\"65536\" is not a port"),
         ("--fast", "\"--fast\" is not a port"),
-        ("0 0", "too many"),
+        ("0 src", "\"src\" is not a file"),
+        ("0 0 0", "too many"),
         (&port, "cannot listen"),
     ] {
-        assert!(bind(&arguments(line)).await.unwrap_err().contains(complaint));
+        assert!(bind(&arguments(line)).await.unwrap_err().to_string().contains(complaint));
     }
 }
 
