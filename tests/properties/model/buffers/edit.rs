@@ -212,6 +212,7 @@ impl Held {
             Edit::Split => views.push(part(both!(|buffer| buffer.split()))),
             Edit::SplitTo(at) => views.push(part(both!(|buffer| buffer.split_to(at.of(len))))),
             Edit::SplitOff { at, keep_tail } => {
+                // The last byte is safe to count on only if capacities are known to agree.
                 let at = at.of((len + spare).saturating_sub(usize::from(!compares_capacity)));
                 let tail = part(both!(|buffer| buffer.split_off(at)));
                 views.extend(keep_tail.then_some(tail));
