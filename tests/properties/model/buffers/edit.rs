@@ -42,8 +42,8 @@ pub enum Edit {
     Advance(Percent),
     CopyToBytes(Percent),
     Split,
-    SplitTo(Percent),
-    SplitOff { at: Percent, keep_tail: bool },
+    SplitTo { at: Percent, keep: bool },
+    SplitOff { at: Percent, keep: bool },
     // The rest exist only on the `BytesMut`.
     Unsplit(Which),
     SwapWithView(Which),
@@ -112,10 +112,10 @@ pub fn edit() -> impl Strategy<Value = Edit> {
         10 => (writer, amount()).prop_map(|(writer, amount)| Edit::Append(writer, amount)),
         3 => percent().prop_map(Edit::Advance),
         2 => Just(Edit::Split),
-        3 => percent().prop_map(Edit::SplitTo),
-        3 => (percent(), any::<bool>()).prop_map(|(at, keep_tail)| Edit::SplitOff { at, keep_tail }),
+        4 => (percent(), any::<bool>()).prop_map(|(at, keep)| Edit::SplitTo { at, keep }),
+        3 => (percent(), any::<bool>()).prop_map(|(at, keep)| Edit::SplitOff { at, keep }),
         2 => amount().prop_map(Edit::Reserve),
-        2 => amount().prop_map(Edit::TryReclaim),
+        3 => prop_oneof![Just(Amount::OnePastSpare), amount()].prop_map(Edit::TryReclaim),
         10 => rare,
     ]
 }
@@ -166,7 +166,7 @@ impl Held {
         };
         let keeps_allocation = match edit {
             Edit::Append(_, amount) | Edit::Reserve(amount) => count(amount) <= spare,
-            Edit::SplitOff { keep_tail, .. } => !keep_tail,
+            Edit::SplitTo { keep, .. } | Edit::SplitOff { keep, .. } => !keep,
             Edit::TryReclaim(_) | Edit::Advance(_) => true,
             Edit::Truncate(_) | Edit::Clear | Edit::Overwrite => true,
             _ => false,
@@ -210,12 +210,15 @@ impl Held {
                 views.push(View::Frozen(both!(|buffer| buffer.copy_to_bytes(share.of(len)))));
             }
             Edit::Split => views.push(part(both!(|buffer| buffer.split()))),
-            Edit::SplitTo(at) => views.push(part(both!(|buffer| buffer.split_to(at.of(len))))),
-            Edit::SplitOff { at, keep_tail } => {
+            Edit::SplitTo { at, keep } => {
+                let front = part(both!(|buffer| buffer.split_to(at.of(len))));
+                views.extend(keep.then_some(front));
+            }
+            Edit::SplitOff { at, keep } => {
                 // The last byte is safe to count on only if capacities are known to agree.
                 let at = at.of((len + spare).saturating_sub(usize::from(!compares_capacity)));
                 let tail = part(both!(|buffer| buffer.split_off(at)));
-                views.extend(keep_tail.then_some(tail));
+                views.extend(keep.then_some(tail));
             }
             Edit::Unsplit(which) => {
                 if let Some([tail, twin_tail]) = remove(views, which).map(View::into_mutable) {
