@@ -118,17 +118,22 @@ impl Subject {
         }
     }
 
-    /// The capacity and counters of each class. A `BufferPool` is one class that serves any size.
-    pub fn classes(&self) -> Vec<(usize, Stats)> {
+    /// A request for each class. A `BufferPool`'s `try_get` serves any size.
+    pub fn class_sizes(&self) -> Vec<usize> {
         match self {
-            Self::Single(pool) => vec![(usize::MAX, pool.stats())],
-            Self::Tiered(pool) => pool.class_stats().collect(),
+            Self::Single(_) => vec![0],
+            Self::Tiered(pool) => pool.class_stats().map(|class| class.0).collect(),
         }
     }
 
     /// How many idle buffers `try_get` could give for `size`, and are known to be free of views.
     pub fn ready_for(&self, size: usize) -> usize {
-        let class = self.classes().into_iter().find(|class| class.0 >= size);
-        class.map_or(0, |(_, stats)| stats.idle - stats.parked)
+        let stats = match self {
+            Self::Single(pool) => Some(pool.stats()),
+            Self::Tiered(pool) => {
+                pool.class_stats().find(|class| class.0 >= size).map(|class| class.1)
+            }
+        };
+        stats.map_or(0, |stats| stats.idle - stats.parked)
     }
 }

@@ -82,13 +82,11 @@ impl World {
     fn apply(&mut self, action: Action) -> Option<()> {
         match action {
             Action::Get { count, size, fill } => {
-                for _ in 0..count.min(MOST_HELD.saturating_sub(self.held.len())) {
-                    let least = if self.settings.kind == Kind::Tiered { size } else { 0 };
-                    self.get(Subject::get, least, fill);
-                }
+                let least = if self.settings.kind == Kind::Tiered { size } else { 0 };
+                self.get(Subject::get, count, least, fill);
             }
             Action::GetWithCapacity { size, fill } => {
-                self.get(Subject::get_with_capacity, size, fill)
+                self.get(Subject::get_with_capacity, 1, size, fill);
             }
             Action::TryGet { size, fill } => match self.pool.try_get(size) {
                 Some(guard) => {
@@ -182,16 +180,27 @@ impl World {
         Some(())
     }
 
-    fn get(&mut self, get: fn(&Subject, usize) -> Buffer, size: usize, fill: Percent) {
+    fn get(
+        &mut self,
+        get: fn(&Subject, usize) -> Buffer,
+        count: usize,
+        size: usize,
+        fill: Percent,
+    ) {
         let Settings { kind, capacity, max_capacity, .. } = self.settings;
         // Among buffers of several sizes, a `BufferPool` chooses as it likes.
         let has_no_choice = kind == Kind::Tiered || (capacity == max_capacity && size <= capacity);
-        let must_hit = has_no_choice && self.pool.ready_for(size) > 0;
-        let (hits, allocations) = (self.pool.stats().hits, meter().allocations());
-        let guard = get(&self.pool, size);
-        let reused = meter().allocations() == allocations && guard.capacity() > 0;
-        assert!(self.pool.stats().hits > hits || !(must_hit || reused), "a get should have hit");
-        self.hold(guard, size, fill, reused);
+        let ready = if has_no_choice { self.pool.ready_for(size) } else { 0 };
+        let (count, mut reuses) = (count.min(MOST_HELD.saturating_sub(self.held.len())), 0);
+        for _ in 0..count {
+            let allocations = meter().allocations();
+            let guard = get(&self.pool, size);
+            let reused = meter().allocations() == allocations && guard.capacity() > 0;
+            reuses += usize::from(reused);
+            self.hold(guard, size, fill, reused);
+        }
+        let hits = (self.pool.stats().hits - self.ledger.last.hits) as usize;
+        assert!(hits >= reuses.max(ready.min(count)), "{hits} hits, with {ready} ready");
     }
 
     fn hold(&mut self, mut guard: Buffer, size: usize, fill: Percent, reused: bool) {
@@ -301,7 +310,7 @@ impl World {
         self.held.retain(|held| held.allocation.is_some());
         self.views.clear();
         let (before, mut weighed) = (self.pool.stats(), 0);
-        for (size, _) in self.pool.classes() {
+        for size in self.pool.class_sizes() {
             while let Some(buffer) = self.pool.try_get(size).map(Buffer::detach) {
                 let capacity = buffer.capacity();
                 let freed = bytes_freed_by(|| drop(buffer));
