@@ -14,8 +14,8 @@ use bytes::{Buf, BufMut, Bytes, BytesMut};
 /// soon as that piece has been read and dropped. A clone shares the bytes.
 #[derive(Clone, Default)]
 pub struct Chunks {
-    /// Apart from the rest, so that short output needs no list. Empty only if all is.
-    first: Bytes,
+    /// Apart from the rest, so that short output needs no list. `None` only if there are none.
+    first: Option<Bytes>,
     rest: VecDeque<Bytes>,
     len: usize,
 }
@@ -23,19 +23,22 @@ pub struct Chunks {
 impl Chunks {
     #[inline]
     pub(super) fn push(&mut self, piece: Bytes) {
+        if piece.is_empty() {
+            return;
+        }
         self.len += piece.len();
-        if self.first.is_empty() {
-            self.first = piece;
-        } else if !piece.is_empty() {
+        if self.first.is_none() {
+            self.first = Some(piece);
+        } else {
             self.rest.push_back(piece);
         }
     }
 
     #[inline]
     fn pop(&mut self) -> Option<Bytes> {
-        self.len -= self.first.len();
-        let next: Bytes = self.rest.pop_front().unwrap_or_default();
-        Some(mem::replace(&mut self.first, next)).filter(|piece| !piece.is_empty())
+        let piece: Bytes = mem::replace(&mut self.first, self.rest.pop_front())?;
+        self.len -= piece.len();
+        Some(piece)
     }
 
     fn assert_has(&self, count: usize) {
@@ -51,29 +54,31 @@ impl Buf for Chunks {
 
     #[inline]
     fn chunk(&self) -> &[u8] {
-        &self.first
+        self.first.as_deref().unwrap_or_default()
     }
 
     fn chunks_vectored<'a>(&'a self, slices: &mut [IoSlice<'a>]) -> usize {
-        let pieces = [&self.first].into_iter().chain(&self.rest).filter(|piece| !piece.is_empty());
+        let pieces = self.first.iter().chain(&self.rest);
         slices.iter_mut().zip(pieces).map(|(slice, piece)| *slice = IoSlice::new(piece)).count()
     }
 
     fn advance(&mut self, mut count: usize) {
         self.assert_has(count);
-        while count > 0 && count >= self.first.len() {
-            count -= self.first.len();
-            self.pop();
-        }
-        self.first.advance(count);
         self.len -= count;
+        while let Some(piece) = &mut self.first {
+            if count < piece.len() {
+                return piece.advance(count);
+            }
+            count -= piece.len();
+            self.first = self.rest.pop_front();
+        }
     }
 
     /// Copies only if the bytes lie in more than one piece.
     fn copy_to_bytes(&mut self, len: usize) -> Bytes {
         self.assert_has(len);
-        if len <= self.first.len() {
-            let part: Bytes = self.first.slice(..len);
+        if let Some(piece) = self.first.as_ref().filter(|piece| len <= piece.len()) {
+            let part: Bytes = piece.slice(..len);
             self.advance(len);
             return part;
         }
@@ -138,7 +143,7 @@ impl Iterator for Pieces {
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {
-        let count: usize = usize::from(!self.0.first.is_empty()) + self.0.rest.len();
+        let count: usize = usize::from(self.0.first.is_some()) + self.0.rest.len();
         (count, Some(count))
     }
 }

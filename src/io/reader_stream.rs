@@ -10,10 +10,9 @@ use pin_project_lite::pin_project;
 use tokio::io::{AsyncRead, AsyncReadExt};
 
 use super::piece;
+use super::stream::tuning::{LONG_READ, USUAL_SIZE};
 use crate::{Buffer, BufferPool};
 
-/// What a read is offered until one comes back full, as on other connections.
-const USUAL_READ: usize = 8 << 10;
 /// What tokio-util's type reads.
 const UNPOOLED_READ: usize = 4 << 10;
 
@@ -104,7 +103,7 @@ impl Buffers {
         reader: Pin<&mut impl AsyncRead>,
         cx: &mut Context<'_>,
     ) -> Poll<io::Result<Bytes>> {
-        let most: usize = if self.is_flowing { piece::LONGEST } else { USUAL_READ };
+        let most: usize = if self.is_flowing { LONG_READ } else { USUAL_SIZE };
         let size: usize = self.chosen.unwrap_or(most.min(piece::size(&self.pool)));
         if self.pool.wipes() {
             // A guard is outside the bounds, so these reads never count as flowing.
@@ -119,7 +118,7 @@ impl Buffers {
         if let Some(mut loan) = (!is_part_filled).then(|| self.pool.loan(size)).flatten() {
             self.own = BytesMut::new();
             self.is_flowing =
-                ready!(poll_read(reader, cx, &mut loan, size))? >= size.min(USUAL_READ);
+                ready!(poll_read(reader, cx, &mut loan, size))? >= size.min(USUAL_SIZE);
             return Poll::Ready(Ok(loan.freeze()));
         }
 

@@ -12,12 +12,11 @@ use bytes::BytesMut;
 use tokio::io::ReadBuf;
 use tokio::net::UdpSocket;
 
+use crate::io::stream::tuning::HEADER_ROOM;
 use crate::{Buffer, BufferPool};
 
 /// UDP's length field has 16 bits.
 pub(super) const LONGEST_DATAGRAM: usize = 64 << 10;
-/// A decoder often reserves room for the next header, which should not allocate.
-const SPARE: usize = 16;
 /// A buffer suits a datagram if it wastes no more than this, or than the datagram's length.
 const TOLERATED_WASTE: usize = 512;
 
@@ -85,7 +84,7 @@ impl Inbox {
     }
 
     fn append(&mut self, datagram: &[u8], pool: &BufferPool) {
-        let room: usize = datagram.len() + SPARE;
+        let room: usize = datagram.len() + HEADER_ROOM;
         // Only `read_buffer_mut` leaves bytes here.
         let needed: usize = self.bytes().len() + room;
         let is_reusable: bool = !pool.wipes()

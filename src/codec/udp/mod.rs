@@ -14,11 +14,9 @@ use futures_sink::Sink;
 use tokio::net::UdpSocket;
 
 use super::{Decoder, Encoder};
+use crate::io::stream::tuning::USUAL_SIZE;
 use crate::{Buffer, BufferPool};
 use inbox::{Inbox, LONGEST_DATAGRAM};
-
-/// The room that an encoder finds in tokio-util's type.
-const USUAL_ROOM: usize = 8 << 10;
 
 /// A [`Stream`] and a [`Sink`] of frames with their peers' addresses, in place of tokio-util's
 /// `udp::UdpFramed`. The frames and errors are the same.
@@ -68,7 +66,7 @@ impl<C, T: Borrow<UdpSocket>> UdpFramed<C, T> {
     /// Frames a socket, or a reference or an `Arc` to one. It takes no buffer yet.
     pub fn new(socket: T, codec: C, pool: impl Into<BufferPool>) -> Self {
         let pool: BufferPool = pool.into();
-        let room: usize = USUAL_ROOM.min(pool.largest_class());
+        let room: usize = USUAL_SIZE.min(pool.largest_class());
         let inbox = Inbox::new();
         Self { socket, codec, pool, inbox, sender: None, outbox: None, target: None, room }
     }
