@@ -13,7 +13,8 @@ const _: () = {
     goes_anywhere::<(BufferPool, SlicePool, TieredPool, Pool<Vec<u8>>)>();
     goes_anywhere::<(Buffer, Slice, Pooled<Vec<u8>>)>();
     goes_anywhere::<(ConfigError, Stats)>();
-    is_send::<bpool::Appender<'_>>();
+    goes_anywhere::<(bpool::io::Chunks, bpool::io::Pieces)>();
+    is_send::<(bpool::Appender<'_>, bpool::io::ChunkWriter<'_>)>();
     is_a_handle::<(BufferPool, SlicePool, TieredPool)>();
 
     // As with a mutex, a value need be neither `Sync` nor `Clone`.

@@ -31,6 +31,54 @@ fn a_detached_slice_leaves_no_other_copy() {
     }
 }
 
+#[test]
+fn output_in_pieces_frees_no_secret() {
+    for count in [1, 3000, 10_000] {
+        let render = |wipe| {
+            secrets_freed_by(|| {
+                let pool = BufferPool::builder().wipe(wipe).build().unwrap();
+                drop(pool.render_chunks(|out| {
+                    (0..count).try_for_each(|_| fmt::Write::write_str(out, SECRET))
+                }));
+            })
+        };
+        assert!(render(true) == 0 && render(false) > 0, "{count} secrets");
+    }
+}
+
+#[cfg(feature = "udp")]
+#[test]
+fn streams_and_datagrams_free_no_secret() {
+    use bpool::codec::{BytesCodec, UdpFramed};
+    use futures_util::{SinkExt, StreamExt, stream};
+
+    let secrets: &[u8] = SECRET.repeat(500).leak().as_bytes();
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build().unwrap();
+    let run = async |kind, pool: BufferPool| match kind {
+        "download" => _ = bpool::io::ReaderStream::new(secrets, pool).count().await,
+        "export" => {
+            let write = |out: &mut Buffer, item| io::Write::write_all(out, item);
+            pool.render_stream(stream::repeat(secrets).take(20), write).count().await;
+        }
+        _ => {
+            let socket = tokio::net::UdpSocket::bind("127.0.0.1:0").await.unwrap();
+            let here = socket.local_addr().unwrap();
+            let mut framed = UdpFramed::new(socket, BytesCodec::new(), pool);
+            for len in [100, 8000, 100] {
+                framed.send((bytes::Bytes::from(&secrets[..len]), here)).await.unwrap();
+                assert_eq!(framed.next().await.unwrap().unwrap().0.len(), len);
+            }
+        }
+    };
+    for kind in ["download", "export", "datagrams"] {
+        let freed = |wipe| {
+            let pool = BufferPool::builder().wipe(wipe).build().unwrap();
+            secrets_freed_by(|| runtime.block_on(run(kind, pool)))
+        };
+        assert!(freed(true) == 0 && freed(false) > 0, "{kind}");
+    }
+}
+
 type Writer = fn(&mut Buffer);
 type Get = Box<dyn Fn() -> Buffer>;
 

@@ -13,7 +13,7 @@ macro_rules! pages {
 pages! {
     architecture: "The layers, and one buffer's way through the store.",
     codec: "Framed transports.",
-    http: "Rendering, reading and retrying bodies.",
+    http: "JSON, pages, exports, downloads, uploads and datagrams.",
     keyed: "One value for each key.",
     limits: "Back-pressure, and pools of connections.",
     loom: "The models of the concurrent code, and how to write your own.",
