@@ -135,3 +135,18 @@ fn short_chunks_that_are_kept_are_packed_once_the_pool_is_full() {
     let kept: Vec<_> = (0..20_000).filter_map(|_| stream.next().now_or_never()).collect();
     assert!(meter.live() < kept.len() * 150 + 16 * 8 * KIB + OVERHEAD, "{}", meter.live());
 }
+
+#[test]
+fn kept_chunks_stay_packed_when_the_pool_has_room_only_now_and_then() {
+    let source = Source::new(vec![Input::data([1; 50]); 4000]);
+    let meter = Meter::start();
+    let pool = BufferPool::sized(4, 8 * KIB);
+    let mut stream = ReaderStream::new(source, &pool);
+    let keep_one_of_two = |_| {
+        drop(next(&mut stream));
+        let _rivals = [(); 4].map(|()| next(&mut ReaderStream::new(tokio::io::repeat(1), &pool)));
+        next(&mut stream)
+    };
+    let kept: Vec<_> = (0..2000).map(keep_one_of_two).collect();
+    assert!(meter.live() < kept.len() * 200 + 4 * 8 * KIB + OVERHEAD, "{}", meter.live());
+}
