@@ -7,6 +7,7 @@
 // Each layer uses only those before it.
 #[allow(unsafe_code)]
 mod sync;
+mod tuning;
 mod unwind;
 
 #[allow(unsafe_code)]

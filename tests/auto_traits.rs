@@ -24,7 +24,7 @@ const _: () = {
 
 #[test]
 fn a_guard_is_small_even_in_an_option() {
-    assert_eq!(size_of::<Option<Buffer>>(), 4 * size_of::<usize>());
+    assert_eq!(size_of::<Option<Buffer>>(), 2 * size_of::<usize>());
     assert_eq!(size_of::<Option<Slice>>(), 2 * size_of::<usize>());
     assert_eq!(size_of::<Option<Pooled<[u64; 100]>>>(), 2 * size_of::<usize>());
 }

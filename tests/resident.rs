@@ -41,12 +41,18 @@ fn spike<T>(pool: &BufferPool, end: fn(Buffer) -> T) {
 fn run(case: &str) {
     let most = resident_mib() + 4;
     let timeout = Duration::from_millis(if case.contains("timer") { 1500 } else { 1 << 30 });
-    let builder = BufferPool::builder().max_idle(2 * COUNT).idle_timeout(timeout);
+    let builder = BufferPool::builder().max_idle(5 * COUNT).idle_timeout(timeout);
     let pool = builder.capacity(if case.contains("grown") { 0 } else { SIZE }).build().unwrap();
-    if case.contains("frozen") {
-        spike(&pool, Buffer::freeze)
+    let fill = || match case.contains("frozen") {
+        true => spike(&pool, Buffer::freeze),
+        false => spike(&pool, |it| it),
+    };
+    if case.contains("elsewhere") {
+        // More than one of the heaps that glibc gives to a thread.
+        let ballast = || Vec::from_iter((0..3 * COUNT).map(|_| pool.copy_from_slice(&[1; SIZE])));
+        thread::scope(|scope| _ = scope.spawn(|| (ballast(), fill()).1));
     } else {
-        spike(&pool, |it| it)
+        fill();
     }
     if case.contains("trim") {
         _ = (pool.trim(), pool.trim());
@@ -66,7 +72,16 @@ fn resident_memory_falls_when_a_spike_is_freed() {
     if let Ok(case) = env::var("BPOOL_RESIDENT_CASE") {
         return run(&case);
     }
-    for case in ["trim", "clear", "grown, trim", "frozen, trim", "grown, frozen, clear", "timer"] {
+    for case in [
+        "trim",
+        "clear",
+        "grown, trim",
+        "frozen, trim",
+        "grown, frozen, clear",
+        "timer",
+        "elsewhere, trim",
+        "elsewhere, frozen, clear",
+    ] {
         let mut child = Command::new(env::current_exe().unwrap());
         let output = child.env("BPOOL_RESIDENT_CASE", case).output().unwrap();
         assert!(output.status.success(), "{case}: {}", String::from_utf8_lossy(&output.stdout));

@@ -2,8 +2,11 @@
 
 #![no_main]
 
-use bpool_fuzz::{buffers, script};
+use bpool_fuzz::buffers::{self, Kind};
+use bpool_fuzz::script;
+use proptest::sample::select;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    buffers::run(&script(bytes, buffers::settings(buffers::kind()), buffers::action()));
+    let kind = select(&[Kind::Fixed, Kind::Adaptive, Kind::Tiered]);
+    buffers::run(&script(bytes, buffers::settings(kind), buffers::action()));
 });

@@ -1,10 +1,9 @@
 //! From a closure that writes to finished `Bytes`, in one call.
 
-use std::sync::LazyLock;
-
 use bytes::Bytes;
 
 use crate::pool::config::or_panic;
+use crate::sync::lazy;
 use crate::{Buffer, BufferPool, TieredPool};
 
 /// A pool for the whole process, built on first use.
@@ -21,9 +20,10 @@ use crate::{Buffer, BufferPool, TieredPool};
 /// ```
 #[must_use]
 pub fn default_pool() -> &'static BufferPool {
-    static POOL: LazyLock<BufferPool> = LazyLock::new(|| {
-        or_panic(BufferPool::builder().capacity(8 << 10).max_idle_bytes(32 << 20).build())
-    });
+    lazy! {
+        static POOL: BufferPool =
+            or_panic(BufferPool::builder().capacity(8 << 10).max_idle_bytes(32 << 20).build());
+    }
     &POOL
 }
 
@@ -33,13 +33,14 @@ impl BufferPool {
     /// is returned.
     ///
     /// Output that fills little of its buffer is first copied to a smaller one, so that a body
-    /// which is kept holds memory in proportion to its length.
+    /// which is kept holds memory in proportion to its length. If the pool has no smaller one, the
+    /// buffer counts against its bounds for as long as the body lives.
     ///
     /// A serialiser that makes many tiny writes runs faster on [`Buffer::appender`].
     ///
     /// ```
     /// let pool = bpool::BufferPool::new(64);
-    /// let body = pool.render(|out| serde_json::to_writer(out, &[1, 2, 3]))?;
+    /// let body = pool.render(|out| serde_json::to_writer(out.appender(), &[1, 2, 3]))?;
     /// assert_eq!(body, "[1,2,3]");
     /// # Ok::<(), serde_json::Error>(())
     /// ```

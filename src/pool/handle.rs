@@ -4,7 +4,7 @@ use std::fmt;
 use std::time::Duration;
 
 use super::ConfigError;
-use crate::store::{Entry, Policy, Return, Store, Usage};
+use crate::store::{Entry, Policy, Return, State, Store, Usage};
 use crate::sync::Arc;
 use crate::timer::Timer;
 
@@ -51,7 +51,7 @@ impl<P: Policy> Handle<P> {
     }
 
     pub(crate) fn prefill(&self, count: usize, make: impl Fn(&Arc<Store<P>>) -> Entry<P>) {
-        (0..count).for_each(|_| make(&self.store).keep(Return::Internal, false));
+        (0..count).for_each(|_| make(&self.store).keep(State::Ready, Return::Internal));
     }
 
     pub(crate) fn idle(&self) -> Usage {
@@ -104,6 +104,8 @@ macro_rules! common_methods {
         /// Frees what has not been needed since the previous call, whichever thread returned it.
         ///
         /// The first call frees nothing, and two calls with no use in between empty the pool.
+        /// A buffer that is on loan to a connection or its frames is in use, and so stays.
+        ///
         /// May wait briefly for a thread that is in the middle of a get or a return.
         pub fn trim(&self) -> $crate::Freed {
             $crate::Freed::new(self.handle.store.trim())

@@ -4,9 +4,12 @@ use std::fmt;
 
 use crate::store::{Event, Totals, Usage};
 
+/// So many allocations are no sign of trouble.
+const WARM_UP: u64 = 16;
+
 /// A pool's counters since it was built. They are exact while no other thread is using the pool.
 ///
-/// When most gets miss, printing this says why, and which setting to change. An
+/// When many messages allocate, printing this says why, and what to change. An
 /// [`in_use`](Self::in_use) that only climbs is a leak. A buffer that moves to another size class
 /// as it grows counts as one get and one return.
 ///
@@ -39,11 +42,17 @@ pub struct Stats {
     pub idle: usize,
     /// The bytes that the idle ones hold. Zero for a [`Pool`](crate::Pool).
     pub idle_bytes: usize,
-    /// Idle buffers that are waiting for the `Bytes` frozen or split from them to be dropped. The
-    /// pool notices that only when it next looks for a buffer.
+    /// Idle buffers that are waiting for the `Bytes` frozen or split from them to be dropped, and
+    /// those on loan to connections. The pool notices their end only when it next looks for a buffer.
     pub parked: usize,
     /// Guards that are alive now.
     pub in_use: usize,
+    /// Times that a buffer had to allocate as it grew. Growth inside `&mut BytesMut` always does,
+    /// and counts once for each use of the buffer.
+    pub grown: u64,
+    /// Times that a connection or a short render allocated for itself, because the pool had no room
+    /// to share another buffer.
+    pub declined: u64,
 }
 
 /// Returns that a pool freed, by reason. Part of [`Stats`].
@@ -75,11 +84,10 @@ pub struct Freed {
 
 impl Stats {
     pub(crate) fn new(totals: &Totals) -> Self {
-        let replaced: u64 = totals.count(Event::Replaced);
         Self {
-            hits: totals.hits.saturating_sub(replaced),
-            misses: totals.count(Event::Miss) + replaced,
-            kept: totals.kept,
+            hits: totals.hits,
+            misses: totals.count(Event::Miss),
+            kept: totals.kept(),
             discarded: Discards {
                 oversize: totals.count(Event::Oversize),
                 unfit: totals.count(Event::Unfit),
@@ -87,12 +95,14 @@ impl Stats {
                 full: totals.count(Event::Full),
                 closed: totals.count(Event::Closed),
             },
-            trimmed: totals.trimmed,
-            evicted: totals.evicted + replaced,
+            trimmed: totals.count(Event::Trimmed),
+            evicted: totals.count(Event::Evicted),
             idle: totals.idle.count(),
             idle_bytes: totals.idle.bytes(),
             parked: totals.parked,
             in_use: usize::try_from(totals.in_use()).unwrap_or(usize::MAX),
+            grown: totals.count(Event::Grown),
+            declined: totals.count(Event::Declined),
         }
     }
 
@@ -103,8 +113,7 @@ impl Stats {
     }
 
     /// The cause of most misses, once there are too many for a pool that is only warming up.
-    fn advice(&self) -> Option<&'static str> {
-        const WARM_UP: u64 = 16;
+    fn cause_of_misses(&self) -> Option<&'static str> {
         let Discards { oversize, unfit, shared, full, closed } = self.discarded;
         let causes: [(u64, &str); 7] = [
             (
@@ -114,11 +123,12 @@ impl Stats {
             (oversize, "buffers outgrow the maximum: raise `max_capacity`"),
             (unfit, "returns are too small or refused: check `capacity` and any `keep` hook"),
             (
-                shared,
+                // A buffer that grew and was then frozen is let go for the same reason.
+                shared.saturating_sub(self.grown),
                 "buffers are split inside `&mut BytesMut`: use the guard's `split` or `freeze`",
             ),
             (
-                full.saturating_add(self.evicted),
+                full.saturating_add(self.evicted.saturating_sub(self.grown)),
                 "the pool is full: raise `max_idle` or `max_idle_bytes`",
             ),
             (closed, "the pool is closed"),
@@ -126,6 +136,13 @@ impl Stats {
         ];
         let (count, cause): (u64, &str) = causes.into_iter().max_by_key(|cause| cause.0)?;
         (self.misses > self.hits.max(WARM_UP) && count > self.misses / 4).then_some(cause)
+    }
+
+    /// Whether most gets grow, or a share of them that warming up does not explain.
+    fn is_growth_common(&self) -> bool {
+        let (gets, buffers): (u64, u64) =
+            (self.hits + self.misses, (self.idle + self.in_use) as u64);
+        self.grown > WARM_UP + (gets / 2).min(gets / 256 + 2 * buffers)
     }
 }
 
@@ -146,15 +163,29 @@ impl Freed {
 impl fmt::Display for Stats {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { hits, misses, kept, discarded, trimmed, evicted, .. } = self;
-        let Self { idle, idle_bytes, parked, in_use, .. } = self;
+        let Self { idle, idle_bytes, parked, in_use, grown, declined, .. } = self;
         let percent: f64 = 100.0 * self.hit_rate();
         write!(
             f,
             "{hits} hits, {misses} misses ({percent:.1}% hit rate); {in_use} in use, \
              {idle} idle ({idle_bytes} bytes, {parked} parked); {kept} kept, {discarded}; \
-             {trimmed} trimmed, {evicted} evicted"
+             {trimmed} trimmed, {evicted} evicted, {grown} grown, {declined} declined"
         )?;
-        self.advice().map_or(Ok(()), |advice| write!(f, ". Most gets miss, because {advice}"))
+        if let Some(cause) = self.cause_of_misses() {
+            write!(f, ". Most gets miss, because {cause}")?;
+        }
+        if self.is_growth_common() {
+            f.write_str(
+                ". Many buffers allocate to grow: ask for the size with `get_with_capacity`",
+            )?;
+        }
+        if *declined > 0 && *parked > idle / 2 {
+            f.write_str(
+                ". Frames or bodies that are kept have filled the pool: raise `max_idle` or \
+                 `max_idle_bytes`, or drop them sooner",
+            )?;
+        }
+        Ok(())
     }
 }
 

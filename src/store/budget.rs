@@ -1,12 +1,10 @@
-//! The one place where the bounds are enforced. Shards lease from it, many entries' worth at a
+//! The one place where the bounds are enforced. Bins lease from it, many entries' worth at a
 //! time, so that its cache line is seldom written.
 
 use crossbeam_utils::CachePadded;
 
 use super::usage::{AtomicUsage, Usage};
-
-/// Overhead that is not charged to the byte bound.
-const FREE_OVERHEAD: u64 = 64 * 1024;
+use crate::tuning::FREE_OVERHEAD;
 
 pub(super) struct Budget {
     leased: CachePadded<AtomicUsage>,
@@ -38,7 +36,7 @@ impl Budget {
             if !self.allows(leased + needed) {
                 return None;
             }
-            // Without this cap early shards would hoard it all, and be interrupted for some.
+            // Without this cap early bins would hoard it all, and be interrupted for some.
             let share: Usage = (self.limit - leased - needed).map(|free| free / 4);
             let generous: Usage = needed + ahead.min(share);
             Some(if self.allows(leased + generous) { generous } else { needed })

@@ -1,47 +1,63 @@
-//! What has happened to entries. Each shard counts for itself, and a reader adds the shards up.
+//! What has happened to the entries of a class. A hit is counted in its bin, and a kept return is
+//! not counted at all: it is what is left when the rest are taken away.
+
+use std::ops::RangeInclusive;
 
 use super::usage::Usage;
-use crate::sync::Ordering;
-use crate::sync::unmodelled::{self, AtomicU64};
+use crate::sync::Ordering::Relaxed;
+use crate::sync::unmodelled::AtomicU64;
 
-/// A start or an end of an entry's use, other than a hit or a kept return.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Event {
+    // An entry joins the class.
+    /// By the pool's own doing, as in growth.
+    Joined,
     /// Made for a get, because nothing was idle.
     Miss,
-    /// Came into use some other way: from the user, or by growth from another class.
+    /// Given by the user.
     Adopted,
-    /// Was counted as a hit, but then freed for a new item, which makes that a miss and an eviction.
-    Replaced,
-    /// Went out of use other than by a return.
+
+    // An entry leaves it instead of being kept.
+    /// Detached or discarded by its user.
     Released,
     Oversize,
     Unfit,
     Shared,
     Full,
     Closed,
+
+    // An entry leaves it some other way.
+    Trimmed,
+    Evicted,
+    /// By the pool's own doing, or by clearing.
+    Left,
+
+    /// An item allocated to grow.
+    Grown,
+    /// An entry could not be pinned.
+    Declined,
 }
 
-const EVENTS: usize = Event::Closed as usize + 1;
+const EVENTS: usize = Event::Declined as usize + 1;
 
+/// Each event comes with an allocation or a free, or is as rare, so all threads share these.
 #[derive(Default)]
+#[repr(align(64))]
 pub(super) struct Counters([AtomicU64; EVENTS]);
 
 impl Counters {
-    /// For counters that only this thread writes.
     #[inline]
-    pub(super) fn record_own(&self, event: Event) {
-        unmodelled::count(&self.0[event as usize]);
+    pub(super) fn record(&self, event: Event, times: usize) {
+        self.0[event as usize].fetch_add(times as u64, Relaxed);
     }
 
-    #[inline]
-    pub(super) fn record(&self, event: Event) {
-        self.0[event as usize].fetch_add(1, Ordering::Relaxed);
+    pub(super) fn count(&self, event: Event) -> u64 {
+        self.0[event as usize].load(Relaxed)
     }
 
     pub(super) fn add_to(&self, totals: &mut Totals) {
         for (total, counter) in totals.events.iter_mut().zip(&self.0) {
-            *total += counter.load(Ordering::Relaxed);
+            *total += counter.load(Relaxed);
         }
     }
 }
@@ -50,9 +66,6 @@ impl Counters {
 #[derive(Default)]
 pub(crate) struct Totals {
     pub(crate) hits: u64,
-    pub(crate) kept: u64,
-    pub(crate) trimmed: u64,
-    pub(crate) evicted: u64,
     /// Parked entries included.
     pub(crate) idle: Usage,
     pub(crate) parked: usize,
@@ -65,8 +78,16 @@ impl Totals {
     }
 
     pub(crate) fn in_use(&self) -> u64 {
-        let started: u64 = self.hits + self.count(Event::Miss) + self.count(Event::Adopted);
-        let ends: &[u64] = &self.events[Event::Released as usize..];
-        started.saturating_sub(self.kept + ends.iter().sum::<u64>())
+        let gone: u64 = self.sum(Event::Released..=Event::Left) + self.idle.count() as u64;
+        self.sum(Event::Joined..=Event::Adopted).saturating_sub(gone)
+    }
+
+    pub(crate) fn kept(&self) -> u64 {
+        let not_kept: u64 = self.sum(Event::Released..=Event::Closed) + self.in_use();
+        (self.hits + self.sum(Event::Miss..=Event::Adopted)).saturating_sub(not_kept)
+    }
+
+    fn sum(&self, events: RangeInclusive<Event>) -> u64 {
+        self.events[*events.start() as usize..=*events.end() as usize].iter().sum()
     }
 }

@@ -1,69 +1,49 @@
-//! Carries full magazines from threads that mostly return to threads that mostly get, which would
-//! otherwise have to keep interrupting them. Empty ones go back the other way.
+//! Carries batches from threads that mostly return to threads that mostly get, which would
+//! otherwise have to keep interrupting them.
 
-use std::mem;
+use super::bin::{Batch, Park};
+use super::cache::Locked;
+use super::usage::{AtomicUsage, Usage};
+use crate::sync::GatedQueue;
+use crate::tuning::DEPOT_BATCHES;
 
-use super::magazine::Magazine;
-use crate::sync::{AtomicUsize, GatedQueue, Ordering};
-
-/// Each queue has a slot for every magazine that is not loaded in a shard.
 pub(super) struct Depot<T> {
-    /// With a count of the entries in it, which publishes no other memory.
-    full: GatedQueue<Magazine<T>, AtomicUsize>,
-    empty: GatedQueue<Magazine<T>>,
-    magazines: usize,
+    /// Each with its class.
+    batches: GatedQueue<(usize, Batch<T>)>,
+    /// What it has of each class.
+    stock: Box<[AtomicUsage]>,
 }
 
-impl<T> Depot<T> {
-    pub(super) fn new(magazines: usize, capacity: usize) -> Self {
-        let empty: GatedQueue<Magazine<T>> = GatedQueue::new(magazines as u16);
-        (0..magazines).for_each(|_| _ = empty.push_with(|| Magazine::with_capacity(capacity)));
-        Self { full: GatedQueue::new(magazines as u16), empty, magazines }
+impl<T: Park> Depot<T> {
+    pub(super) fn new(classes: usize) -> Self {
+        let stock: Box<[AtomicUsage]> = (0..classes).map(|_| AtomicUsage::default()).collect();
+        Self { batches: GatedQueue::new(DEPOT_BATCHES), stock }
     }
 
-    pub(super) fn magazines(&self) -> usize {
-        self.magazines
+    pub(super) fn stock(&self, class: usize) -> Usage {
+        self.stock[class].get()
     }
 
-    pub(super) fn entries(&self) -> usize {
-        self.full.beside_gates().load(Ordering::Relaxed)
+    /// Takes the cache's ready entries of `class`, if there is room.
+    pub(super) fn load(&self, cache: &mut Locked<'_, T>, class: usize) {
+        self.batches.push_with(|| {
+            let batch: Batch<T> = cache.bin(class).take_batch();
+            self.stock[class].add(batch.usage);
+            (class, batch)
+        });
     }
 
-    /// Swaps `loaded` for an empty magazine, and says whether it could.
-    ///
-    /// A paused thread can keep a queue from taking a magazine, and none may be freed inside a
-    /// shard. So here and below, an empty one that is left over waits in the shard's `spare`.
-    pub(super) fn swap_for_empty(
+    /// Moves batches into the cache, up to the first whose class `is_wanted`, and says whether there
+    /// was one. It stops after a depot's worth, since other threads may go on filling it.
+    pub(super) fn unload(
         &self,
-        loaded: &mut Magazine<T>,
-        spare: &mut Option<Magazine<T>>,
+        cache: &mut Locked<'_, T>,
+        is_wanted: impl Fn(usize) -> bool,
     ) -> bool {
-        if spare.is_none() {
-            *spare = self.empty.pop();
-        }
-        spare.is_some()
-            && self.full.push_with(|| {
-                self.full.beside_gates().fetch_add(loaded.len(), Ordering::Relaxed);
-                mem::replace(loaded, spare.take().expect("there is a spare"))
-            })
-    }
-
-    /// Swaps `loaded`, which is empty, for a full magazine, and says whether it could.
-    pub(super) fn swap_for_full(
-        &self,
-        loaded: &mut Magazine<T>,
-        spare: &mut Option<Magazine<T>>,
-    ) -> bool {
-        let Some(full) = self.take_back(spare).then(|| self.full.pop()).flatten() else {
-            return false;
-        };
-        self.full.beside_gates().fetch_sub(full.len(), Ordering::Relaxed);
-        *spare = Some(mem::replace(loaded, full));
-        self.take_back(spare);
-        true
-    }
-
-    fn take_back(&self, spare: &mut Option<Magazine<T>>) -> bool {
-        spare.is_none() || self.empty.push_with(|| spare.take().expect("there is a spare"))
+        (0..DEPOT_BATCHES).map_while(|_| self.batches.pop()).any(|(class, batch)| {
+            self.stock[class].sub(batch.usage);
+            cache.bin(class).accept(batch);
+            is_wanted(class)
+        })
     }
 }

@@ -1,37 +1,38 @@
-//! An item that is out of the store, and the ways in which that can end.
+//! An item that is out of the store: the one get, and the one return.
 //!
-//! Once an entry is in a shard and the shard is left, another thread may take it, drop it and so
-//! free the store. Each function here therefore leaves its shard last of all, and never from inside
-//! a call that borrows the store, which would promise that the store outlives that call.
+//! Once an entry is in a cache and the cache is left, another thread may take it, drop it and so
+//! free the store. A return therefore leaves its cache last of all, and never from inside a call
+//! that borrows the store, which would promise that the store outlives that call.
 
-use std::mem;
 use std::ops::{Deref, DerefMut};
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::ptr::NonNull;
 
-use super::class::{Class, Member, Search};
 use super::counters::Event;
-use super::depot::Depot;
-use super::node::Node;
-use super::origin::Origin;
-use super::shard::Locked;
-use super::store::{Displaces, Policy, Slot, Store};
+use super::node::{NodeBox, State};
+use super::room::Return;
+use super::search::Search;
+use super::store::{Policy, Slot, Store};
 use super::usage::Usage;
 use crate::sync::Arc;
 
-/// Who offers an entry to the store.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Return {
-    /// A user.
-    Ordinary,
-    /// A user for whom a busy store must not pass for a full one, and who may wait.
-    #[cfg(feature = "limit")]
-    Exact,
-    /// The pool itself. It is not counted as kept or discarded, and evicts nothing.
-    Internal,
+/// Dropping one destroys the item uncounted, so end it with one of its methods.
+pub(crate) struct Entry<P: Policy> {
+    /// Its `item` is always `Some`.
+    node: NodeBox<Slot<P>>,
+    /// The node's own store, so that a return can enter its cache without waiting for the node.
+    store: StorePointer<P>,
 }
 
-/// Its node's `item` is always `Some`. Dropping one destroys the item uncounted, so end it with
-/// one of its methods.
-pub(crate) struct Entry<P: Policy>(Box<Node<Slot<P>>>);
+struct StorePointer<P: Policy>(NonNull<Store<P>>);
+
+// SAFETY: it is followed only beside an `Arc` of the same store, which gives the same access.
+unsafe impl<P: Policy> Send for StorePointer<P> {}
+// SAFETY: as above.
+unsafe impl<P: Policy> Sync for StorePointer<P> {}
+
+impl<P: Policy> UnwindSafe for StorePointer<P> {}
+impl<P: Policy> RefUnwindSafe for StorePointer<P> {}
 
 impl<P: Policy> Entry<P> {
     /// Boxes an item that is new to `store`, and that `make` gives with its size. `arrival` says
@@ -43,263 +44,198 @@ impl<P: Policy> Entry<P> {
         arrival: Event,
         make: impl FnOnce() -> (P::Item, usize),
     ) -> Self {
-        store.class(class).prepare_for_entry();
-        // Many allocators then put the node on the buffer's first page, which saves a TLB miss.
-        let mut node: Box<Node<Slot<P>>> = Store::empty_node(store);
+        // The cache and the node come first, since a small block above a large one pins the heap.
+        store.caches.home();
+        let mut node: NodeBox<Slot<P>> = (store.take(store.spare_class(), Search::Internal))
+            .unwrap_or_else(|| NodeBox::new(Slot { item: None, store: Arc::clone(store) }));
         let (item, size): (P::Item, usize) = make();
-        // The node is empty, and assigning would inline a destructor.
-        mem::forget(node.value_mut().item.replace(item));
-        let mut entry = Self(node);
-        entry.describe(class, size);
-        store.record(class, arrival);
-        entry
+        node.value.item = Some(item);
+        node.describe(class, size);
+        store.count_arrival(class, arrival);
+        Self::from_node(node, store)
+    }
+
+    /// The fast path of a get: an entry that is at hand in this thread's own cache.
+    #[inline(always)]
+    pub(crate) fn take_quickly(store: &Store<P>, class: usize) -> Option<Self> {
+        let mut own = store.caches.enter_quickly()?;
+        let mut bin = own.try_bin(class)?;
+        let node: NodeBox<Slot<P>> = bin.pop_warm(P::PARKS.into())?;
+        bin.count_hit();
+        Some(Self::from_node(node, store))
+    }
+
+    /// As [`Self::take`], with the fast path inlined.
+    #[inline(always)]
+    pub(crate) fn get(store: &Store<P>, class: usize, search: Search) -> Option<Self> {
+        Self::take_quickly(store, class).or_else(|| cold(move || Self::take(store, class, search)))
     }
 
     /// An idle entry of `class`, from wherever `search` finds one.
-    #[inline]
+    #[inline(never)]
     pub(crate) fn take(store: &Store<P>, class: usize, search: Search) -> Option<Self> {
-        store.take(class, search).map(Self)
+        assert!(class < store.spare_class());
+        Some(Self::from_node(store.take(class, search)?, store))
     }
 
-    /// The fast path of a get: a standard entry from this thread's own shard.
+    /// The fast path of a return. It hands the entry back if this thread's cache has no room for it
+    /// at hand, or if it is due to be sampled.
     #[inline(always)]
-    pub(super) fn take_quickly(class: &Class<Slot<P>>) -> Option<(Self, Origin<Slot<P>>)> {
-        let (member, mut own) = class.enter_own()?;
-        Some((Self(own.take_quickly()?), Origin::new(member)))
-    }
-
-    /// Any entry from this thread's own shard, a parked one included.
-    #[cold]
-    #[inline(never)]
-    pub(super) fn take_own(class: &Class<Slot<P>>) -> Option<(Self, Origin<Slot<P>>)> {
-        let (node, member) = class.take_own()?;
-        let origin: Origin<Slot<P>> =
-            if node.is_standard() { Origin::new(member) } else { Origin::NONE };
-        Some((Self(node), origin))
-    }
-
-    #[inline]
-    pub(crate) fn store(&self) -> &Arc<Store<P>> {
-        &self.0.value().store
-    }
-
-    #[inline]
-    pub(crate) fn policy(&self) -> &P {
-        self.store().policy()
-    }
-
-    /// The item, with the policy that it is under.
-    #[inline]
-    pub(crate) fn parts(&mut self) -> (&mut P::Item, &P) {
-        let slot: &mut Slot<P> = self.0.value_mut();
-        // SAFETY: an entry's node holds an item.
-        (unsafe { slot.item.as_mut().unwrap_unchecked() }, slot.store.policy())
-    }
-
-    #[inline]
-    pub(crate) fn class(&self) -> usize {
-        self.0.class()
-    }
-
-    /// What the item counts for against the byte bound.
-    #[inline]
-    pub(crate) fn size(&self) -> usize {
-        self.0.size()
-    }
-
-    /// A shard of the entry's class, if it was standard when it was last described or handed out.
-    #[inline]
-    pub(super) fn origin(&self) -> Origin<Slot<P>> {
-        let class: Option<&Class<Slot<P>>> =
-            self.0.is_standard().then(|| self.store().class(self.class()));
-        class.and_then(Class::home_member).map_or(Origin::NONE, Origin::new)
-    }
-
-    /// Records the item's size, and the class that it now belongs to.
-    #[inline]
-    pub(crate) fn reclassify(&mut self, class: usize, size: usize) {
-        if class != self.class() {
-            self.store().record(self.class(), Event::Released);
-            self.store().record(class, Event::Adopted);
-        }
-        self.describe(class, size);
-    }
-
-    /// The fast path of a standard entry's return. It does not read the entry, which another core
-    /// may have cached.
-    ///
-    /// # Safety
-    ///
-    /// `member` must be in the entry's store.
-    #[inline(always)]
-    pub(super) unsafe fn keep_quickly(
-        self,
-        member: *const Member<Slot<P>>,
-        is_shared: bool,
-    ) -> Result<(), Self> {
-        // SAFETY: the node keeps the store alive while it is ours, or in a shard that we are in.
-        let Some(mut own) = unsafe { &*member }.enter_if_own() else { return Err(self) };
-        own.keep_quickly(self.0, is_shared).map_err(Self)
-    }
-
-    /// The rest of a standard entry's return. It hands back one that is due to be sampled.
-    ///
-    /// # Safety
-    ///
-    /// As for [`Self::keep_quickly`].
-    #[inline(always)]
-    pub(super) unsafe fn keep_elsewhere(
-        mut self,
-        member: *const Member<Slot<P>>,
-        by: Return,
-        is_shared: bool,
-    ) -> Result<(), Self> {
-        // SAFETY: as in `keep_quickly`.
-        let class: &Class<Slot<P>> = unsafe { &*member }.class();
-        if let Some((_, mut own)) = class.enter_own() {
-            let Err(node) = own.keep_quickly(self.0, is_shared) else { return Ok(()) };
-            self = Self(node);
-        }
-        // SAFETY: the caller vouches for this.
-        unsafe { self.keep_slowly(class, by, is_shared) }
-    }
-
-    /// For a shard that is not biased, or whose magazine is shut or full.
-    ///
-    /// # Safety
-    ///
-    /// `class` must be in the entry's store.
-    #[cold]
-    #[inline(never)]
-    unsafe fn keep_slowly(
-        self,
-        class: *const Class<Slot<P>>,
-        by: Return,
-        is_shared: bool,
-    ) -> Result<(), Self> {
-        // SAFETY: as in `keep_quickly`.
-        let class: &Class<Slot<P>> = unsafe { &*class };
-        let Some(mut own) = class.enter_own_slowly().filter(|own| !own.is_sample_due()) else {
-            return Err(self);
+    pub(crate) fn keep_quickly(self, state: State) -> Result<(), Self> {
+        let Self { node, store } = self;
+        // SAFETY: the node keeps the store alive while it is ours, or in a cache that we are in.
+        let Some(mut own) = unsafe { store.0.as_ref() }.caches.enter_quickly() else {
+            return Err(Self { node, store });
         };
-        // A shard that `close` could not enter still has its lease.
-        if !own.covers(class.unit()) || class.is_closed() {
-            drop(own);
-            if self.policy().is_oversize(&self, self.size()) {
-                return Err(self);
-            }
-            self.keep(by, is_shared);
-            return Ok(());
-        }
-        own.count_kept();
-        if is_shared {
-            own.park(self.0, class.unit());
-        } else {
-            own.put_standard(self.0, class.depot());
+        let sampler = own.sampler;
+        let Some(mut bin) =
+            own.try_bin(node.class()).filter(|_| !P::IS_SAMPLED || !sampler.is_due())
+        else {
+            return Err(Self { node, store });
+        };
+        bin.push(node, state).map_err(|node| Self { node, store })?;
+        if P::IS_SAMPLED {
+            sampler.skip();
         }
         Ok(())
     }
 
-    /// Makes the entry idle, or frees it if there is no room. One that `is_shared`
-    /// is not handed out until [`Policy::unpark`] agrees.
-    #[inline(never)]
-    pub(crate) fn keep(self, by: Return, is_shared: bool) {
-        // SAFETY: the node is still ours, or else in a shard that we have not left.
-        let store: &Store<P> = unsafe { store_of(&self.0) };
-        let usage: Usage = self.0.usage();
-        let depot: Option<&Depot<Slot<P>>> = store.class(self.class()).depot();
-        let displaces: Displaces = match by {
-            Return::Internal => Displaces::Nothing,
-            _ if is_shared => Displaces::Smaller,
-            _ => Displaces::SmallerOrParked,
-        };
-        let room: Result<Locked<'_, Slot<P>>, Event> =
-            match store.find_room(self.class(), usage, displaces) {
-                #[cfg(feature = "limit")]
-                Err(Event::Full) if by == Return::Exact => {
-                    store.find_room_exactly(self.class(), usage)
-                }
-                room => room,
-            };
-        match room {
-            Ok(mut shard) => {
-                if by != Return::Internal {
-                    shard.count_kept();
-                } else {
-                    store.record(self.class(), Event::Released);
-                }
-                if is_shared {
-                    shard.park(self.0, usage);
-                } else if self.0.is_standard() {
-                    shard.put_standard(self.0, depot);
-                } else {
-                    shard.put_odd(self.0);
-                }
-            }
-            Err(reason) => {
-                if is_shared {
-                    P::refused_shared(store, &self, usage.bytes());
-                }
-                self.refuse(by, reason);
-            }
+    /// As [`Self::keep`], with the fast path inlined.
+    #[inline(always)]
+    pub(crate) fn give_back(self, by: Return) {
+        if let Err(entry) = self.keep_quickly(State::Ready) {
+            cold(move || entry.keep(State::Ready, by));
         }
+    }
+
+    /// Makes the entry idle, or frees it if there is no room.
+    #[inline(never)]
+    pub(crate) fn keep(self, state: State, by: Return) {
+        if let Err((entry, reason)) = self.offer(state, by) {
+            entry.refuse(by, reason);
+        }
+    }
+
+    /// Makes the entry idle, or hands it back with the reason why not.
+    #[inline]
+    pub(crate) fn offer(self, state: State, by: Return) -> Result<(), (Self, Event)> {
+        let Self { node, store } = self;
+        put(node, &store, state, by).map_err(|(node, reason)| (Self { node, store }, reason))
+    }
+
+    /// Whether it may be returned as [`State::Pinned`]. One that was pinned the last time, and has
+    /// only just been unparked, takes its own place again.
+    #[inline]
+    pub(crate) fn may_pin(&self) -> bool {
+        self.node.is_pinned() || self.store().may_pin(self.class(), self.node.usage())
     }
 
     /// Destroys the item that `by` offered.
     pub(crate) fn refuse(self, by: Return, reason: Event) {
-        self.discard(if by == Return::Internal { Event::Released } else { reason });
+        self.discard(match (by, reason) {
+            (Return::Internal, Event::Full) => Event::Evicted,
+            (Return::Internal, _) => Event::Left,
+            _ => reason,
+        });
     }
 
     /// Destroys the item.
     #[inline(never)]
     pub(crate) fn discard(self, reason: Event) {
-        let (item, spare): (P::Item, Box<Node<Slot<P>>>) = self.unbox(reason);
-        spare.value().store.policy().destroy(item);
-        keep_spare(spare);
+        self.end(reason, |item, policy| policy.destroy(item));
     }
 
     /// Takes the item out of the pool for good.
     #[inline]
     pub(crate) fn detach(self) -> P::Item {
-        let (item, spare): (P::Item, Box<Node<Slot<P>>>) = self.unbox(Event::Released);
-        keep_spare(spare);
-        item
+        self.end(Event::Released, |item, _| item)
     }
 
     #[inline]
-    fn describe(&mut self, class: usize, size: usize) {
-        let is_standard: bool =
-            size == self.store().class(class).unit().bytes() && self.policy().is_settled(self);
-        self.0.describe(class, size, is_standard);
+    pub(crate) fn store(&self) -> &Arc<Store<P>> {
+        &self.node.value.store
     }
 
     #[inline]
-    fn unbox(mut self, reason: Event) -> (P::Item, Box<Node<Slot<P>>>) {
-        self.store().record(self.class(), reason);
-        let item: P::Item = self.0.value_mut().item.take().expect("an entry holds an item");
-        (item, self.0)
+    pub(crate) fn policy(&self) -> &P {
+        // SAFETY: the node keeps the store alive.
+        unsafe { self.store.0.as_ref() }.policy()
+    }
+
+    /// The item, with the policy that it is under.
+    #[inline]
+    pub(crate) fn parts(&mut self) -> (&mut P::Item, &P) {
+        // SAFETY: an entry's node holds an item, and keeps the store alive.
+        unsafe {
+            (self.node.value.item.as_mut().unwrap_unchecked(), self.store.0.as_ref().policy())
+        }
+    }
+
+    #[inline]
+    pub(crate) fn class(&self) -> usize {
+        self.node.class()
+    }
+
+    /// What the item counts for against the byte bound.
+    #[inline]
+    pub(crate) fn size(&self) -> usize {
+        self.node.size()
+    }
+
+    pub(crate) fn usage(&self) -> Usage {
+        self.node.usage()
+    }
+
+    /// Records the item's size, and the class that it now belongs to.
+    pub(crate) fn reclassify(&mut self, class: usize, size: usize) {
+        if class != self.class() {
+            self.store().record(class, Event::Joined);
+            self.store().record(self.class(), Event::Left);
+        }
+        self.node.describe(class, size);
+    }
+
+    /// `node` must be of `store`.
+    #[inline(always)]
+    fn from_node(node: NodeBox<Slot<P>>, store: &Store<P>) -> Self {
+        debug_assert!(std::ptr::eq(store, &*node.value.store) && node.value.item.is_some());
+        Self { node, store: StorePointer(store.into()) }
+    }
+
+    /// Gives the item to `consume`, and keeps the empty node for the next new item.
+    #[inline]
+    fn end<R>(self, reason: Event, consume: impl FnOnce(P::Item, &P) -> R) -> R {
+        self.store().count_departures(self.class(), reason, 1);
+        let Self { mut node, store } = self;
+        let item: P::Item = node.value.item.take().expect("an entry holds an item");
+        let result: R = consume(item, node.value.store.policy());
+        let spares: usize = node.value.store.spare_class();
+        node.describe(spares, 0);
+        _ = put(node, &store, State::Ready, Return::Internal);
+        result
     }
 }
 
-/// Keeps an empty node for the next new item, or frees it.
-#[inline]
-fn keep_spare<P: Policy>(mut spare: Box<Node<Slot<P>>>) {
-    spare.describe(0, 0, true);
-    // SAFETY: the node is still ours, or else in a shard that we have not left.
-    if let Some(mut shard) = unsafe { store_of(&spare) }.room_for_spare() {
-        shard.put_standard(spare, None);
-    }
+/// Runs `work` out of line, and tells the compiler that it is rare.
+#[cold]
+#[inline(never)]
+pub(crate) fn cold<R>(work: impl FnOnce() -> R) -> R {
+    work()
 }
 
-/// The store, borrowed apart from the node so that the node can be moved into it.
-///
-/// # Safety
-///
-/// The reference may be used only while the node is alive and out of other threads' reach.
-#[inline]
-unsafe fn store_of<'a, P: Policy>(node: &Node<Slot<P>>) -> &'a Store<P> {
-    // SAFETY: the node keeps the store alive for as long as the caller uses it.
-    unsafe { &*Arc::as_ptr(&node.value().store) }
+/// The slow path of a return. `store` is the node's own.
+fn put<P: Policy>(
+    node: NodeBox<Slot<P>>,
+    store: &StorePointer<P>,
+    state: State,
+    by: Return,
+) -> Result<(), (NodeBox<Slot<P>>, Event)> {
+    let class: usize = node.class();
+    // SAFETY: the node keeps the store alive while it is ours, or in a cache that we are in.
+    match unsafe { store.0.as_ref() }.find_room(class, node.usage(), state, by) {
+        Ok(mut cache) => cache.bin(class).push(node, state).map_err(|node| (node, Event::Full)),
+        Err(reason) => Err((node, reason)),
+    }
 }
 
 impl<P: Policy> Deref for Entry<P> {
@@ -308,7 +244,7 @@ impl<P: Policy> Deref for Entry<P> {
     #[inline]
     fn deref(&self) -> &P::Item {
         // SAFETY: an entry's node holds an item.
-        unsafe { self.0.value().item.as_ref().unwrap_unchecked() }
+        unsafe { self.node.value.item.as_ref().unwrap_unchecked() }
     }
 }
 

@@ -1,46 +1,53 @@
 //! Keeps idle entries within exact bounds. It knows nothing of bytes or hooks: a [`Policy`] does.
 //!
-//! Entries of one size belong to one *class*. A class has a *shard* for each thread that uses it,
-//! and a *depot* through which shards pass batches. Every class leases from one *budget*.
+//! Each thread has a *cache* under one lock, with a *bin* for each *class* of entry. Bins lease
+//! their room from one *budget*, and pass whole lists to each other through one *depot*.
 //!
 //! Three rules hold throughout:
 //!
 //! - An entry is idle only under a lease from the budget, and the lease moves with it.
-//! - No hook, destructor or allocator call runs inside a shard. What is removed is carried out.
-//! - Entries and leases are added only from inside a shard, so nothing in a class can move while
-//!   one thread is inside all of its shards.
+//! - No hook, destructor or allocator call runs inside a cache. What is removed is carried out.
+//! - Entries and leases move only from inside a cache, so nothing can move while one thread is
+//!   inside all of them.
 //!
-//! Each module imports only those above it. A get and a return start in `guard`.
+//! Each module imports only those above it. A get and a return start in `entry`.
 
 mod usage;
 
 mod budget;
 mod counters;
-mod eviction;
 mod node;
+mod period;
+mod sampler;
 
-mod magazine;
-mod stack;
+mod list;
 
-mod depot;
-mod parked;
+mod bin;
 mod release;
 
-mod shard;
+mod cache;
+mod depot;
 
-mod class;
+mod caches;
 
-mod origin;
 #[allow(clippy::module_inception)]
 mod store;
+
+mod evict;
+mod search;
+
+mod room;
 
 mod entry;
 
 mod guard;
 
-pub(crate) use class::Search;
 pub(crate) use counters::{Event, Totals};
-pub(crate) use entry::{Entry, Return};
+pub(crate) use entry::{Entry, cold};
 pub(crate) use guard::{Guard, Recycle};
-pub(crate) use store::{Bounds, Policy, Store, Unparked};
+pub(crate) use node::State;
+pub(crate) use period::Period;
+pub(crate) use room::Return;
+pub(crate) use search::Search;
+pub(crate) use store::{Bounds, Policy, Store};
 pub(crate) use usage::{MAX_BYTES, MAX_COUNT, Usage};

@@ -1,109 +1,162 @@
 //! A value in its box, which is the same box whether it is idle or in use.
 
-use std::{mem, ptr};
+use std::marker::PhantomData;
+use std::mem::ManuallyDrop;
+use std::ops::{Deref, DerefMut};
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::ptr::NonNull;
 
-use super::usage::{MAX_BYTES, Usage};
+use super::usage::{MAX_BYTES, SIZE_BITS, Usage};
 
-/// Something that looks for unused entries. Each has a bit in every node, as in the CLOCK
-/// algorithm: a sweep sets it, a return clears it, and the next sweep frees what still has it.
-#[derive(Clone, Copy)]
-pub(super) enum Clock {
-    Trim = 1,
-    Pressure = 2,
-    Decay = 4,
+/// How an entry was last returned.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum State {
+    /// It can be handed out at once.
+    Ready = 0,
+    /// It has readers, and can be handed out when they have gone.
+    Parked = 1,
+    /// As `Parked`, but its readers hold far more than they need. It must go on counting against
+    /// the bounds, so it is not evicted while they live, nor trimmed while the store is in use.
+    Pinned = 2,
+    /// As `Pinned`, and never trimmed while they live.
+    #[cfg_attr(not(feature = "tokio"), allow(dead_code, reason = "only connections borrow"))]
+    Lent = 3,
 }
+
+/// Set by a sweep and cleared by a return, so that the next sweep can tell what has gone unused.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Mark {
+    /// Of the store's own sweeps.
+    Stale = 4,
+    /// Of `trim`, whose periods are the user's.
+    Trim = 8,
+}
+
+const STATE: u64 = 0x3 << SIZE_BITS;
+const FLAGS: u64 = 0xf << SIZE_BITS;
+const CLASS_SHIFT: u32 = 56;
 
 /// Aligned so that nodes used by different threads never share a cache line.
 #[repr(C, align(64))]
 pub(crate) struct Node<T> {
-    value: T,
-    /// `None` unless the node is on a stack.
-    next: Option<Box<Self>>,
-    /// Five bytes hold any size, and let a buffer's node fit one cache line.
-    size: [u8; 5],
-    class: u8,
-    clocks: u8,
-    is_standard: bool,
+    pub(super) value: T,
+    /// Means nothing unless the node is on a list.
+    pub(super) next: NonNull<Self>,
+    /// The size, the flags and the class, in one word so that a buffer's node fits one line.
+    tag: u64,
 }
 
 impl<T> Node<T> {
-    pub(super) fn new(value: T) -> Box<Self> {
-        Box::new(Self { value, next: None, size: [0; 5], class: 0, clocks: 0, is_standard: false })
-    }
-
-    #[inline]
-    pub(super) fn value(&self) -> &T {
-        &self.value
-    }
-
-    #[inline]
-    pub(super) fn value_mut(&mut self) -> &mut T {
-        &mut self.value
-    }
-
-    pub(super) fn address(&self) -> usize {
-        ptr::from_ref(self).addr()
-    }
-
     /// What the value counts for against the byte bound.
     #[inline]
-    pub(super) fn size(&self) -> usize {
-        let [a, b, c, d, e]: [u8; 5] = self.size;
-        u64::from_le_bytes([a, b, c, d, e, 0, 0, 0]) as usize
+    pub(crate) fn size(&self) -> usize {
+        self.usage().bytes()
+    }
+
+    #[inline]
+    pub(crate) fn class(&self) -> usize {
+        (self.tag >> CLASS_SHIFT) as usize
     }
 
     #[inline]
     pub(super) fn usage(&self) -> Usage {
-        Usage::new(1, self.size())
+        Usage::one(self.tag)
+    }
+
+    /// It also forgets the state.
+    #[inline]
+    pub(super) fn describe(&mut self, class: usize, size: usize) {
+        debug_assert!(class <= u8::MAX.into());
+        self.tag = (class as u64) << CLASS_SHIFT | size.min(MAX_BYTES) as u64;
+    }
+
+    /// Whether it is pinned or lent.
+    #[inline]
+    pub(super) fn is_pinned(&self) -> bool {
+        self.tag & (State::Pinned as u64) << SIZE_BITS != 0
+    }
+
+    pub(super) fn is_lent(&self) -> bool {
+        self.tag & STATE == (State::Lent as u64) << SIZE_BITS
+    }
+
+    /// Sets the state, and clears the marks.
+    #[inline]
+    pub(super) fn mark_returned(&mut self, state: State) {
+        let flags: u64 = (state as u64) << SIZE_BITS;
+        // They seldom change, and the next get would have to wait for the store.
+        if self.tag & FLAGS != flags {
+            self.tag = self.tag & !FLAGS | flags;
+        }
+    }
+
+    /// For a parked node whose readers have gone.
+    pub(super) fn unpin(&mut self) {
+        self.tag &= !STATE;
+    }
+
+    /// Sets the mark, and says whether it was set already.
+    pub(super) fn mark(&mut self, mark: Mark) -> bool {
+        let bit: u64 = (mark as u64) << SIZE_BITS;
+        let was_set: bool = self.tag & bit != 0;
+        self.tag |= bit;
+        was_set
+    }
+}
+
+/// Owns a node. Unlike a `Box`, it does not promise that no other thread touches the node before
+/// the function that was given it returns, which a return cannot promise.
+pub(super) struct NodeBox<T>(NonNull<Node<T>>, PhantomData<Box<T>>);
+
+// SAFETY: it owns the node alone, and does not follow `next`.
+unsafe impl<T: Send> Send for NodeBox<T> {}
+// SAFETY: as above.
+unsafe impl<T: Sync> Sync for NodeBox<T> {}
+
+impl<T: UnwindSafe> UnwindSafe for NodeBox<T> {}
+impl<T: RefUnwindSafe> RefUnwindSafe for NodeBox<T> {}
+
+impl<T> NodeBox<T> {
+    pub(super) fn new(value: T) -> Self {
+        let node = Box::new(Node { value, next: NonNull::dangling(), tag: 0 });
+        Self(Box::leak(node).into(), PhantomData)
     }
 
     #[inline]
-    pub(super) fn class(&self) -> usize {
-        self.class.into()
+    pub(super) fn into_raw(self) -> NonNull<Node<T>> {
+        ManuallyDrop::new(self).0
     }
 
-    /// Whether it has exactly its class's size, and its next return needs no inspection. Only such
-    /// a node takes the fast paths, which do not read its size.
+    /// # Safety
+    ///
+    /// `node` must have come from [`Self::into_raw`], and have no other owner.
     #[inline]
-    pub(super) fn is_standard(&self) -> bool {
-        self.is_standard
+    pub(super) unsafe fn from_raw(node: NonNull<Node<T>>) -> Self {
+        Self(node, PhantomData)
     }
+}
 
-    #[inline]
-    pub(super) fn describe(&mut self, class: usize, size: usize, is_standard: bool) {
-        let [size @ .., _, _, _]: [u8; 8] = (size.min(MAX_BYTES) as u64).to_le_bytes();
-        (self.size, self.class, self.is_standard) = (size, class as u8, is_standard);
-    }
-
-    #[inline]
-    pub(super) fn require_inspection(&mut self) {
-        self.is_standard = false;
-    }
+impl<T> Deref for NodeBox<T> {
+    type Target = Node<T>;
 
     #[inline]
-    pub(super) fn mark_used(&mut self) {
-        self.clocks = 0;
+    fn deref(&self) -> &Node<T> {
+        // SAFETY: we own the node.
+        unsafe { self.0.as_ref() }
     }
+}
 
-    /// Sets the clock's bit, and says whether it was set already.
-    pub(super) fn mark_unused(&mut self, clock: Clock) -> bool {
-        let was_unused: bool = self.clocks & clock as u8 != 0;
-        self.clocks |= clock as u8;
-        was_unused
-    }
-
-    pub(super) fn next(&self) -> Option<&Self> {
-        self.next.as_deref()
-    }
-
+impl<T> DerefMut for NodeBox<T> {
     #[inline]
-    pub(super) fn next_mut(&mut self) -> &mut Option<Box<Self>> {
-        &mut self.next
+    fn deref_mut(&mut self) -> &mut Node<T> {
+        // SAFETY: we own the node, and are borrowed mutably.
+        unsafe { self.0.as_mut() }
     }
+}
 
-    /// For a node that is on no stack. It only writes, so it need not wait for the cache line.
-    #[inline]
-    pub(super) fn link(&mut self, next: Option<Box<Self>>) {
-        mem::forget(mem::replace(&mut self.next, next));
+impl<T> Drop for NodeBox<T> {
+    fn drop(&mut self) {
+        // SAFETY: `new` leaked this box, and we own it.
+        drop(unsafe { Box::from_raw(self.0.as_ptr()) });
     }
 }

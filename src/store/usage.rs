@@ -1,7 +1,7 @@
 //! A number of entries and a number of bytes, packed so that one instruction moves both.
 
 use std::iter::Sum;
-use std::ops::{Add, AddAssign, Mul, Sub};
+use std::ops::{Add, AddAssign, Sub, SubAssign};
 
 use crate::sync::{AtomicU64, Ordering};
 
@@ -12,21 +12,29 @@ pub(crate) const MAX_BYTES: usize =
     if usize::BITS < 64 { isize::MAX as usize } else { 1_000_000_000_000_u64 as usize };
 
 // Bytes take bits 0 to 39 and the count bits 41 to 62. The bit above each catches a borrow.
-const COUNT_SHIFT: u32 = 41;
+pub(super) const SIZE_BITS: u32 = 40;
+const COUNT_SHIFT: u32 = SIZE_BITS + 1;
 const BYTE_MASK: u64 = (1 << COUNT_SHIFT) - 1;
-const BORROWS: u64 = 1 << 40 | 1 << 63;
+const BORROWS: u64 = 1 << SIZE_BITS | 1 << 63;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Usage(u64);
 
 impl Usage {
     pub(crate) const ZERO: Self = Self(0);
-    pub(super) const MAX: Self = Self((MAX_COUNT as u64) << COUNT_SHIFT | MAX_BYTES as u64);
+    #[cfg(test)]
+    const MAX: Self = Self((MAX_COUNT as u64) << COUNT_SHIFT | MAX_BYTES as u64);
 
     /// Each part is capped at its maximum.
     #[inline]
     pub(crate) fn new(count: usize, bytes: usize) -> Self {
         Self((count.min(MAX_COUNT) as u64) << COUNT_SHIFT | bytes.min(MAX_BYTES) as u64)
+    }
+
+    /// One entry, whose size is in the low [`SIZE_BITS`] of `word`.
+    #[inline]
+    pub(super) fn one(word: u64) -> Self {
+        Self(1 << COUNT_SHIFT | word & ((1 << SIZE_BITS) - 1))
     }
 
     #[inline]
@@ -42,22 +50,6 @@ impl Usage {
     #[inline]
     pub(crate) fn fits_in(self, other: Self) -> bool {
         other.0.wrapping_sub(self.0) & BORROWS == 0
-    }
-
-    /// How many entries that each occupy `unit` fit in this.
-    #[inline]
-    pub(super) fn count_of(self, unit: Self) -> usize {
-        // Most pools run out of neither before the other, and are spared a division.
-        if self.count() as u64 * unit.bytes() as u64 <= self.bytes() as u64 {
-            self.count()
-        } else {
-            self.bytes() / unit.bytes()
-        }
-    }
-
-    /// Whether either part is zero, so that as a quota it allows nothing more.
-    pub(super) fn is_spent(self) -> bool {
-        self.count() == 0 || self.bytes() == 0
     }
 
     pub(super) fn min(self, other: Self) -> Self {
@@ -102,15 +94,6 @@ impl AddAssign for Usage {
     }
 }
 
-impl Mul<usize> for Usage {
-    type Output = Self;
-
-    #[inline]
-    fn mul(self, times: usize) -> Self {
-        Self(self.0 * times as u64)
-    }
-}
-
 impl Sub for Usage {
     type Output = Self;
 
@@ -118,6 +101,13 @@ impl Sub for Usage {
     fn sub(self, other: Self) -> Self {
         debug_assert!(other.fits_in(self));
         Self(self.0 - other.0)
+    }
+}
+
+impl SubAssign for Usage {
+    #[inline]
+    fn sub_assign(&mut self, other: Self) {
+        *self = *self - other;
     }
 }
 
@@ -147,6 +137,10 @@ impl AtomicUsage {
     #[inline]
     pub(super) fn set(&self, usage: Usage) {
         self.0.store(usage.0, Ordering::Relaxed);
+    }
+
+    pub(super) fn add(&self, usage: Usage) {
+        self.0.fetch_add(usage.0, Ordering::Relaxed);
     }
 
     pub(super) fn sub(&self, usage: Usage) {

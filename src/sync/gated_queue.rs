@@ -8,33 +8,22 @@ use crossbeam_utils::CachePadded;
 
 use super::{ArrayQueue, AtomicU64, Ordering};
 
-pub(crate) struct GatedQueue<T, B = ()> {
+pub(crate) struct GatedQueue<T> {
     queue: ArrayQueue<T>,
-    gates: CachePadded<Gates<B>>,
+    gates: CachePadded<Gates>,
 }
 
-struct Gates<B> {
+struct Gates {
     items: Gate,
     room: Gate,
-    beside: B,
 }
 
-impl<T, B: Default> GatedQueue<T, B> {
+impl<T> GatedQueue<T> {
     pub(crate) fn new(capacity: u16) -> Self {
         Self {
             queue: ArrayQueue::new(capacity.into()),
-            gates: CachePadded::new(Gates {
-                items: Gate::new(0),
-                room: Gate::new(capacity),
-                beside: B::default(),
-            }),
+            gates: CachePadded::new(Gates { items: Gate::new(0), room: Gate::new(capacity) }),
         }
-    }
-
-    /// A place for what changes at every push and pop, on the cache line that those write anyway.
-    #[inline]
-    pub(crate) fn beside_gates(&self) -> &B {
-        &self.gates.beside
     }
 
     /// Pushes what `make` returns. If no slot is ready, returns false without calling it.

@@ -4,17 +4,17 @@
 #[cfg_attr(not(all(loom, feature = "loom")), path = "native.rs")]
 mod primitives;
 
+mod biased_lock;
 pub(crate) mod fence;
 mod gated_queue;
 mod once_box;
-mod shard_lock;
 pub(crate) mod thread_index;
 mod thread_table;
 
+pub(crate) use biased_lock::{BiasedLock, Denied, Entered};
 pub(crate) use gated_queue::GatedQueue;
 pub(crate) use once_box::OnceBox;
 pub(crate) use primitives::*;
-pub(crate) use shard_lock::{Denied, Entered, ShardLock};
 pub(crate) use std::sync::atomic::Ordering;
 pub(crate) use thread_table::ThreadTable;
 
@@ -27,7 +27,7 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 /// Atomics for figures that order nothing and guard nothing. They stay std's under loom, where
 /// they would multiply the interleavings and show no more.
 pub(crate) mod unmodelled {
-    pub(crate) use std::sync::atomic::{AtomicPtr, AtomicU32, AtomicU64, AtomicUsize};
+    pub(crate) use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize};
 
     /// Adds one to a counter that has one writer at a time, and so needs no locked instruction.
     #[inline]

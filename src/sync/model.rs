@@ -57,10 +57,16 @@ macro_rules! global {
     };
 }
 
+macro_rules! lazy {
+    (static $name:ident: $type:ty = $value:expr;) => {
+        loom::lazy_static! { static ref $name: $type = $value; }
+    };
+}
+
 macro_rules! per_thread {
     (static $name:ident: $type:ty = $value:expr;) => {
         loom::thread_local!(static $name: $type = $value);
     };
 }
 
-pub(crate) use {global, per_thread};
+pub(crate) use {global, lazy, per_thread};

@@ -40,10 +40,17 @@ macro_rules! global {
     };
 }
 
+/// A static that is built on first use. In a model it lasts for one execution.
+macro_rules! lazy {
+    (static $name:ident: $type:ty = $value:expr;) => {
+        static $name: std::sync::LazyLock<$type> = std::sync::LazyLock::new(|| $value);
+    };
+}
+
 macro_rules! per_thread {
     (static $name:ident: $type:ty = $value:expr;) => {
         std::thread_local!(static $name: $type = const { $value });
     };
 }
 
-pub(crate) use {global, per_thread};
+pub(crate) use {global, lazy, per_thread};

@@ -8,10 +8,10 @@ use bytes::BytesMut;
 
 use crate::pool::buffer::classes::Classes;
 use crate::pool::buffer::policy::{BufferEntry, BufferPolicy};
-use crate::pool::buffer::{recycle, supply};
+use crate::pool::buffer::{Sizing, adopt, supply};
 use crate::pool::config::{allocatable, or_panic};
 use crate::pool::handle::{Handle, common_methods};
-use crate::store::{Entry, Event, Guard, Search};
+use crate::store::{Entry, Event, Search};
 use crate::{Buffer, BufferPool, Stats};
 pub use builder::TieredPoolBuilder;
 
@@ -77,8 +77,8 @@ impl TieredPool {
     #[must_use]
     pub fn try_get(&self, size: usize) -> Option<Buffer> {
         let class: usize = self.classes.serving(size)?;
-        let search = || Entry::take(&self.handle.store, class, Search::Thorough).ok_or(());
-        Some(Buffer::new(Guard::get(self.handle.store.class(class), search).ok()?, true))
+        let entry: BufferEntry = Entry::get(&self.handle.store, class, Search::Thorough)?;
+        Some(Buffer::new(entry, Sizing::Requested))
     }
 
     /// `count` buffers, as from [`get`](Self::get). Each is taken when the iterator reaches it.
@@ -89,7 +89,7 @@ impl TieredPool {
     /// Adopts a plain buffer into the class that it fits. It is freed instead if it fits none, or
     /// is still shared.
     pub fn put(&self, buffer: BytesMut) {
-        recycle::adopt(&self.handle.store, buffer, true);
+        adopt(&self.handle.store, buffer, Sizing::Requested);
     }
 
     /// The capacity of the smallest class.
@@ -130,34 +130,22 @@ impl TieredPool {
     #[inline(always)]
     #[track_caller]
     fn get_by(&self, size: usize, search: Search) -> Buffer {
-        let Some(class) = self.classes.serving(size) else { return self.allocate(size) };
-        let search = move || {
-            Entry::take(&self.handle.store, class, search)
-                .unwrap_or_else(|| self.allocate_in(class))
-        };
-        Buffer::new(Guard::get_or(self.handle.store.class(class), search), true)
+        if size > self.classes.max() {
+            return self.allocate(size);
+        }
+        Buffer::new(supply::get_sized(&self.handle.store, size, search), Sizing::Requested)
     }
 
-    #[inline(always)]
+    /// A new buffer for `size`.
+    #[cold]
     #[track_caller]
     pub(crate) fn allocate(&self, size: usize) -> Buffer {
-        Buffer::new(Guard::new(self.allocate_for(size)), true)
-    }
-
-    #[cold]
-    #[inline(never)]
-    #[track_caller]
-    fn allocate_for(&self, size: usize) -> BufferEntry {
         or_panic(allocatable("size", size));
-        match self.classes.serving(size) {
-            Some(class) => self.allocate_in(class),
+        let entry: BufferEntry = match self.classes.serving(size) {
+            Some(class) => supply::allocate(&self.handle.store, class, Event::Miss),
             None => supply::allocate_oversize(&self.handle.store, size, Event::Miss),
-        }
-    }
-
-    fn allocate_in(&self, class: usize) -> BufferEntry {
-        self.handle.store.policy().pin(class);
-        supply::allocate(&self.handle.store, class, Event::Miss)
+        };
+        Buffer::new(entry, Sizing::Requested)
     }
 }
 

@@ -1,4 +1,5 @@
 //! The two sizes of an adaptive pool, which are learnt from the same samples as its demand.
+//! The numbers here are the ones that its builder documents.
 
 use std::array;
 

@@ -2,55 +2,29 @@
 
 use std::{fmt, io};
 
-use bytes::{BufMut, Bytes, BytesMut};
+use bytes::{BufMut, Bytes};
 
-use super::copy::{Room, copy};
+use super::copy::{self, Room};
 use super::{Buffer, growth};
 
 impl Buffer {
-    /// As [`BytesMut::extend_from_slice`], but more room comes from the pool.
-    #[inline]
+    /// As [`BytesMut::extend_from_slice`](bytes::BytesMut::extend_from_slice), but more room comes
+    /// from the pool.
+    #[inline(always)]
     pub fn extend_from_slice(&mut self, bytes: &[u8]) {
-        if !append_if_it_fits(self.in_place(), bytes) {
-            self.guard.change_out_of_line(|entry| {
+        if !copy::append(self.in_place(), bytes) {
+            self.guard.out_of_line(|entry| {
                 growth::reserve(entry, bytes.len());
                 entry.in_place().extend_from_slice(bytes);
             });
         }
-        self.guard.find_room();
     }
-
-    #[inline(always)]
-    pub(super) fn append_short(&mut self, bytes: &[u8]) {
-        if !self.guard.try_append(bytes) {
-            self.append_slowly(bytes);
-        }
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn append_slowly(&mut self, bytes: &[u8]) {
-        self.extend_from_slice(bytes);
-    }
-}
-
-/// `BytesMut`'s own method reads the length again after the copy, which slows tiny writes by a
-/// fifth.
-#[inline(always)]
-#[allow(unsafe_code)]
-fn append_if_it_fits(to: &mut BytesMut, bytes: &[u8]) -> bool {
-    let len: usize = to.len();
-    let Some(room) = to.spare_capacity_mut().get_mut(..bytes.len()) else { return false };
-    copy(room, bytes);
-    // SAFETY: that many bytes past the old length are in the buffer, and have been written.
-    unsafe { to.set_len(len + bytes.len()) };
-    true
 }
 
 impl io::Write for Buffer {
     #[inline(always)]
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.append_short(bytes);
+        self.extend_from_slice(bytes);
         Ok(bytes.len())
     }
 
@@ -62,7 +36,7 @@ impl io::Write for Buffer {
 
     #[inline(always)]
     fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
-        self.append_short(bytes);
+        self.extend_from_slice(bytes);
         Ok(())
     }
 
@@ -75,7 +49,7 @@ impl io::Write for Buffer {
 impl fmt::Write for Buffer {
     #[inline(always)]
     fn write_str(&mut self, text: &str) -> fmt::Result {
-        self.append_short(text.as_bytes());
+        self.extend_from_slice(text.as_bytes());
         Ok(())
     }
 }

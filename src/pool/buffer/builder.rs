@@ -8,9 +8,8 @@ use crate::ConfigError;
 use crate::pool::config::{Settings, allocatable, at_most, setters};
 use crate::pool::handle::{Handle, start_timer};
 use crate::store::{Event, MAX_BYTES};
+use crate::tuning::LEAST_GROWTH;
 
-/// Smaller classes would save less than a buffer's own overhead.
-const LEAST_GROWN_CAPACITY: usize = 64;
 const DEFAULT_MAX_CAPACITY: usize = 1 << 20;
 
 /// Builds a [`BufferPool`].
@@ -75,11 +74,11 @@ impl BufferPoolBuilder {
         at_most("capacity", capacity, max_capacity, "max_capacity")?;
         settings.check(capacity)?;
 
-        let classes = Classes::new(capacity, LEAST_GROWN_CAPACITY, max_capacity.min(MAX_BYTES));
+        let classes = Classes::new(capacity, LEAST_GROWTH, max_capacity.min(MAX_BYTES));
         let kind: Kind = if adaptive { Kind::Adaptive } else { Kind::Plain };
         let store: BufferStore = BufferPolicy::store(classes, kind, wipe, settings.bounds(0));
         let handle = Handle::new(store, settings.idle_timeout, Some(start_timer))?;
-        handle.prefill(settings.prefill, |store| supply::allocate(store, 0, Event::Adopted));
+        handle.prefill(settings.prefill, |store| supply::allocate(store, 0, Event::Joined));
         Ok(BufferPool { handle })
     }
 }

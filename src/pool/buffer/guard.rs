@@ -5,12 +5,11 @@ use std::str::{self, Utf8Error};
 
 use bytes::{Bytes, BytesMut};
 
-use super::cursor::Cursor;
-use super::policy::{self, BufferEntry, BufferPolicy};
+use super::policy::{BufferEntry, BufferPolicy};
 use super::quirks::EMPTY_VIEWS_SHARE;
-use super::storage::Storage;
-use super::{growth, recycle};
-use crate::store::{Event, Guard, Recycle, Return};
+use super::storage::{Sizing, Storage};
+use super::{growth, learn, recycle};
+use crate::store::{Event, Guard};
 
 /// A growable buffer that returns to its pool when dropped, on any thread.
 ///
@@ -36,49 +35,44 @@ use crate::store::{Event, Guard, Recycle, Return};
 /// # Ok::<(), std::io::Error>(())
 /// ```
 ///
-/// A new buffer may have no capacity. Call [`reserve`](Self::reserve) before you receive a datagram
-/// into one. Otherwise, as with a new `BytesMut`, the read is offered only 64 bytes and the rest of
-/// the datagram is lost.
+/// A read is offered the room that the buffer has, or a few KiB if it has none. So call
+/// [`reserve`](Self::reserve) before you receive a datagram, or the rest of a long one is lost.
 pub struct Buffer {
-    pub(super) guard: Cursor,
+    pub(super) guard: Guard<BufferPolicy>,
 }
 
 impl Buffer {
-    /// If the size `is_requested` by the caller, the pool learns nothing from how it is used.
     #[inline(always)]
-    pub(crate) fn new(mut guard: Guard<BufferPolicy>, is_requested: bool) -> Self {
-        let storage: &mut Storage = guard.contents().0;
-        storage.set_requested(is_requested);
+    pub(crate) fn new(mut entry: BufferEntry, sizing: Sizing) -> Self {
+        entry.set_sizing(sizing);
         // Last, so that the first write knows the length without reading it.
-        storage.in_place().clear();
-        Self { guard: Cursor::new(guard) }
+        entry.in_place().clear();
+        Self { guard: Guard::new(entry) }
     }
 
     /// For calls that stay within the view and do not move it.
     #[inline]
     pub(super) fn in_place(&mut self) -> &mut BytesMut {
-        self.guard.contents().0.in_place()
+        self.guard.in_place()
     }
 
-    /// As dropping it, but never takes a busy pool for a full one. May wait briefly.
     #[cfg(feature = "limit")]
     #[inline]
     pub(crate) fn return_exactly(this: Self) {
-        this.guard.into_guard().finish(Return::Exact, false);
+        this.guard.return_exactly();
     }
 
     /// Takes the buffer out of the pool for good, contents and all.
     #[must_use = "use `Buffer::discard` to free the buffer"]
     pub fn detach(self) -> BytesMut {
-        self.guard.into_guard().into_entry().detach().into_bytes()
+        self.guard.into_entry().detach().into_bytes()
     }
 
     /// Frees the buffer instead of returning it.
     pub fn discard(self) {
-        let mut entry: BufferEntry = self.guard.into_guard().into_entry();
+        let mut entry: BufferEntry = self.guard.into_entry();
         if entry.policy().wipes() {
-            entry.reclaim(true);
-            entry.wipe();
+            recycle::reclaim(&mut entry);
         }
         entry.discard(Event::Released);
     }
@@ -94,17 +88,13 @@ impl Buffer {
     #[inline(always)]
     #[must_use]
     pub fn freeze(self) -> Bytes {
-        if self.is_empty() || !self.guard.is_unchanged() || !EMPTY_VIEWS_SHARE.holds() {
+        let is_plain: bool = self.guard.is_whole() && !self.guard.policy().wipes();
+        if self.is_empty() || !is_plain || !EMPTY_VIEWS_SHARE.holds() {
             return self.freeze_changed();
         }
-        self.freeze_whole()
-    }
-
-    #[inline(always)]
-    fn freeze_whole(mut self) -> Bytes {
-        // The guard does not know of this split, so it must now be parked and not dropped.
-        let frozen: Bytes = self.guard.contents().0.freeze();
-        self.guard.into_guard().finish(Return::Ordinary, true);
+        let mut entry: BufferEntry = self.guard.into_entry();
+        let frozen: Bytes = entry.split_whole().freeze();
+        recycle::park(entry);
         frozen
     }
 
@@ -117,56 +107,13 @@ impl Buffer {
             return Bytes::from_owner(self);
         }
         self.end_borrow();
-        if self.guard.is_whole() && EMPTY_VIEWS_SHARE.holds() {
-            self.guard.forget_change();
-            return self.freeze_whole();
+        let mut entry: BufferEntry = self.guard.into_entry();
+        if entry.is_lost() {
+            return recycle::let_go(entry).freeze();
         }
-        let frozen: Bytes = self.split().freeze();
-        park(self.guard.into_guard());
+        let frozen: Bytes = Storage::freeze(&mut entry);
+        recycle::park(entry);
         frozen
-    }
-
-    /// As [`Self::freeze`], for contents that may be kept for long. If they fill little of the
-    /// buffer, they are first copied to a smaller one.
-    #[inline(always)]
-    pub(crate) fn freeze_in_proportion(self) -> Bytes {
-        if policy::is_sparse(self.len(), self.capacity()) {
-            self.freeze_sparse()
-        } else {
-            self.freeze()
-        }
-    }
-
-    #[inline(never)]
-    fn freeze_sparse(mut self) -> Bytes {
-        self.move_down();
-        if self.should_copy() { Bytes::copy_from_slice(&self) } else { self.freeze() }
-    }
-
-    /// As [`Self::freeze_in_proportion`], for a guard that lives on.
-    #[cfg(feature = "http-body")]
-    pub(crate) fn split_in_proportion(&mut self) -> Bytes {
-        self.move_down();
-        // An empty part would still keep the buffer from being reused.
-        if self.is_empty() || self.should_copy() {
-            let copy = Bytes::copy_from_slice(self);
-            self.clear();
-            return copy;
-        }
-        self.split().freeze()
-    }
-
-    fn move_down(&mut self) {
-        if !self.is_empty() && growth::is_worth_shrinking(&self.guard) {
-            let len: usize = self.len();
-            growth::relocate(self.guard.change(), len);
-        }
-    }
-
-    /// Whether contents that are about to be kept should be copied to an allocation of their own
-    /// size, because they fill little of this one and live views have filled the pool.
-    pub(crate) fn should_copy(&self) -> bool {
-        policy::is_sparse(self.len(), self.guard.size()) && policy::is_copy_due(&self.guard)
     }
 
     /// The contents as text.
@@ -186,7 +133,7 @@ impl Buffer {
     #[inline]
     pub fn reserve(&mut self, additional: usize) {
         if additional > self.guard.spare() {
-            self.guard.change_out_of_line(|entry| growth::reserve(entry, additional));
+            self.guard.out_of_line(|entry| growth::reserve(entry, additional));
         }
     }
 
@@ -195,7 +142,7 @@ impl Buffer {
     #[must_use = "use `reserve` if the room is needed either way"]
     pub fn try_reclaim(&mut self, additional: usize) -> bool {
         let size: usize = self.guard.size();
-        additional <= self.guard.spare() || self.guard.change_item().try_reclaim(additional, size)
+        additional <= self.guard.spare() || self.guard.try_reclaim(additional, size)
     }
 
     /// As [`BytesMut::resize`].
@@ -256,12 +203,13 @@ impl Buffer {
 
     /// A buffer can be parked only if its size was known before it came to be shared.
     #[inline]
-    fn end_borrow(&mut self) {
+    pub(super) fn end_borrow(&mut self) {
         if self.guard.is_borrowed() {
             let size: usize = self.guard.size();
-            self.guard.change_item().confirm(size);
-            if self.capacity() > size {
-                self.guard.change_out_of_line(recycle::note_outgrown);
+            self.guard.confirm(size);
+            let (len, capacity): (usize, usize) = (self.len(), self.capacity());
+            if capacity > size || self.guard.sizing() == Sizing::Outgrown {
+                self.guard.out_of_line(|entry| learn::note_growth(entry, len, capacity));
             }
         }
     }
@@ -269,20 +217,8 @@ impl Buffer {
     #[inline]
     fn share(&mut self) -> &mut BytesMut {
         self.end_borrow();
-        self.guard.change_item().share()
+        self.guard.share()
     }
-}
-
-/// Returns a buffer that has just been split.
-#[inline]
-fn park(mut guard: Guard<BufferPolicy>) {
-    let size: usize = guard.size();
-    let kept: Result<(), BufferEntry> = if guard.change_item().can_park(size) {
-        guard.keep_as_it_was(Return::Ordinary, true)
-    } else {
-        Err(guard.into_entry())
-    };
-    kept.unwrap_or_else(|entry| BufferPolicy::recycle(entry, Return::Ordinary));
 }
 
 impl Deref for Buffer {
@@ -297,6 +233,6 @@ impl Deref for Buffer {
 impl DerefMut for Buffer {
     #[inline]
     fn deref_mut(&mut self) -> &mut BytesMut {
-        self.guard.change_item().borrow()
+        self.guard.borrow()
     }
 }

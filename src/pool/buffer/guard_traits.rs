@@ -9,6 +9,7 @@ use bytes::buf::UninitSlice;
 use bytes::{Buf, BufMut, Bytes, BytesMut};
 
 use super::Buffer;
+use crate::tuning::{LEAST_GROWTH, READ_ROOM};
 
 impl Buf for Buffer {
     #[inline]
@@ -23,7 +24,7 @@ impl Buf for Buffer {
 
     #[inline]
     fn advance(&mut self, count: usize) {
-        self.guard.change_item().advance(count);
+        self.guard.advance(count);
     }
 
     fn copy_to_bytes(&mut self, len: usize) -> Bytes {
@@ -48,8 +49,9 @@ unsafe impl BufMut for Buffer {
     #[inline]
     fn chunk_mut(&mut self) -> &mut UninitSlice {
         if self.len() == self.capacity() {
-            // As much as `BytesMut` adds.
-            self.reserve(64);
+            let allowed: usize =
+                self.guard.policy().limit_for(&self.guard).saturating_sub(self.len());
+            self.reserve(allowed.clamp(LEAST_GROWTH, READ_ROOM));
         }
         self.in_place().chunk_mut()
     }
@@ -66,7 +68,7 @@ unsafe impl BufMut for Buffer {
 
     #[inline(always)]
     fn put_slice(&mut self, source: &[u8]) {
-        self.append_short(source);
+        self.extend_from_slice(source);
     }
 
     #[inline]

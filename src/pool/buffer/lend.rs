@@ -4,8 +4,10 @@ use bytes::BytesMut;
 
 use super::classes::Classes;
 use super::policy::{BufferEntry, BufferStore};
-use super::{BufferPool, supply};
-use crate::store::{Entry, Event, Return, Search};
+use super::quirks::EMPTY_VIEWS_SHARE;
+use super::storage::Sizing;
+use super::{Buffer, BufferPool, recycle, supply};
+use crate::store::{Entry, Event, Search, State};
 
 impl BufferPool {
     /// The size of the smallest class that holds `size` bytes.
@@ -29,25 +31,35 @@ impl BufferPool {
     /// A plain view of a whole buffer of at least `size` bytes, which is parked as it is lent.
     /// Dropping the view, and all that was split from it, is the whole return. `None` if the pool
     /// wipes, has no such size, or has no room.
+    #[inline]
     pub(crate) fn loan(&self, size: usize) -> Option<BytesMut> {
         let store: &BufferStore = &self.handle.store;
-        let class: usize = store.policy().classes().serving(size).filter(|_| !self.wipes())?;
-        let parked = || store.totals(store.classes()).parked;
-        let most: usize = store.limit().count() - store.limit().count() / 4;
-        if parked() >= most && !(store.reclaim(class) && parked() < most) {
-            return None;
+        let can_lend: bool = !self.wipes() && EMPTY_VIEWS_SHARE.holds();
+        let class: usize = store.policy().classes().serving(size).filter(|_| can_lend)?;
+        let found = Entry::take_quickly(store, class).or_else(|| find_or_allocate(store, class));
+        let loan: Option<BytesMut> = found.and_then(lend);
+        if loan.is_none() {
+            store.record(class, Event::Declined);
         }
-        let mut entry: BufferEntry = Entry::take(store, class, Search::Get).or_else(|| {
-            let (limit, idle) = (store.limit(), store.idle(store.classes()));
-            let bytes: usize = idle.bytes() + store.size_of(class);
-            let has_room: bool =
-                idle.count() < limit.count() * 3 / 4 && bytes <= limit.bytes() / 4 * 3;
-            (has_room && !store.is_closed()).then(|| supply::allocate(store, class, Event::Miss))
-        })?;
-        entry.in_place().clear();
-        entry.set_requested(true);
-        let view: BytesMut = entry.share().split_off(0);
-        entry.keep(Return::Ordinary, true);
-        Some(view)
+        loan
     }
+}
+
+#[cold]
+fn find_or_allocate(store: &BufferStore, class: usize) -> Option<BufferEntry> {
+    Entry::take(store, class, Search::Brief).or_else(|| {
+        let is_admitted: bool = store.admits_pinned(class, store.policy().classes().size(class));
+        is_admitted.then(|| supply::allocate(store, class, Event::Miss))
+    })
+}
+
+#[inline]
+fn lend(entry: BufferEntry) -> Option<BytesMut> {
+    let buffer = Buffer::new(entry, Sizing::Requested);
+    if !buffer.guard.is_whole() || !buffer.guard.may_pin() {
+        return None;
+    }
+    let mut entry: BufferEntry = buffer.guard.into_entry();
+    let view: BytesMut = entry.split_whole();
+    recycle::pin(entry, State::Lent, view, drop).ok()
 }

@@ -6,17 +6,17 @@ mod appender;
 mod builder;
 pub(crate) mod classes;
 mod copy;
-mod cursor;
 mod demand;
-mod feedback;
 mod growth;
 mod guard;
 mod guard_traits;
+mod learn;
 #[cfg(feature = "tokio")]
 mod lend;
 pub(crate) mod policy;
 mod quirks;
-pub(crate) mod recycle;
+mod recycle;
+mod sparse;
 mod storage;
 pub(crate) mod supply;
 
@@ -26,11 +26,13 @@ use bytes::BytesMut;
 
 use super::config::or_panic;
 use super::handle::{Handle, common_methods};
-use crate::store::{Entry, Event, Guard, Search};
+use crate::store::{Entry, Search};
 pub use appender::Appender;
 pub use builder::BufferPoolBuilder;
 pub use guard::Buffer;
-use policy::{BufferPolicy, BufferStore};
+use policy::{BufferEntry, BufferPolicy, BufferStore};
+pub(crate) use recycle::adopt;
+pub(crate) use storage::Sizing;
 
 /// A pool of growable [`BytesMut`] buffers. Cloning gives another handle to the same pool.
 ///
@@ -102,19 +104,11 @@ impl BufferPool {
     /// # Panics
     ///
     /// If `capacity` is above `isize::MAX`.
-    #[inline]
+    #[inline(always)]
     #[must_use]
     pub fn get_with_capacity(&self, capacity: usize) -> Buffer {
-        let store: &BufferStore = &self.handle.store;
-        let Some(class) = store.policy().classes().serving(capacity) else {
-            let entry = supply::allocate_oversize(store, capacity, Event::Miss);
-            return Buffer::new(Guard::new(entry), true);
-        };
-        let search = move || {
-            Entry::take(store, class, Search::Get)
-                .unwrap_or_else(|| supply::allocate(store, class, Event::Miss))
-        };
-        Buffer::new(Guard::get_or(store.class(class), search), true)
+        let entry: BufferEntry = supply::get_sized(&self.handle.store, capacity, Search::Get);
+        Buffer::new(entry, Sizing::Requested)
     }
 
     /// An idle buffer of any size, never a new one. It can overlook one that another thread is
@@ -123,8 +117,8 @@ impl BufferPool {
     #[must_use]
     pub fn try_get(&self) -> Option<Buffer> {
         let store: &BufferStore = &self.handle.store;
-        let found = Guard::get(store.start_class(), || supply::find_any(store).ok_or(()));
-        Some(Buffer::new(found.ok()?, false))
+        let at_hand: Option<BufferEntry> = Entry::take_quickly(store, store.policy().start());
+        Some(Buffer::new(at_hand.or_else(|| supply::find_any(store))?, Sizing::Guessed))
     }
 
     /// `count` buffers, as from [`get`](Self::get). Each is taken when the iterator reaches it.
@@ -135,7 +129,7 @@ impl BufferPool {
     /// Adopts a plain buffer. It is freed instead if it is still shared, or if its allocation is
     /// smaller than the configured capacity or larger than the maximum.
     pub fn put(&self, buffer: BytesMut) {
-        recycle::adopt(&self.handle.store, buffer, false);
+        adopt(&self.handle.store, buffer, Sizing::Guessed);
     }
 
     /// The least capacity of a new buffer. In an [adaptive](BufferPoolBuilder::adaptive) pool it moves.
@@ -162,8 +156,9 @@ impl BufferPool {
     #[inline(always)]
     fn get_by(&self, search: Search) -> Buffer {
         let store: &BufferStore = &self.handle.store;
-        let search = move || supply::find_or_allocate(store, search);
-        Buffer::new(Guard::get_or(store.start_class(), search), false)
+        let at_hand: Option<BufferEntry> = Entry::take_quickly(store, store.policy().start());
+        let entry: BufferEntry = at_hand.unwrap_or_else(|| supply::find_or_allocate(store, search));
+        Buffer::new(entry, Sizing::Guessed)
     }
 }
 

@@ -1,110 +1,158 @@
 //! A buffer's return: it is measured, and then kept, parked or freed.
 
-use std::mem::ManuallyDrop;
+use std::mem;
 
-use super::feedback::{note_growth, sample};
+use bytes::BytesMut;
+
+use super::learn;
+
 use super::policy::{BufferEntry, BufferPolicy, BufferStore};
-use super::storage::Storage;
-use super::supply;
-use crate::store::{Entry, Event, Guard, Policy, Recycle, Return};
+use super::storage::{Sizing, Storage};
+use crate::store::{Entry, Event, Recycle, Return, State, cold};
 
 impl Recycle for BufferPolicy {
-    /// Most borrowed buffers are found to be as they were.
-    #[inline(never)]
-    fn recheck(guard: Guard<Self>, by: Return) {
-        if !guard.was_standard() {
-            return Self::recycle(guard.into_entry(), by);
+    #[inline(always)]
+    fn recycle(entry: BufferEntry, by: Return) {
+        if !entry.is_whole() || entry.policy().wipes() {
+            measure(entry, by);
+        } else if let Err(entry) = entry.keep_quickly(State::Ready) {
+            cold(move || {
+                let used: usize = entry.bytes().len();
+                settle(entry, State::Ready, used, by);
+            });
         }
-        // Nothing here panics, and being ready to would keep the guard out of registers.
-        let mut guard = ManuallyDrop::new(guard);
-        let spare: usize = guard.spare();
-        let measured: Option<usize> = guard.change_item().reclaim(false);
-        let guard: Guard<Self> = ManuallyDrop::into_inner(guard);
-        if measured != Some(guard.size()) {
-            return inspect(guard.into_entry(), by, measured, spare);
-        }
-        if let Err(entry) = guard.keep_as_it_was(by, false) {
-            let size: usize = entry.size();
-            inspect(entry, by, Some(size), spare);
-        }
-    }
-
-    /// Measures the buffer, learns from it, and keeps, parks or frees it.
-    #[inline(never)]
-    fn recycle(mut entry: BufferEntry, by: Return) {
-        let (spare, wipes): (usize, bool) = (entry.unused(entry.size()), entry.policy().wipes());
-        if entry.is_outgrown() {
-            *entry = Storage::with_capacity(entry.size());
-        }
-        let measured: Option<usize> = entry.reclaim(wipes);
-        inspect(entry, by, measured, spare);
     }
 }
 
-/// The rest of a return. `spare` is the room that the user left, which tells what was used better
-/// than the length does, since that omits what was read off the front.
-#[inline(never)]
-fn inspect(mut entry: BufferEntry, by: Return, measured: Option<usize>, spare: usize) {
-    let last_size: usize = entry.size();
-    if entry.policy().wipes() {
-        entry.wipe();
+/// Returns a buffer that has just been frozen.
+#[inline(always)]
+pub(super) fn park(mut entry: BufferEntry) {
+    let size: usize = entry.size();
+    if !entry.can_park(size) {
+        measure(entry, Return::Ordinary);
+    } else if let Err(entry) = entry.keep_quickly(State::Parked) {
+        cold(move || {
+            let used: usize = entry.used(size);
+            settle(entry, State::Parked, used, Return::Ordinary);
+        });
     }
-    // A parked buffer would come back with its readers' bytes unwiped.
-    if measured.is_none() && (entry.policy().wipes() || !entry.can_park(last_size)) {
-        let is_oversize: bool = entry.policy().is_oversize(&entry, last_size);
-        if entry.policy().wipes() && !is_oversize && entry.is_requested() {
-            BufferPolicy::refused_shared(entry.store(), &entry, last_size);
-        }
-        return entry.refuse(by, if is_oversize { Event::Oversize } else { Event::Shared });
-    }
-    let mut size: usize = measured.unwrap_or(last_size);
-    let used: usize = size.saturating_sub(spare);
-    let has_grown: bool = size > last_size && by != Return::Internal;
-    if let Some(class) = has_grown.then(|| note_growth(&entry, used, size, true)).flatten() {
-        (*entry, size) = supply::new_storage(entry.policy().classes().size(class));
-    }
-    match entry.policy().class_for(&entry, size) {
-        Ok(class) => entry.reclassify(class, size),
-        Err(reason) => return entry.refuse(by, reason),
-    }
-    if !has_grown && by != Return::Internal {
-        sample(&entry, used);
-    }
-    entry.keep(by, measured.is_none());
 }
 
-/// For a buffer that has grown inside a borrow and is about to be shared, after which it could not
-/// be measured.
-pub(super) fn note_outgrown(entry: &mut BufferEntry) {
-    if entry.is_outgrown() {
-        return;
-    }
-    let (used, capacity): (usize, usize) = (entry.bytes().len(), entry.bytes().capacity());
-    // Measuring it would take allocations, and give an odd size. It is let go with its views.
-    match note_growth(entry, used, capacity, false).filter(|_| !entry.policy().wipes()) {
-        Some(class) => {
-            entry.reclassify(class, entry.policy().classes().size(class));
-            entry.set_outgrown();
+/// Returns a buffer that `view` has just been split from, which the caller gets back only if the
+/// buffer is pinned. Otherwise the view goes to `end` first, so that the buffer can be reused.
+#[inline]
+pub(super) fn pin<V, E>(
+    mut entry: BufferEntry,
+    state: State,
+    view: V,
+    end: impl FnOnce(V) -> E,
+) -> Result<V, E> {
+    let size: usize = entry.size();
+    let pin_slowly = |entry: BufferEntry| {
+        learn::count_return(&entry, entry.used(size));
+        if entry.policy().class_for(&entry, size).is_err() {
+            return Err(entry);
         }
-        None => entry.reclassify(entry.class(), capacity),
-    }
+        entry.offer(state, Return::Ordinary).map_err(|(entry, _)| entry)
+    };
+    let pinned: Result<(), BufferEntry> = if entry.can_park(size) {
+        entry.keep_quickly(state).or_else(|entry| cold(|| pin_slowly(entry)))
+    } else {
+        Err(entry)
+    };
+    let Err(entry) = pinned else { return Ok(view) };
+    let ended: E = end(view);
+    measure(entry, Return::Ordinary);
+    Err(ended)
+}
+
+/// Ends a buffer of unknown size that is about to be shared, and gives its contents.
+pub(super) fn let_go(mut entry: BufferEntry) -> BytesMut {
+    learn::count_return(&entry, entry.bytes().len());
+    let contents: BytesMut = mem::take(entry.borrow());
+    refuse_shared(entry, Return::Ordinary);
+    contents
 }
 
 /// Takes in a plain buffer as it is, with no allocation once the pool has a node to spare.
-pub(crate) fn adopt(store: &BufferStore, bytes: bytes::BytesMut, is_requested: bool) {
-    let policy: &BufferPolicy = store.policy();
-    let start: usize = store.start();
-    let mut entry = Entry::new(store, start, Event::Adopted, || (Storage::unmeasured(bytes), 0));
-    entry.set_requested(is_requested);
+pub(crate) fn adopt(store: &BufferStore, bytes: BytesMut, sizing: Sizing) {
+    let class: usize = store.policy().classes().holding(bytes.capacity());
+    let make = || (Storage::unmeasured(bytes), 0);
+    let mut entry: BufferEntry = Entry::new(store, class, Event::Adopted, make);
+    entry.set_sizing(sizing);
     let spare: usize = entry.spare();
-    let measured: Option<usize> = entry.reclaim(policy.wipes());
-    if let Some(size) = measured {
-        match policy.class_for(&entry, size) {
-            Ok(class) if is_requested => policy.pin(class),
-            Ok(class) if class > start => _ = policy.demand().outgrown(store, class, false),
-            Ok(_) | Err(_) => {}
-        }
-        entry.reclassify(start, size);
+    let Some(size) = reclaim(&mut entry) else { return refuse_shared(entry, Return::Ordinary) };
+    entry.reclassify(entry.class(), size);
+    learn::note_adopted(&entry);
+    settle(entry, State::Ready, size - spare, Return::Ordinary);
+}
+
+/// The return of a buffer that may have changed. Most are found to be as they were.
+#[inline(never)]
+fn measure(mut entry: BufferEntry, by: Return) {
+    // What was left tells what was used better than the length, which omits what was read.
+    let (size, spare): (usize, usize) = (entry.size(), entry.spare());
+    let is_usual: bool =
+        !entry.is_lost() && entry.sizing() != Sizing::Outgrown && !entry.policy().wipes();
+    let measured: Option<usize> = reclaim(&mut entry);
+    if is_usual && measured == Some(size) {
+        let Err(refused) = entry.keep_quickly(State::Ready) else { return };
+        entry = refused;
     }
-    inspect(entry, Return::Ordinary, measured, spare);
+    inspect(entry, measured, spare, by);
+}
+
+/// `measured` is `None` for a buffer that is still shared.
+#[cold]
+fn inspect(mut entry: BufferEntry, measured: Option<usize>, spare: usize, by: Return) {
+    let old_size: usize = entry.size();
+    let size: usize = measured.unwrap_or(old_size);
+    let used: usize = size.saturating_sub(spare);
+    if by != Return::Internal && (size > old_size || entry.sizing() == Sizing::Outgrown) {
+        learn::note_growth(&mut entry, used, size);
+    }
+    entry.reclassify(entry.class(), size);
+    if size > old_size && learn::is_surplus(&entry) {
+        learn::count_return(&entry, used);
+        entry.discard(Event::Evicted);
+    } else if measured.is_some() {
+        settle(entry, State::Ready, used, by);
+    // A parked buffer would come back with its readers' bytes unwiped.
+    } else if !entry.policy().wipes() && entry.can_park(size) {
+        settle(entry, State::Parked, used, by);
+    } else {
+        learn::count_return(&entry, used);
+        refuse_shared(entry, by);
+    }
+}
+
+/// The slow return of a buffer whose size is known.
+fn settle(mut entry: BufferEntry, state: State, used: usize, by: Return) {
+    if by != Return::Internal {
+        learn::count_return(&entry, used);
+    }
+    let size: usize = entry.size();
+    match entry.policy().class_for(&entry, size) {
+        Ok(class) => {
+            entry.reclassify(class, size);
+            entry.keep(state, by);
+        }
+        Err(reason) => entry.refuse(by, reason),
+    }
+}
+
+/// As [`Storage::reclaim`], and then wipes what it can reach, if the pool does.
+#[inline(always)]
+pub(super) fn reclaim(entry: &mut BufferEntry) -> Option<usize> {
+    let wipes: bool = entry.policy().wipes();
+    let measured: Option<usize> = entry.reclaim(wipes);
+    if wipes {
+        entry.wipe();
+    }
+    measured
+}
+
+fn refuse_shared(entry: BufferEntry, by: Return) {
+    let is_oversize: bool = entry.size() > entry.policy().limit_for(&entry);
+    entry.refuse(by, if is_oversize { Event::Oversize } else { Event::Shared });
 }

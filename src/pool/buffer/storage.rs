@@ -9,7 +9,6 @@ use std::mem;
 use bytes::{Buf, BufMut, Bytes, BytesMut};
 
 use super::quirks::{EMPTY_VIEWS_SHARE, REWINDS_FULLY};
-use crate::store::Unparked;
 
 /// What has been done to a buffer since it was last measured.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -24,8 +23,17 @@ enum View {
     Frozen,
     /// It may be another allocation, of any size.
     Lost,
-    /// As `Lost`, and the pool would rather have a new one of a class size.
+}
+
+/// How a buffer came by its size.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Sizing {
+    /// The pool chose it.
+    Guessed,
+    /// The pool chose a smaller one, and has yet to learn from that.
     Outgrown,
+    /// The caller asked for it, so it says nothing of what `get` should give.
+    Requested,
 }
 
 #[repr(C)]
@@ -39,8 +47,7 @@ pub(crate) struct Storage {
     is_borrowed: bool,
     /// It has been split before, which makes freezing and thawing it free.
     has_header: bool,
-    /// The caller asked for this size, so the buffer says nothing of what `get` should give.
-    is_requested: bool,
+    sizing: Sizing,
 }
 
 impl Storage {
@@ -55,7 +62,7 @@ impl Storage {
     #[inline]
     fn holding(bytes: BytesMut, view: View) -> Self {
         let end: u32 = end_of(&bytes);
-        Self { bytes, end, view, is_borrowed: false, has_header: false, is_requested: false }
+        Self { bytes, end, view, is_borrowed: false, has_header: false, sizing: Sizing::Guessed }
     }
 
     #[inline]
@@ -88,15 +95,10 @@ impl Storage {
     /// How much of an allocation of `size` bytes has been written or split off.
     #[inline]
     pub(super) fn used(&self, size: usize) -> usize {
-        size.saturating_sub(self.unused(size))
-    }
-
-    #[inline]
-    pub(super) fn unused(&self, size: usize) -> usize {
         if self.view == View::Frozen {
-            size.saturating_sub(self.end as usize)
+            self.end as usize
         } else {
-            self.spare()
+            size.saturating_sub(self.spare())
         }
     }
 
@@ -110,32 +112,23 @@ impl Storage {
         self.is_borrowed
     }
 
-    /// Whether it is known to be the allocation that was measured.
+    /// Whether it is known not to be the allocation that was measured, or never was measured.
     #[inline]
-    pub(super) fn is_tracked(&self) -> bool {
-        !self.is_borrowed && !matches!(self.view, View::Lost | View::Outgrown)
+    pub(super) fn is_lost(&self) -> bool {
+        self.view == View::Lost
     }
 
     #[inline]
-    pub(super) fn is_outgrown(&self) -> bool {
-        self.view == View::Outgrown
+    pub(super) fn sizing(&self) -> Sizing {
+        self.sizing
     }
 
     #[inline]
-    pub(super) fn is_requested(&self) -> bool {
-        self.is_requested
-    }
-
-    #[inline]
-    pub(super) fn set_requested(&mut self, is_requested: bool) {
+    pub(super) fn set_sizing(&mut self, sizing: Sizing) {
         // It seldom changes, and a store costs a get more than a load does.
-        if self.is_requested != is_requested {
-            self.is_requested = is_requested;
+        if self.sizing != sizing {
+            self.sizing = sizing;
         }
-    }
-
-    pub(super) fn set_outgrown(&mut self) {
-        self.view = View::Outgrown;
     }
 
     #[inline]
@@ -159,38 +152,60 @@ impl Storage {
     /// Splits off all of a whole buffer, which is then good only for parking. Keeping the front
     /// saves rewinding it later, but only if [`EMPTY_VIEWS_SHARE`].
     #[inline(always)]
-    pub(super) fn freeze(&mut self) -> Bytes {
+    pub(super) fn split_whole(&mut self) -> BytesMut {
+        debug_assert!(self.is_whole() && EMPTY_VIEWS_SHARE.holds());
         (self.view, self.has_header) = (View::Frozen, true);
         self.end = u32::try_from(self.bytes.len()).unwrap_or(u32::MAX);
-        self.bytes.split_off(0).freeze()
+        self.bytes.split_off(0)
+    }
+
+    /// Splits off the contents, for the last time. There must be no borrow to confirm.
+    #[inline]
+    pub(super) fn freeze(&mut self) -> Bytes {
+        let is_whole: bool = self.is_whole() && EMPTY_VIEWS_SHARE.holds();
+        if is_whole { self.split_whole() } else { self.share().split() }.freeze()
     }
 
     /// As [`BytesMut::try_reclaim`], for more than the view has to spare.
     pub(super) fn try_reclaim(&mut self, additional: usize, size: usize) -> bool {
         let is_sole_owner: bool = self.bytes.try_reclaim(additional);
-        if is_sole_owner && self.is_tracked() && self.bytes.capacity() == size {
+        if is_sole_owner && !self.is_borrowed && !self.is_lost() && self.bytes.capacity() == size {
             self.view = if self.ends_as_measured() { View::Whole } else { View::Lost };
         }
         is_sole_owner
     }
 
     /// Ends a borrow by finding out whether this is still the allocation of `size` bytes that was
-    /// measured. The contents stay where they are.
+    /// measured. The length, the capacity and the contents stay as they are.
+    #[inline]
     pub(super) fn confirm(&mut self, size: usize) {
         self.is_borrowed = false;
-        let is_same: bool = self.looks_as_measured(size)
+        let capacity: usize = self.bytes.capacity();
+        let is_same: bool = self.ends_as_measured()
+            && capacity <= size
             && match self.view {
-                View::Whole | View::Advanced => self.is_sole_owner(size) && !self.exceeds(size),
+                View::Whole | View::Advanced => !self.hides_more(size),
                 // A shared buffer cannot be asked. To mislead this, the parts must all have gone,
                 // and the buffer been enlarged and then cut back to end at the same address.
                 View::Split => true,
-                View::Frozen | View::Lost | View::Outgrown => return,
+                View::Frozen | View::Lost => false,
             };
-        if is_same && self.view == View::Whole && self.bytes.capacity() < size {
-            self.view = View::Advanced;
-        } else if !is_same && self.view != View::Outgrown {
+        if !is_same {
             self.view = View::Lost;
+            if self.bytes.capacity() > capacity {
+                drop(self.bytes.split_off(capacity));
+            }
+        } else if capacity < size {
+            // The borrower may have split it, and no test of that would leave the view as it is.
+            self.view = View::Split;
         }
+    }
+
+    /// Whether the allocation is sure to have more than `size` bytes. It may move the contents.
+    pub(super) fn exceeds(&mut self, size: usize) -> bool {
+        // This finds any room that the contents could move back into, so less than their length
+        // stays hidden.
+        self.bytes.try_reclaim(size.saturating_add(1).saturating_sub(self.bytes.len()))
     }
 
     /// Empties the buffer, widens it to its whole allocation, and returns the size of that. `None`
@@ -238,31 +253,23 @@ impl Storage {
 
     /// Takes back the `size` bytes of a parked buffer, if its other views are gone.
     #[inline]
-    pub(super) fn unpark(&mut self, size: usize) -> Unparked {
+    pub(super) fn unpark(&mut self, size: usize) -> bool {
         if !self.bytes.try_reclaim(size) {
-            Unparked::StillShared
-        } else if self.bytes.capacity() == size
-            && (self.view == View::Frozen || self.ends_as_measured())
-        {
+            return false;
+        }
+        if self.bytes.capacity() == size && (self.view == View::Frozen || self.ends_as_measured()) {
             (self.view, self.end) = (View::Whole, end_of(&self.bytes));
-            Unparked::Settled
         } else {
             self.view = View::Lost;
-            Unparked::Unsettled
         }
+        true
     }
 
     /// Zeroes all that the view can reach.
     pub(super) fn wipe(&mut self) {
-        self.wipe_all_but(0);
-    }
-
-    #[cfg_attr(not(feature = "zeroize"), allow(unused_variables))]
-    pub(super) fn wipe_all_but(&mut self, tail: usize) {
         self.bytes.clear();
-        let end: usize = self.bytes.capacity().saturating_sub(tail);
         #[cfg(feature = "zeroize")]
-        zeroize::Zeroize::zeroize(&mut self.bytes.spare_capacity_mut()[..end]);
+        zeroize::Zeroize::zeroize(self.bytes.spare_capacity_mut());
     }
 
     /// A view of no allocation may still share a header with an empty split.
@@ -281,41 +288,26 @@ impl Storage {
         end_of(&self.bytes) == self.end
     }
 
+    /// Whether a view that ends where the measured allocation did is of a larger one. That can be:
+    /// an allocation grows in place, and large ones are mapped from the top down.
     #[inline]
-    fn looks_as_measured(&self, size: usize) -> bool {
-        self.ends_as_measured() && self.bytes.capacity() <= size
-    }
-
-    /// False if that cannot be told without moving the contents.
-    fn is_sole_owner(&mut self, size: usize) -> bool {
-        let (capacity, spare): (usize, usize) = (self.bytes.capacity(), self.spare());
-        if capacity < size {
-            // Only a sole owner gets back a last byte that it has given up.
-            return spare > 0 && {
-                drop(self.bytes.split_off(capacity - 1));
-                self.bytes.try_reclaim(spare)
-            };
-        }
-        if !mem::replace(&mut self.has_header, true) {
-            drop(self.bytes.split_to(0));
-        }
-        // This takes no locked instruction, but gives nothing back if it fails. Only a view that
-        // was cut back to its old size can fail, so the copy is very rare.
-        match mem::take(&mut self.bytes).freeze().try_into_mut() {
-            Ok(thawed) => self.bytes = thawed,
-            Err(shared) => {
-                self.bytes = BytesMut::with_capacity(capacity);
-                self.bytes.extend_from_slice(&shared);
+    fn hides_more(&mut self, size: usize) -> bool {
+        if self.bytes.capacity() == size {
+            if !mem::replace(&mut self.has_header, true) {
+                drop(self.bytes.split_to(0));
+            }
+            // Thawing uncovers a hidden tail with no locked instruction, but gives nothing back if
+            // it is shared. Only a view that was cut back to its old size can be, so a copy is rare.
+            match mem::take(&mut self.bytes).freeze().try_into_mut() {
+                Ok(thawed) => self.bytes = thawed,
+                Err(shared) => {
+                    self.bytes = BytesMut::with_capacity(size);
+                    self.bytes.extend_from_slice(&shared);
+                    return true;
+                }
             }
         }
-        self.looks_as_measured(size)
-    }
-
-    /// A new allocation can end where a freed one did: large ones are mapped from the top down.
-    /// This finds any room that the contents could move back into, so less than their length
-    /// stays hidden.
-    fn exceeds(&mut self, size: usize) -> bool {
-        self.bytes.try_reclaim(size + 1 - self.bytes.len())
+        self.exceeds(size)
     }
 }
 
@@ -351,7 +343,7 @@ mod tests {
     fn a_larger_allocation_with_the_same_end_is_not_taken_for_the_old_one() {
         let mut storage = advanced_storage();
         storage.confirm(1024);
-        assert!(!storage.is_tracked());
+        assert!(storage.is_lost() && storage.bytes.capacity() == 101);
         assert_eq!(storage.bytes[..], [7; 100]);
     }
 
@@ -360,7 +352,7 @@ mod tests {
         let mut storage = advanced_storage();
         let contents = storage.bytes.as_ptr();
         storage.confirm(8192);
-        assert!(storage.is_tracked());
+        assert!(!storage.is_lost());
         assert_eq!((storage.bytes.as_ptr(), storage.spare()), (contents, 1));
     }
 }

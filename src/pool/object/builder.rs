@@ -79,9 +79,9 @@ impl<T> PoolBuilder<T> {
     pub fn build(self) -> Result<Pool<T>, ConfigError> {
         let Self { settings, hooks, start_timer } = self;
         settings.check(0)?;
-        let store = Store::new(hooks, &[0], settings.bounds(0), false);
+        let store = Store::new(hooks, 1, 0, settings.bounds(0));
         let handle = Handle::new(store, settings.idle_timeout, start_timer)?;
-        handle.prefill(settings.prefill, |store| create(store, Event::Adopted));
+        handle.prefill(settings.prefill, |store| create(store, Event::Joined));
         Ok(Pool { handle })
     }
 }

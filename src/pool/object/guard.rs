@@ -4,7 +4,7 @@ use std::fmt;
 use std::ops::{Deref, DerefMut};
 
 use super::policy::Hooks;
-use crate::store::{Event, Guard};
+use crate::store::{Entry, Event, Guard};
 
 /// A value that returns to its [`Pool`](crate::Pool) when dropped.
 ///
@@ -23,15 +23,14 @@ pub struct Pooled<T> {
 
 impl<T> Pooled<T> {
     #[inline]
-    pub(super) fn new(guard: Guard<Hooks<T>>) -> Self {
-        Self { guard }
+    pub(super) fn new(entry: Entry<Hooks<T>>) -> Self {
+        Self { guard: Guard::new(entry) }
     }
 
-    /// As dropping it, but never takes a busy pool for a full one. May wait briefly.
     #[cfg(feature = "limit")]
     #[inline]
     pub(crate) fn return_exactly(this: Self) {
-        this.guard.finish(crate::store::Return::Exact, false);
+        this.guard.return_exactly();
     }
 
     /// Takes the value out of the pool for good. No hook sees it.
@@ -58,7 +57,7 @@ impl<T> Deref for Pooled<T> {
 impl<T> DerefMut for Pooled<T> {
     #[inline]
     fn deref_mut(&mut self) -> &mut T {
-        self.guard.contents().0
+        &mut self.guard
     }
 }
 

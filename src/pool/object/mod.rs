@@ -86,8 +86,7 @@ impl<T> Pool<T> {
     #[inline(always)]
     #[must_use]
     pub fn try_get(&self) -> Option<Pooled<T>> {
-        let search = || Entry::take(&self.handle.store, 0, Search::Thorough).ok_or(());
-        Guard::get(self.handle.store.start_class(), search).ok().map(Pooled::new)
+        Entry::get(&self.handle.store, 0, Search::Thorough).map(Pooled::new)
     }
 
     /// `count` values, as from [`get`](Self::get). Each is taken when the iterator reaches it.
@@ -112,12 +111,11 @@ impl<T> Pool<T> {
     #[inline(always)]
     fn get_by(&self, search: Search) -> Pooled<T> {
         let store: &Arc<Store<Hooks<T>>> = &self.handle.store;
-        let search =
-            move || Entry::take(store, 0, search).unwrap_or_else(|| create(store, Event::Miss));
-        Pooled::new(Guard::get_or(store.start_class(), search))
+        Pooled::new(Entry::get(store, 0, search).unwrap_or_else(|| create(store, Event::Miss)))
     }
 }
 
+#[cold]
 fn create<T>(store: &Arc<Store<Hooks<T>>>, arrival: Event) -> Entry<Hooks<T>> {
     Entry::new(store, 0, arrival, || ((store.policy().create)(), 0))
 }

@@ -2,7 +2,7 @@
 
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
-use crate::store::{Entry, Event, Policy, Recycle};
+use crate::store::{Entry, Event, Policy, Recycle, Return};
 use crate::unwind;
 
 type Create<T> = Box<dyn Fn() -> T + Send + Sync>;
@@ -33,18 +33,25 @@ impl<T> Policy for Hooks<T> {
 }
 
 impl<T> Recycle for Hooks<T> {
-    #[inline]
-    fn reset(entry: Entry<Self>) -> Option<Entry<Self>> {
-        let mut unfit = UnfitUnlessTaken(Some(entry));
-        let (value, hooks): (&mut T, &Self) = unfit.0.as_mut()?.parts();
-        if hooks.keep.as_ref().is_some_and(|keep| !keep(value)) {
-            return None;
+    #[inline(always)]
+    fn recycle(entry: Entry<Self>, by: Return) {
+        if let Some(entry) = reset(entry) {
+            entry.give_back(by);
         }
-        if let Some(reset) = &hooks.reset {
-            reset(value);
-        }
-        unfit.0.take()
     }
+}
+
+#[inline]
+fn reset<T>(entry: Entry<Hooks<T>>) -> Option<Entry<Hooks<T>>> {
+    let mut unfit = UnfitUnlessTaken(Some(entry));
+    let (value, hooks): (&mut T, &Hooks<T>) = unfit.0.as_mut()?.parts();
+    if hooks.keep.as_ref().is_some_and(|keep| !keep(value)) {
+        return None;
+    }
+    if let Some(reset) = &hooks.reset {
+        reset(value);
+    }
+    unfit.0.take()
 }
 
 /// Discards and counts a value that a hook refuses or panics on.

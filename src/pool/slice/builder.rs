@@ -79,9 +79,9 @@ impl SlicePoolBuilder {
             .expect("the size and alignment have been checked");
         let policy =
             SlicePolicy { layout, header_start: payload_start - header, payload_start, wipe };
-        let store = Store::new(policy, &[layout.size()], settings.bounds(0), false);
+        let store = Store::new(policy, 1, layout.size(), settings.bounds(0));
         let handle = Handle::new(store, settings.idle_timeout, Some(start_timer))?;
-        handle.prefill(settings.prefill, |store| allocate(store, Event::Adopted));
+        handle.prefill(settings.prefill, |store| allocate(store, Event::Joined));
         Ok(SlicePool { handle })
     }
 }

@@ -27,15 +27,15 @@ pub struct Slice {
 
 impl Slice {
     #[inline]
-    pub(super) fn new(guard: Guard<SlicePolicy>) -> Self {
-        Self { guard }
+    pub(super) fn new(mut entry: Entry<SlicePolicy>) -> Self {
+        entry.payload_end = entry.block.len();
+        Self { guard: Guard::new(entry) }
     }
 
-    /// As dropping it, but never takes a busy pool for a full one. May wait briefly.
     #[cfg(feature = "limit")]
     #[inline]
     pub(crate) fn return_exactly(this: Self) {
-        this.guard.finish(crate::store::Return::Exact, false);
+        this.guard.return_exactly();
     }
 
     /// Takes the header and payload out of the pool for good. Copies only in a pool with an
@@ -90,7 +90,7 @@ impl Slice {
     /// Shortens the payload to `len` bytes, if it is longer. The next user gets the full width.
     #[inline]
     pub fn truncate(&mut self, len: usize) {
-        self.guard.contents().0.payload_end = self.guard.payload_start + len.min(self.len());
+        self.guard.payload_end = self.guard.payload_start + len.min(self.len());
     }
 
     /// The header room.
@@ -104,7 +104,7 @@ impl Slice {
     #[inline]
     #[must_use]
     pub fn header_mut(&mut self) -> &mut [u8] {
-        let (frame, policy): (&mut Frame, &SlicePolicy) = self.guard.contents();
+        let (frame, policy): (&mut Frame, &SlicePolicy) = self.guard.parts();
         &mut frame.block[policy.header_start..frame.payload_start]
     }
 
@@ -120,7 +120,7 @@ impl Slice {
     #[must_use]
     pub fn with_header_mut(&mut self) -> &mut [u8] {
         let range: Range<usize> = self.header_and_payload();
-        &mut self.guard.contents().0.block[range]
+        &mut self.guard.block[range]
     }
 
     #[inline]
@@ -141,7 +141,7 @@ impl Deref for Slice {
 impl DerefMut for Slice {
     #[inline]
     fn deref_mut(&mut self) -> &mut [u8] {
-        let frame: &mut Frame = self.guard.contents().0;
+        let frame: &mut Frame = &mut self.guard;
         &mut frame.block[frame.payload_start..frame.payload_end]
     }
 }

@@ -11,7 +11,7 @@ use std::fmt;
 
 use super::config::or_panic;
 use super::handle::{Handle, common_methods};
-use crate::store::{Entry, Event, Guard, Return, Search, Store};
+use crate::store::{Entry, Event, Return, Search, Store};
 use crate::sync::Arc;
 use block::Block;
 pub use builder::SlicePoolBuilder;
@@ -92,7 +92,7 @@ impl SlicePool {
                 bytes.resize(bytes.capacity(), 0);
                 let frame = || policy.frame(Block::from(bytes.into_boxed_slice()));
                 let entry = Entry::new(&self.handle.store, 0, Event::Adopted, frame);
-                return entry.keep(Return::Ordinary, false);
+                return entry.give_back(Return::Ordinary);
             }
             Ordering::Greater => Event::Oversize,
             Ordering::Equal | Ordering::Less => Event::Unfit,
@@ -119,14 +119,13 @@ impl SlicePool {
 
     #[inline(always)]
     fn find(&self, search: Search) -> Option<Slice> {
-        let search = move || Entry::take(&self.handle.store, 0, search).ok_or(());
-        Guard::get(self.handle.store.start_class(), search).ok().map(Slice::new)
+        Entry::get(&self.handle.store, 0, search).map(Slice::new)
     }
 
     #[cold]
     #[inline(never)]
     fn allocate(&self) -> Slice {
-        Slice::new(Guard::new(allocate(&self.handle.store, Event::Miss)))
+        Slice::new(allocate(&self.handle.store, Event::Miss))
     }
 }
 

@@ -44,22 +44,13 @@ impl SlicePolicy {
 
 impl Policy for SlicePolicy {
     type Item = Frame;
-
-    #[inline]
-    fn is_settled(&self, _frame: &Frame) -> bool {
-        !self.wipe
-    }
 }
 
 impl Recycle for SlicePolicy {
-    #[inline]
-    fn renew(frame: &mut Frame) {
-        frame.payload_end = frame.block.len();
-    }
-
+    #[inline(always)]
     fn recycle(mut entry: Entry<Self>, by: Return) {
         let (frame, policy): (&mut Frame, &Self) = entry.parts();
         policy.wipe_if_asked(&mut frame.block);
-        entry.keep(by, false);
+        entry.give_back(by);
     }
 }

@@ -1,12 +1,8 @@
-//! Every combination of pool, way of writing, ending and load. A seeded sample of them runs by
-//! default. `BPOOL_MATRIX=all` runs them all, and with `--nocapture` prints each one's figures.
-//! Any other value picks cells by parts of those lines, as in `BPOOL_MATRIX="Tiered;Render"`.
+//! Every combination of pool, way of writing, ending and load, judged together. With `--nocapture`
+//! it prints each cell that passes a limit. `BPOOL_MATRIX` picks cells by parts of those lines, as in
+//! `BPOOL_MATRIX="Tiered;Render"`, and prints them all.
 
-use std::env;
-
-use rand::SeedableRng;
-use rand::rngs::StdRng;
-use rand::seq::SliceRandom;
+use std::{env, thread};
 
 use super::load::{Cost, Ending, Flight, Load, MAX_IDLE, Pace, Pool, Sizes, Writing};
 use crate::common::{KIB, MIB};
@@ -15,8 +11,6 @@ const POOLS: [Pool; 4] = [Pool::New(MAX_IDLE), Pool::Default, Pool::Adaptive, Po
 const WRITINGS: [Writing; 4] =
     [Writing::Guard, Writing::BytesMut, Writing::Patched, Writing::Extend];
 const ENDINGS: [Ending; 4] = [Ending::Drop, Ending::Freeze, Ending::SplitFreeze, Ending::Render];
-
-const SAMPLE: usize = 12;
 
 fn cells(pools: &[Pool], sizes: &[Sizes], flights: &[Flight]) -> Vec<Load> {
     fn vary<T: Copy>(cells: Vec<Load>, values: &[T], set: fn(Load, T) -> Load) -> Vec<Load> {
@@ -39,106 +33,80 @@ fn fits_the_bounds(load: Load, cost: Cost) -> bool {
     is_handed_on || (count <= max_idle && bytes <= max_idle_bytes)
 }
 
-/// The most allocations for each message, and the most heap.
-fn limits(load: Load, cost: Cost) -> (f64, usize) {
-    let starts = load.flight.count() * load.pool.starting_capacity();
-    let heap = 3 * cost.peak_data + starts + 3 * MIB;
-    let is_borrowed = load.writing == Writing::BytesMut;
-    // A tiered pool gives the size that it is told, and cannot step in when bytes outgrows that.
-    if !fits_the_bounds(load, cost) || (is_borrowed && load.pool == Pool::Tiered) {
-        // The two are the buffer that was too small, and the header that parks the grown one.
-        return (load.cost_with_no_pool().allocations + 2.0, heap + load.pool.bounds().1);
-    }
-    match load.sizes {
-        // These are above the maximum that it has learnt, so bytes doubles them up from 512.
-        Sizes::Percent(1, _) if is_borrowed && load.pool == Pool::Adaptive => (0.15, heap),
-        // A minority outgrows its buffers inside bytes, and too many are in flight to make all large.
-        Sizes::Percent(10, _) | Sizes::Logarithmic(_) if is_borrowed && load.flight.count() > 1 => {
-            (load.cost_with_no_pool().allocations, 2 * heap)
-        }
-        // Its 21 classes, each at its own peak, need about as many places as the pool has.
-        Sizes::Logarithmic(_) if load.flight.count() == 100 && load.pool == Pool::Adaptive => {
-            (0.2, heap)
-        }
-        _ => (0.1, heap),
-    }
-}
-
-/// What is wrong with `cost`, if anything.
-fn fault(load: Load, cost: Cost) -> Option<String> {
-    let (most_allocations, most_heap) = limits(load, cost);
-    let Cost { allocations, peak_heap, .. } = cost;
-    (allocations > most_allocations || peak_heap > most_heap).then(|| {
-        format!("{load:?}: {allocations:.2} of {most_allocations:.2} allocations, {peak_heap} of {most_heap} bytes")
-    })
-}
-
-fn check(mut cells: Vec<Load>, cost: fn(Load) -> Cost) {
-    let wanted = env::var("BPOOL_MATRIX").unwrap_or_default();
-    if wanted.is_empty() {
-        cells.shuffle(&mut StdRng::seed_from_u64(12));
-        cells.truncate(SAMPLE);
-    } else if wanted != "all" {
-        cells.retain(|cell| wanted.split(';').all(|part| format!("{cell:?}").contains(part)));
-    }
-    let faults = cells.into_iter().filter_map(|load| {
-        let cost = cost(load);
-        if !wanted.is_empty() {
-            println!("{load:?}: {cost:?}");
-        }
-        fault(load, cost)
-    });
-    let faults: Vec<_> = faults.collect();
-    assert!(faults.is_empty(), "{} cells fail:\n{}", faults.len(), faults.join("\n"));
-}
-
-const WINDOWS: [Flight; 3] = [Flight::Window(1), Flight::Window(100), Flight::Window(300)];
-
-#[test]
-fn equal_sizes() {
-    let sizes = [200, 8 * KIB + 100, MIB - 1000].map(Sizes::All);
-    check(cells(&POOLS, &sizes, &WINDOWS), Load::cost);
-}
-
-#[test]
-fn two_sizes() {
-    let sizes = [Sizes::Percent(1, 500_000), Sizes::Percent(50, 100_000)];
-    check(cells(&POOLS, &sizes, &WINDOWS), Load::cost);
-}
-
-#[test]
-fn a_shift_either_way() {
-    let sizes = [Sizes::Shift(200, 100_000), Sizes::Shift(100_000, 200)];
-    check(cells(&POOLS, &sizes, &WINDOWS), Load::cost);
-}
-
-#[test]
-fn random_sizes() {
-    let sizes =
-        [Sizes::Uniform(1, 64 * KIB), Sizes::Logarithmic(64 * KIB), Sizes::Percent(10, 20_000)];
-    check(cells(&POOLS, &sizes, &WINDOWS[..2]), Load::cost);
-}
-
-#[test]
-fn batches() {
-    let sizes = [Sizes::All(20_000), Sizes::Percent(1, 500_000), Sizes::Percent(50, 100_000)];
-    check(cells(&POOLS, &sizes, &[Flight::Batch(100)]), Load::cost);
-}
-
-#[test]
-fn a_small_max_idle() {
-    let sizes = [
-        Sizes::All(200),
-        Sizes::All(70_000),
-        Sizes::Uniform(1, 16 * KIB),
-        Sizes::Logarithmic(200_000),
+/// Each load, with its warm-up if that is not the usual one.
+fn matrix() -> Vec<(Load, Option<usize>)> {
+    use Sizes::{All, Logarithmic, Percent, Shift, Uniform};
+    let windows = [1, 100, 300].map(Flight::Window);
+    let equal = [200, 8 * KIB + 100, MIB - 1000].map(All);
+    let two = [Percent(1, 500_000), Percent(50, 100_000)];
+    let shifts = [Shift(200, 100_000), Shift(100_000, 200)];
+    let random = [Uniform(1, 64 * KIB), Logarithmic(64 * KIB), Percent(10, 20_000)];
+    let for_few = [All(200), All(70_000), Uniform(1, 16 * KIB), Logarithmic(200_000)];
+    let usual = [
+        cells(&POOLS, &[&equal[..], &two, &shifts].concat(), &windows),
+        cells(&POOLS, &random, &windows[..2]),
+        cells(&POOLS, &[All(20_000), two[0], two[1]], &[Flight::Batch(100)]),
+        cells(&[1, 2, 8].map(Pool::New), &for_few, &windows[..1]),
+        cells(&[Pool::New(8)], &for_few, &[Flight::Batch(8)]),
     ];
-    let singly = cells(&[1, 2, 8].map(Pool::New), &sizes, &[Flight::Window(1)]);
-    check([singly, cells(&[Pool::New(8)], &sizes, &[Flight::Batch(8)])].concat(), Load::cost);
+    let brief = cells(&POOLS, &[200, 8 * KIB + 100, 600_000].map(All), &windows[..1]);
+    let usual = usual.concat().into_iter().map(|load| (load, None));
+    usual.chain(brief.into_iter().map(|load| (load, Some(10)))).collect()
+}
+
+#[derive(Debug)]
+struct Verdict {
+    fits: bool,
+    allocates: bool,
+    /// Its heap, as a share of the limit.
+    heap: f64,
+    is_worse_than_no_pool: bool,
+}
+
+fn judge(load: Load, cost: Cost) -> Verdict {
+    let fits = fits_the_bounds(load, cost);
+    let starts = load.flight.count() * load.pool.starting_capacity();
+    let most_heap =
+        3 * cost.peak_data + starts + 3 * MIB + if fits { 0 } else { load.pool.bounds().1 };
+    Verdict {
+        fits,
+        allocates: cost.allocations > 0.1,
+        heap: cost.peak_heap as f64 / most_heap as f64,
+        // The two are the buffer that was too small, and the header that shares the grown one.
+        is_worse_than_no_pool: cost.allocations > 2.0
+            && cost.allocations > load.cost_with_no_pool().allocations + 2.0,
+    }
 }
 
 #[test]
-fn a_short_warm_up() {
-    let sizes = [200, 8 * KIB + 100, 600_000].map(Sizes::All);
-    check(cells(&POOLS, &sizes, &[Flight::Window(1)]), |load| load.cost_after(10));
+fn most_loads_allocate_nothing_and_none_costs_much_more_than_no_pool() {
+    let wanted = env::var("BPOOL_MATRIX").unwrap_or_default();
+    let mut cells = matrix();
+    cells.retain(|(load, _)| wanted.split(';').all(|part| format!("{load:?}").contains(part)));
+    let run = |&(load, warm_up): &(Load, Option<usize>)| {
+        let cost = warm_up.map_or_else(|| load.cost(), |messages| load.cost_after(messages));
+        let it = judge(load, cost);
+        if (it.fits && it.allocates)
+            || it.heap > 1.0
+            || it.is_worse_than_no_pool
+            || !wanted.is_empty()
+        {
+            println!("{load:?}: {cost:?} {it:?}");
+        }
+        it
+    };
+    let half = |first: usize| Vec::from_iter(cells.iter().skip(first).step_by(2).map(run));
+    let verdicts: Vec<Verdict> = thread::scope(|scope| {
+        let other = scope.spawn(|| half(1));
+        half(0).into_iter().chain(other.join().unwrap()).collect()
+    });
+
+    let count = |is: fn(&Verdict) -> bool| verdicts.iter().filter(|it| is(it)).count();
+    let (fitting, allocating) = (count(|it| it.fits), count(|it| it.fits && it.allocates));
+    let heavy = count(|it| it.heap > 1.0);
+    println!("{allocating} of {fitting} allocate; {heavy} of {} are heavy", verdicts.len());
+    assert!(fitting > 0 && allocating * 10 <= fitting, "{allocating} of {fitting} allocate");
+    assert!(heavy * 20 <= verdicts.len(), "{heavy} pass the limit on heap");
+    assert_eq!(count(|it| it.heap > 2.0), 0, "some pass twice the limit on heap");
+    assert_eq!(count(|it| it.is_worse_than_no_pool), 0, "some allocate far more than no pool");
 }

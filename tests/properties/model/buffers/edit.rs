@@ -138,14 +138,7 @@ macro_rules! by {
 
 impl Held {
     /// `mark` is an ASCII byte that tells this edit's bytes from those of others.
-    pub fn edit(
-        &mut self,
-        route: Route,
-        edit: Edit,
-        mark: u8,
-        views: &mut Vec<View>,
-        compares_capacity: bool,
-    ) {
+    pub fn edit(&mut self, route: Route, edit: Edit, mark: u8, views: &mut Vec<View>) {
         let Self { guard, twin, has_same_history, allocation } = self;
         if guard.capacity() > LARGEST {
             return;
@@ -184,7 +177,7 @@ impl Held {
             };
         }
         let part = |[part, twin]: [BytesMut; 2]| {
-            assert!(!compares_capacity || part.capacity() == twin.capacity(), "a part's capacity");
+            assert_eq!(part.capacity(), twin.capacity(), "a part's capacity");
             View::Mutable([part, twin])
         };
         match edit {
@@ -215,8 +208,7 @@ impl Held {
                 views.extend(keep.then_some(front));
             }
             Edit::SplitOff { at, keep } => {
-                // The last byte is safe to count on only if capacities are known to agree.
-                let at = at.of((len + spare).saturating_sub(usize::from(!compares_capacity)));
+                let at = at.of(len + spare);
                 let tail = part(both!(|buffer| buffer.split_off(at)));
                 views.extend(keep.then_some(tail));
             }
@@ -239,7 +231,7 @@ impl Held {
                 [**guard, *twin] = [&mut **guard, twin].map(|b| mem::take(b).freeze().into());
             }
         }
-        if twin.capacity() != guard.capacity() && (leaves_twin_behind || !compares_capacity) {
+        if twin.capacity() != guard.capacity() && leaves_twin_behind {
             let old = mem::replace(twin, BytesMut::with_capacity(guard.capacity()));
             twin.extend_from_slice(&old);
         }

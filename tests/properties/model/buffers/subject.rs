@@ -26,10 +26,6 @@ pub struct Settings {
     pub pool_goes_first: bool,
 }
 
-pub fn kind() -> impl Strategy<Value = Kind> {
-    select(&[Kind::Fixed, Kind::Adaptive, Kind::Tiered])
-}
-
 pub fn settings(kind: impl Strategy<Value = Kind>) -> impl Strategy<Value = Settings> {
     let sizes =
         (select(&[64_usize, 0, 1, 100, 256, 1024]), select(&[0, 1, 192, 1000, 3072, 16_384]));

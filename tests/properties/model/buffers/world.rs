@@ -24,7 +24,6 @@ const MOST_ROUNDS: usize = 1000;
 pub struct World {
     pool: Subject,
     settings: Settings,
-    compares_capacity: bool,
     held: Vec<Held>,
     views: Vec<View>,
     ledger: Ledger,
@@ -35,13 +34,12 @@ pub struct World {
 }
 
 impl World {
-    pub fn new(settings: Settings, compares_capacity: bool) -> Self {
+    pub fn new(settings: Settings) -> Self {
         let pool = Subject::new(&settings);
         Self {
             ledger: Ledger::new(settings.max_idle, settings.max_idle_bytes, pool.stats()),
             pool,
             settings,
-            compares_capacity,
             held: Vec::new(),
             views: Vec::new(),
             mark: 0,
@@ -103,7 +101,7 @@ impl World {
             }
             Action::Edit(which, route, edit) => {
                 let held = pick(&mut self.held, which)?;
-                held.edit(route, edit, self.mark, &mut self.views, self.compares_capacity);
+                held.edit(route, edit, self.mark, &mut self.views);
                 if matches!(edit, Edit::Unsplit(_) | Edit::SwapWithView(_)) {
                     // The view may have been a part of any of them.
                     self.held.iter_mut().for_each(|held| held.has_same_history = false);
@@ -224,8 +222,7 @@ impl World {
         guard.truncate(fill.of(capacity));
         let mut twin = BytesMut::with_capacity(capacity);
         twin.put_bytes(self.mark, fill.of(capacity));
-        let has_same_history = self.compares_capacity;
-        self.held.push(Held { guard, twin, has_same_history, allocation: Some(capacity) });
+        self.held.push(Held { guard, twin, has_same_history: true, allocation: Some(capacity) });
     }
 
     fn freeze(&mut self, Held { guard, twin, .. }: Held) {

@@ -6,9 +6,8 @@
 //! the write and the read on each side, at least one of them sees the other and backs off.
 
 use std::marker::PhantomData;
-use std::panic::{RefUnwindSafe, UnwindSafe};
 
-use super::{AtomicUsize, MODEL, Ordering, UnsafeCell, fence, unmodelled};
+use super::{AtomicUsize, MODEL, Ordering, fence, unmodelled};
 
 // Any other `state` is a ticket: the bias is revoked, but the owner may not have noticed yet. The
 // owner may come and go the ordinary way meanwhile.
@@ -30,22 +29,14 @@ const BIAS_AFTER: u32 = if MODEL {
 };
 
 #[repr(C)]
-pub(crate) struct ShardLock<T> {
+pub(crate) struct BiasedLock {
     state: AtomicUsize,
     /// Written only by the owner. A whole word, since storing a byte slows a cycle by a fifth on Zen.
     busy: AtomicUsize,
     /// The owner's entries since the last visitor. Written only while `state` is `HELD`.
     streak: unmodelled::AtomicU32,
     may_bias: bool,
-    value: UnsafeCell<T>,
 }
-
-// SAFETY: the lock hands `value` to one thread at a time, as a mutex does.
-unsafe impl<T: Send> Sync for ShardLock<T> {}
-
-// Nothing that can panic runs inside the lock.
-impl<T> UnwindSafe for ShardLock<T> {}
-impl<T> RefUnwindSafe for ShardLock<T> {}
 
 /// Why a lock could not be entered.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,14 +47,13 @@ pub(crate) enum Denied {
     Unfenced,
 }
 
-impl<T> ShardLock<T> {
-    pub(crate) fn new(value: T, may_bias: bool) -> Self {
+impl BiasedLock {
+    pub(crate) fn new(may_bias: bool) -> Self {
         Self {
             state: AtomicUsize::new(FREE),
             busy: AtomicUsize::new(DOWN),
             streak: unmodelled::AtomicU32::new(0),
             may_bias,
-            value: UnsafeCell::new(value),
         }
     }
 
@@ -73,7 +63,7 @@ impl<T> ShardLock<T> {
     ///
     /// As for [`Self::enter_biased`].
     #[inline(always)]
-    pub(crate) unsafe fn enter_quickly(&self) -> Option<Entered<'_, T>> {
+    pub(crate) unsafe fn enter_quickly(&self) -> Option<Entered<'_>> {
         // SAFETY: the caller vouches for this.
         unsafe { if fence::exists() { self.enter_biased() } else { self.enter_unbiased() } }
     }
@@ -84,7 +74,7 @@ impl<T> ShardLock<T> {
     ///
     /// As for [`Self::enter_biased`].
     #[inline(always)]
-    unsafe fn enter_unbiased(&self) -> Option<Entered<'_, T>> {
+    unsafe fn enter_unbiased(&self) -> Option<Entered<'_>> {
         self.hold(FREE).ok().map(|()| self.entered(Way::Owner))
     }
 
@@ -94,11 +84,11 @@ impl<T> ShardLock<T> {
     ///
     /// As for [`Self::enter_as_owner`], and the calling thread must not be inside already.
     #[inline(always)]
-    pub(crate) unsafe fn enter_biased(&self) -> Option<Entered<'_, T>> {
+    pub(crate) unsafe fn enter_biased(&self) -> Option<Entered<'_>> {
         self.busy.store(RAISED, Ordering::Relaxed);
         // Pairs with the heavy fence in `revoke_bias`.
         fence::light();
-        // Acquire: keeps our use of the value after this check, which the light fence does not.
+        // Acquire: keeps what the lock guards after this check, which the light fence does not.
         if self.state.load(Ordering::Acquire) == BIASED {
             return Some(self.entered(Way::Biased));
         }
@@ -114,7 +104,7 @@ impl<T> ShardLock<T> {
     /// The calling thread must be the lock's one owner until it leaves. If ownership passes to
     /// another thread, the old owner's last exit must happen before the new one's first entry.
     #[inline]
-    pub(crate) unsafe fn enter_as_owner(&self) -> Result<Entered<'_, T>, Denied> {
+    pub(crate) unsafe fn enter_as_owner(&self) -> Result<Entered<'_>, Denied> {
         if self.busy.load(Ordering::Relaxed) == RAISED {
             return Err(Denied::InUse);
         }
@@ -131,13 +121,13 @@ impl<T> ShardLock<T> {
 
     /// Enters from any thread.
     #[inline]
-    pub(crate) fn enter_as_visitor(&self) -> Result<Entered<'_, T>, Denied> {
+    pub(crate) fn enter_as_visitor(&self) -> Result<Entered<'_>, Denied> {
         let mut state: usize = self.state.load(Ordering::Relaxed);
         if state >= BIASED {
             state = self.revoke_bias(state)?;
         }
         self.hold(state)?;
-        let entered: Entered<'_, T> = self.entered(Way::Visitor);
+        let entered: Entered<'_> = self.entered(Way::Visitor);
         // The owner may still be inside from before a revocation, ours or an earlier visitor's.
         // Acquire: pairs with each lowering of `busy`.
         if self.busy.load(Ordering::Acquire) == RAISED {
@@ -147,7 +137,7 @@ impl<T> ShardLock<T> {
     }
 
     /// Returns a state from which it is safe to `hold`. The lock is not held during the slow
-    /// fence, so the owner is not shut out of its own shard for that long.
+    /// fence, so the owner is not shut out for that long.
     #[cold]
     fn revoke_bias(&self, seen: usize) -> Result<usize, Denied> {
         // A ticket is never used twice, so finding it after the fence proves that the lock has not
@@ -179,7 +169,7 @@ impl<T> ShardLock<T> {
     }
 
     #[inline]
-    fn entered(&self, way: Way) -> Entered<'_, T> {
+    fn entered(&self, way: Way) -> Entered<'_> {
         Entered { lock: self, way, stays_on_this_thread: PhantomData }
     }
 
@@ -208,24 +198,16 @@ enum Way {
     Visitor,
 }
 
-/// Sole access to a [`ShardLock`]'s value, until dropped.
-pub(crate) struct Entered<'a, T> {
-    lock: &'a ShardLock<T>,
+/// Holds a [`BiasedLock`] until it is dropped.
+pub(crate) struct Entered<'a> {
+    lock: &'a BiasedLock,
     way: Way,
-    stays_on_this_thread: PhantomData<*mut T>,
+    stays_on_this_thread: PhantomData<*mut ()>,
 }
 
-impl<T> Entered<'_, T> {
-    #[inline]
-    pub(crate) fn value(&mut self) -> &mut T {
-        // SAFETY: only one `Entered` of a lock is handed out at a time, and we borrow it mutably.
-        self.lock.value.with_mut(|value| unsafe { &mut *value })
-    }
-}
-
-impl<T> Drop for Entered<'_, T> {
+impl Drop for Entered<'_> {
     /// The next thread in may free the lock, so the store that lets it in is the last access,
-    /// and is made from here: a method taking `&ShardLock` would promise that it outlives the call.
+    /// and is made from here: a method taking `&BiasedLock` would promise that it outlives the call.
     #[inline(always)]
     fn drop(&mut self) {
         match self.way {
