@@ -21,7 +21,7 @@ use super::peak::Peak;
 use crate::BufferPool;
 use crate::io::stream::slot::Slot;
 use crate::io::stream::tuning::{
-    FRAMES_PER_BUFFER, HEADER_ROOM, LONG_READ, LONGEST_PACKET, PACKET_ROOM, READS_TO_SETTLE, SCRAP,
+    FRAMES_PER_BUFFER, HEADER_ROOM, LONG_READ, LONGEST_PACKET, PACKET_ROOM, SCRAP, TRICKLE,
     USUAL_SIZE,
 };
 
@@ -33,14 +33,17 @@ pub(super) struct ReadBuffer {
     withdrawn: usize,
     /// What is left of the capacity that the decoder was last seen to reserve.
     reserved: usize,
-    reads_since_reserve: u8,
     /// A size that the decoder's reserves have needed, beyond what its frames did.
     outgrown: usize,
     /// The size of buffer that the last read has earned.
     read_ahead: usize,
     frames: Peak,
-    /// Whether the decoder has seen a part of its next frame.
-    is_within_frame: bool,
+    /// How often the decoder has found its next frame incomplete.
+    pieces: u8,
+    /// Whether the last read filled room that the decoder had not reserved.
+    is_full: bool,
+    /// Whether such a read has ever ended within a frame, which a packet does not.
+    is_stream: bool,
     /// Whether the user has had the buffer since the last read, and may have reserved room in it.
     is_edited: bool,
 }
@@ -54,11 +57,12 @@ impl ReadBuffer {
             slot,
             chosen: chosen.unwrap_or(0),
             reserved: 0,
-            reads_since_reserve: 0,
             outgrown: 0,
             read_ahead: 0,
             frames: Peak::new(pool),
-            is_within_frame: false,
+            pieces: 0,
+            is_full: false,
+            is_stream: false,
             is_edited: false,
         }
     }
@@ -87,7 +91,7 @@ impl ReadBuffer {
         decode: impl FnOnce(&mut BytesMut) -> Result<Option<F>, E>,
     ) -> Result<Option<F>, E> {
         self.restore(pool);
-        if self.slot.capacity() < self.frames.room() && !self.is_within_frame {
+        if self.slot.capacity() < self.frames.room() && self.pieces == 0 && !self.slot.is_empty() {
             self.make_room_for_frame(pool);
         }
         let (len, capacity): (usize, usize) = (self.slot.len(), self.slot.capacity());
@@ -98,7 +102,8 @@ impl ReadBuffer {
         if has_frame {
             self.finish_frame(len.saturating_sub(self.slot.len()));
         } else {
-            self.is_within_frame |= len > 0;
+            self.pieces = self.pieces.saturating_add(u8::from(len > 0));
+            self.is_stream |= self.is_full && self.pieces > 0;
         }
         self.notice_reserve(pool);
         // A buffer cannot be wiped while the frame shares it, so that waits for the next poll.
@@ -122,20 +127,22 @@ impl ReadBuffer {
         }
         let mut room: usize = self.slot.spare();
         // All that is offered must be wiped, and a peer can declare a long frame and then leave.
-        if self.slot.wipes() && room > LONGEST_PACKET && self.is_within_frame && !self.is_edited {
+        if self.slot.wipes() && room > LONGEST_PACKET && self.pieces > 0 && !self.is_edited {
             room = room.min(LONG_READ.max(self.slot.len()).max(self.chosen));
         }
         let count: usize = ready!(self.slot.poll_read(io, cx, room))?;
-        self.read_ahead = if count == room && count >= self.slot.size() / 2 {
+        // To fill the room of one long frame is no sign that more will follow.
+        let is_unreserved: bool = self.reserved < self.slot.len();
+        self.is_full = count == room && is_unreserved;
+        self.read_ahead = if self.is_full && count >= self.slot.size() / 2 {
             LONG_READ.max(FRAMES_PER_BUFFER * self.frames.room().min(LONG_READ))
-        } else if count >= USUAL_SIZE {
+        } else if is_unreserved && count >= USUAL_SIZE {
             LONG_READ
         } else {
             0
         };
-        self.reads_since_reserve = self.reads_since_reserve.saturating_add(1);
         self.is_edited = false;
-        if self.slot.size() / 2 > self.slot.least() {
+        if self.is_long() {
             self.move_down(pool);
         }
         Poll::Ready(Ok(count))
@@ -148,20 +155,28 @@ impl ReadBuffer {
             self.withdraw(pool);
         }
         if self.slot.is_empty() {
-            self.slot.disown();
+            self.slot.keep();
         }
     }
 
     #[inline]
     fn finish_frame(&mut self, len: usize) {
-        let took_several_reads: bool = mem::take(&mut self.is_within_frame);
-        if took_several_reads {
-            // What is left over came of doubling.
-            self.reserved = self.reserved.min(LONG_READ);
+        let took_several_reads: bool = mem::take(&mut self.pieces) > 0;
+        if self.is_stream {
+            self.reserved = 0;
+        }
+        if len >= self.outgrown / 4 * 3 {
+            self.outgrown = 0;
         }
         // A decoder that takes whatever was read must not lengthen the reads.
         let is_cut_by_decoder: bool = took_several_reads || !self.slot.is_empty();
         self.frames.record(if is_cut_by_decoder { len } else { len.min(self.frames.get()) });
+    }
+
+    /// Whether the buffer is more than twice what tokio-util's starts as.
+    #[inline]
+    fn is_long(&self) -> bool {
+        self.slot.size() / 2 > self.slot.least().max(USUAL_SIZE)
     }
 
     /// Rule 1. It is never zero, which would look like the end of input.
@@ -197,13 +212,14 @@ impl ReadBuffer {
     }
 
     fn acquire(&mut self, pool: &BufferPool, need: usize) {
-        // After a long buffer of the pool's, all that the decoder allocates would be as long.
-        if need / 2 > self.slot.least().max(USUAL_SIZE) && !self.slot.wipes() {
+        let need: usize = need.max(self.slot.least());
+        // Room for one long frame may never be read into, and a guard would be wiped whole.
+        if need > LONG_READ.max(self.frames.room()).max(self.slot.least()) {
             self.slot.allocate(need);
+            self.slot.set_untouched(self.slot.spare());
         } else {
-            self.slot.acquire(pool, need.max(self.slot.least()));
+            self.slot.acquire(pool, need);
         }
-        self.slot.set_untouched(self.slot.spare());
     }
 
     /// Rule 1, for a buffer that was given up.
@@ -226,14 +242,14 @@ impl ReadBuffer {
     /// The decoder, or the user, has reserved more than a buffer of `before` bytes had left.
     #[cold]
     fn adopt_reserve(&mut self, pool: &BufferPool, before: usize) {
-        (self.reserved, self.reads_since_reserve) = (self.slot.capacity(), 0);
+        self.reserved = self.slot.capacity();
         if self.reserved > before && self.reserved < 2 * LONG_READ {
             self.outgrown = self.outgrown.max(self.reserved);
         }
         // Growing in place brings along whatever the old allocation held.
         self.slot.set_untouched(self.slot.spare().saturating_sub(before));
         // After an exact fit, a reserve for the next header would leave this to the frame unwiped.
-        if self.slot.wipes() && self.is_within_frame {
+        if self.slot.wipes() && self.pieces > 0 {
             self.acquire(pool, self.reserved.saturating_add(HEADER_ROOM));
         }
     }
@@ -246,7 +262,7 @@ impl ReadBuffer {
         let (room, capacity): (usize, usize) = (self.frames.room(), self.slot.capacity());
         if capacity < room && (self.slot.offset() >= self.slot.len() || self.slot.size() < room) {
             // Left to itself, the decoder would replace a long loan with an allocation as long.
-            let must_move: bool = self.slot.size() > 2 * USUAL_SIZE || self.slot.wipes();
+            let must_move: bool = self.is_long() || self.slot.wipes();
             if !self.borrow(pool, room) && !self.slot.reclaim(room - self.slot.len()) && must_move {
                 self.acquire(pool, if self.slot.wipes() { room } else { capacity });
             }
@@ -257,13 +273,13 @@ impl ReadBuffer {
     #[inline(never)]
     fn grow(&mut self, pool: &BufferPool) {
         let (len, room): (usize, usize) = (self.slot.len(), self.least_room(pool));
-        let need: usize = len.saturating_add(room.max(len));
+        let need: usize = len.saturating_add(room.max(len)).max(self.reserved);
         if self.borrow(pool, need) || self.slot.reclaim(room) {
             return;
         }
         if len > LONG_READ && !self.slot.is_loan() && !self.slot.wipes() {
             // The allocator may be able to do this without a copy.
-            self.slot.reserve(room);
+            self.slot.reserve(need - len);
             self.slot.notice_replacement();
         } else {
             // With no more than the chosen room, it would have to move again after one read.
@@ -286,7 +302,7 @@ impl ReadBuffer {
     /// Rule 4, for a buffer that has a scrap in it at most.
     #[inline]
     fn withdraw(&mut self, pool: &BufferPool) {
-        let seen: usize = self.slot.capacity();
+        let seen: usize = if self.is_stream && !self.is_edited { 0 } else { self.slot.capacity() };
         if self.slot.is_loan() && self.slot.is_empty() {
             self.slot.release();
         } else if self.is_worth_keeping(pool) {
@@ -296,20 +312,22 @@ impl ReadBuffer {
         } else {
             self.slot.acquire(pool, SCRAP);
         }
-        self.withdrawn = self.withdrawn.max(seen).max(1);
+        self.withdrawn = self.withdrawn.max(seen).max(self.slot.len() + 1);
     }
 
     #[inline(never)]
     fn is_worth_keeping(&mut self, pool: &BufferPool) -> bool {
         let is_short: bool = self.slot.size() <= LONG_READ.max(self.slot.least().saturating_mul(3));
-        let is_settled: bool = self.reads_since_reserve >= READS_TO_SETTLE && !self.slot.is_loan();
+        let is_trickle: bool = self.pieces >= TRICKLE && self.reserved > LONG_READ;
         if self.slot.is_empty() {
-            is_short && (self.slot.is_permanent() || self.slot.is_shared())
-                || is_settled && self.reserved > pool.largest_class().max(USUAL_SIZE)
+            let is_owed: bool = !self.is_stream && self.pieces == 0 && self.reserved > USUAL_SIZE;
+            let is_asked_for: bool = is_owed || is_short && self.chosen > USUAL_SIZE;
+            (is_short || is_owed) && (self.slot.is_permanent() || self.slot.is_shared())
+                || is_asked_for && pool.loan(self.slot.capacity()).is_none()
+        } else if self.slot.is_loan() {
+            !self.is_long()
         } else {
-            let is_long_loan: bool =
-                self.slot.is_loan() && self.slot.size() / 2 > self.slot.least();
-            is_short && !is_long_loan || is_settled && self.reserved > LONG_READ
+            is_short || is_trickle
         }
     }
 }

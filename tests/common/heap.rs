@@ -27,6 +27,7 @@ struct Counts {
     live: AtomicUsize,
     peak: AtomicUsize,
     allocations: AtomicUsize,
+    allocated: AtomicUsize,
 }
 
 impl Counts {
@@ -35,11 +36,13 @@ impl Counts {
             live: AtomicUsize::new(0),
             peak: AtomicUsize::new(0),
             allocations: AtomicUsize::new(0),
+            allocated: AtomicUsize::new(0),
         }
     }
 
     fn add(&self, bytes: usize) {
         self.allocations.fetch_add(1, Relaxed);
+        self.allocated.fetch_add(bytes, Relaxed);
         self.peak.fetch_max(self.live.fetch_add(bytes, Relaxed) + bytes, Relaxed);
     }
 }
@@ -58,6 +61,7 @@ impl Meter {
         let index = 1 + STARTED.fetch_add(1, Relaxed) % (COUNTS.len() - 1);
         let meter = Self { index, inherited: COUNTS[index].live.load(Relaxed) };
         COUNTS[index].allocations.store(0, Relaxed);
+        COUNTS[index].allocated.store(0, Relaxed);
         meter.reset_peak();
         meter.join();
         meter
@@ -92,6 +96,11 @@ impl Meter {
     /// Calls to allocate or reallocate.
     pub fn allocations(self) -> usize {
         COUNTS[self.index].allocations.load(Relaxed)
+    }
+
+    /// The bytes that those calls asked for, freed since or not.
+    pub fn allocated(self) -> usize {
+        COUNTS[self.index].allocated.load(Relaxed)
     }
 
     pub fn allocations_in(self, work: impl FnOnce()) -> usize {

@@ -9,8 +9,12 @@ mod body;
 mod codec;
 mod examples;
 mod fill;
+#[cfg(feature = "codec")]
+mod loads;
 mod pools;
 mod render;
+#[cfg(feature = "codec")]
+mod rivals;
 mod script;
 #[cfg(feature = "tokio")]
 mod streams;

@@ -2,8 +2,10 @@
 
 #![allow(dead_code)]
 
+use std::cell::{RefCell, RefMut};
 use std::io;
 use std::pin::Pin;
+use std::rc::Rc;
 use std::task::{Context, Poll};
 
 use bytes::{Buf, Bytes};
@@ -19,11 +21,17 @@ pub struct Wire {
     pub truncates: bool,
     /// How much more the peer will take. Writes wait for the rest.
     pub window: usize,
+    /// Text that repeats with this period, and that all that is written must follow.
+    pub expected: Option<(&'static [u8], usize)>,
     /// Reads and writes that moved bytes.
     pub reads: usize,
     pub writes: usize,
     pub written: usize,
     pub longest_read: usize,
+    /// The address and length of a write that has had to wait.
+    pub waiting: Option<(usize, usize)>,
+    /// Retries that OpenSSL would refuse: from another address, or shorter.
+    pub bad_retries: usize,
 }
 
 impl Wire {
@@ -70,14 +78,63 @@ impl AsyncWrite for Wire {
         _: &mut Context<'_>,
         bytes: &[u8],
     ) -> Poll<io::Result<usize>> {
+        if let Some((address, len)) = self.waiting.take() {
+            self.bad_retries += usize::from(address != bytes.as_ptr().addr() || len > bytes.len());
+        }
         let count = self.window.min(bytes.len());
         if count == 0 {
+            self.waiting = Some((bytes.as_ptr().addr(), bytes.len()));
             return Poll::Pending;
+        }
+        if let Some((text, period)) = self.expected {
+            assert!(text[self.written % period..].starts_with(&bytes[..count]), "wrong bytes");
         }
         self.window -= count;
         self.written += count;
         self.writes += 1;
         Poll::Ready(Ok(count))
+    }
+
+    fn poll_flush(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Poll::Ready(Ok(()))
+    }
+
+    fn poll_shutdown(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Poll::Ready(Ok(()))
+    }
+}
+
+/// Lets the test steer a wire while a connection has it.
+#[derive(Clone)]
+pub struct Shared(Rc<RefCell<Wire>>);
+
+impl Shared {
+    pub fn new(wire: Wire) -> Self {
+        Self(Rc::new(RefCell::new(wire)))
+    }
+
+    pub fn wire(&self) -> RefMut<'_, Wire> {
+        self.0.borrow_mut()
+    }
+}
+
+impl AsyncRead for Shared {
+    fn poll_read(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        room: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        Pin::new(&mut *self.wire()).poll_read(cx, room)
+    }
+}
+
+impl AsyncWrite for Shared {
+    fn poll_write(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        Pin::new(&mut *self.wire()).poll_write(cx, bytes)
     }
 
     fn poll_flush(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {

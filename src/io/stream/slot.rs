@@ -99,10 +99,8 @@ impl Slot {
 
     /// Moves the contents to a buffer of about `size` bytes.
     pub(crate) fn acquire(&mut self, pool: &BufferPool, size: usize) {
-        // A guard is outside the bounds, and is wiped whole.
-        let is_too_long: bool = self.wipes && size > LONGEST_PACKET
-            || pool.class_size(size).is_some_and(|class| class / 2 > size.max(USUAL_SIZE / 2));
-        if !is_too_long {
+        // A guard is outside the bounds, so it must not be far longer than was asked for.
+        if pool.class_size(size).is_none_or(|class| class / 2 <= size.max(USUAL_SIZE / 2)) {
             let mut guard: Buffer = pool.get_with_capacity(size);
             self.move_into(mem::take(&mut *guard), Origin::Guard(guard));
         } else if !self.borrow(pool, size) {
@@ -112,7 +110,7 @@ impl Slot {
 
     /// Moves the contents to an allocation of their own.
     pub(crate) fn allocate(&mut self, size: usize) {
-        // Not `with_capacity`: any `reserve` on a shared buffer allocates as much as that was given.
+        // Not `with_capacity`: once it is shared, the least `reserve` would allocate as much again.
         let mut bytes = BytesMut::new();
         bytes.reserve(size);
         self.move_into(bytes, Origin::Own);
@@ -177,14 +175,22 @@ impl Slot {
     #[inline]
     pub(crate) fn release_if_empty(&mut self) {
         if self.is_empty() && self.is_permanent {
-            self.disown();
+            self.keep();
         } else if self.is_empty() {
             self.release();
         }
     }
 
+    /// For an empty buffer that is held on to while the connection waits.
+    pub(crate) fn keep(&mut self) {
+        self.disown();
+        if self.wipes {
+            self.wipe();
+        }
+    }
+
     /// Takes the buffer out of the pool's count of what is in use.
-    pub(crate) fn disown(&mut self) {
+    fn disown(&mut self) {
         match mem::replace(&mut self.origin, Origin::Own) {
             Origin::Guard(emptied) => emptied.discard(),
             other => self.origin = other,

@@ -31,6 +31,6 @@ pub(crate) const FRAMES_PER_BUFFER: usize = 3;
 /// A peak length loses one part in this many with each shorter one.
 pub(crate) const PEAK_DECAY: usize = 64;
 
-/// After this many reads into room that a decoder reserved, a wait does not free it. Otherwise a
-/// trickle would cost an allocation for every byte.
-pub(crate) const READS_TO_SETTLE: u8 = 3;
+/// A frame that has come in this many pieces keeps the room that its decoder reserved while it
+/// waits. Otherwise a trickle would cost an allocation for every byte.
+pub(crate) const TRICKLE: u8 = 3;

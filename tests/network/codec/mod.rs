@@ -3,9 +3,8 @@
 mod accessors;
 mod memory;
 mod parity;
-mod resources;
-mod rivals;
 mod traffic;
+mod trouble;
 #[cfg(all(feature = "zeroize", target_os = "linux"))]
 mod wiping;
 
@@ -15,11 +14,8 @@ use std::task::Poll;
 use futures_util::{Stream, StreamExt};
 
 use crate::pools::every_kind_of_pool;
+use crate::rivals::length_prefixed;
 use crate::script::context;
-
-fn length_prefixed(payload: &[u8]) -> Vec<u8> {
-    [&(payload.len() as u32).to_be_bytes(), payload].concat()
-}
 
 /// The next frame, however many polls it takes.
 fn next_frame<F, E: Debug>(stream: &mut (impl Stream<Item = Result<F, E>> + Unpin)) -> F {

@@ -5,10 +5,10 @@ use bpool::{BufferPool, TieredPool};
 use bytes::{Bytes, BytesMut};
 use futures_util::{FutureExt, SinkExt, StreamExt};
 
-use super::rivals::{Codec, Transport, connect};
 use super::{every_kind_of_pool, next_frame};
 use crate::common::heap::Meter;
 use crate::common::{KIB, MIB};
+use crate::rivals::{Codec, Transport, connect};
 use crate::wire::Wire;
 
 /// A figure for ours, on a new `BufferPool::new(64)`, and for tokio-util's.

@@ -3,8 +3,8 @@
 use bpool::BufferPool;
 use bpool::codec::LengthDelimitedCodec;
 
-use super::rivals::{Codec, connect};
 use crate::common::MIB;
+use crate::rivals::{Codec, connect};
 use crate::wire::Wire;
 
 fn page_faults_on_this_thread() -> libc::c_long {

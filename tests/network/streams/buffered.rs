@@ -16,8 +16,8 @@ use tokio::io::{
 };
 
 use super::{length, random_drain, random_source, suit_tokio};
-use crate::common::KIB;
 use crate::common::heap::Meter;
+use crate::common::{KIB, MIB};
 use crate::pools::every_kind_of_pool;
 use crate::script::{Drain, Source, pattern};
 use crate::wire::Wire;
@@ -216,6 +216,57 @@ fn stacked_streams_hold_nothing_while_idle_and_allocate_nothing_once_warm() {
         assert_eq!(stream.get_ref().get_ref().written, 6);
     }
     assert!(meter.live() < 16 * KIB && meter.allocations() < 10, "{}", meter.live());
+}
+
+#[test]
+fn a_capacity_that_the_pool_does_not_have_is_allocated_once() {
+    let pool = BufferPool::new(64);
+    let mut writer = BufWriter::with_capacity(5 * MIB, Wire::new(""), &pool);
+    let mut reader = BufReader::with_capacity(5 * MIB, Wire::new(vec![7; 400]), &pool);
+    let mut echo = || {
+        for _ in 0..100 {
+            reader.get_mut().deliver(2);
+            let word = once(reader.read_u16()).unwrap().unwrap();
+            once(writer.write_u16(word)).and(once(writer.flush())).unwrap().unwrap();
+        }
+    };
+    echo();
+    assert_eq!(Meter::start().allocations_in(echo), 0);
+    assert_eq!(writer.get_ref().written, 400);
+}
+
+#[test]
+fn a_writer_retries_from_where_it_was_even_if_bytes_are_added() {
+    for pool in every_kind_of_pool() {
+        let mut writer = BufWriter::new(Wire { window: 4000, ..Wire::default() }, &pool);
+        for len in [5000, 100, 3000] {
+            once(writer.write_all(&pattern(len))).unwrap().unwrap();
+            assert_eq!(once(writer.flush()), None);
+        }
+        writer.get_mut().window = usize::MAX;
+        once(writer.flush()).unwrap().unwrap();
+        assert_eq!((writer.get_ref().written, writer.get_ref().bad_retries), (8100, 0), "{pool:?}");
+    }
+}
+
+#[test]
+fn a_reader_that_counts_on_zeroed_room_ends_the_input() {
+    struct Careless;
+
+    impl AsyncRead for Careless {
+        fn poll_read(
+            self: Pin<&mut Self>,
+            _: &mut Context<'_>,
+            room: &mut ReadBuf<'_>,
+        ) -> Poll<io::Result<()>> {
+            let count = io::Read::read(&mut &b"x"[..], room.initialized_mut())?;
+            room.advance(count);
+            Poll::Ready(Ok(()))
+        }
+    }
+
+    assert_eq!(once(tokio::io::BufReader::new(Careless).fill_buf()), Some(Ok(&b"x"[..])));
+    assert_eq!(once(BufReader::new(Careless, BufferPool::new(1)).fill_buf()), Some(Ok(&b""[..])));
 }
 
 #[test]

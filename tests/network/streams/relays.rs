@@ -1,25 +1,26 @@
 //! `copy` and `copy_bidirectional`, against tokio's.
 
-use std::cell::RefCell;
 use std::io::{self, ErrorKind};
-use std::pin::{Pin, pin};
-use std::task::{Context, Poll};
+use std::pin::pin;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::task::{Context, Poll, Wake, Waker};
 
 use bpool::BufferPool;
 use bpool::io::{copy, copy_bidirectional};
 use bytes::Bytes;
 use futures_util::FutureExt;
 use futures_util::future::join_all;
-use rand::SeedableRng;
 use rand::rngs::StdRng;
-use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, ReadBuf, duplex, join};
+use rand::{Rng, SeedableRng};
+use tokio::io::{AsyncReadExt, AsyncWriteExt, duplex, join};
 
 use super::{random_drain, random_source, suit_tokio};
 use crate::common::heap::Meter;
 use crate::common::{KIB, MIB};
 use crate::pools::every_kind_of_pool;
 use crate::script::{Call, Drain, Input, Source, context, pattern};
-use crate::wire::Wire;
+use crate::wire::{Shared, Wire};
 
 /// The outcome, and how many polls it took.
 fn finish<T>(future: impl Future<Output = io::Result<T>>) -> (Result<T, ErrorKind>, usize) {
@@ -89,49 +90,18 @@ fn a_long_copy_delivers_every_byte_in_order() {
     assert!(completed > 20, "{completed}");
 }
 
-/// Lets the test steer a wire while a relay has it.
-struct Shared<'a>(&'a RefCell<Wire>);
-
-impl AsyncRead for Shared<'_> {
-    fn poll_read(
-        self: Pin<&mut Self>,
-        cx: &mut Context<'_>,
-        room: &mut ReadBuf<'_>,
-    ) -> Poll<io::Result<()>> {
-        Pin::new(&mut *self.0.borrow_mut()).poll_read(cx, room)
-    }
-}
-
-impl AsyncWrite for Shared<'_> {
-    fn poll_write(
-        self: Pin<&mut Self>,
-        cx: &mut Context<'_>,
-        bytes: &[u8],
-    ) -> Poll<io::Result<usize>> {
-        Pin::new(&mut *self.0.borrow_mut()).poll_write(cx, bytes)
-    }
-
-    fn poll_flush(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Poll::Ready(Ok(()))
-    }
-
-    fn poll_shutdown(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Poll::Ready(Ok(()))
-    }
-}
-
 /// The heap that each of 200 relays holds, after rounds in which so many bytes arrive and the
 /// receiver takes so many.
 fn heap_per_relay(pool: &BufferPool, rounds: &[(usize, usize)]) -> usize {
     let incoming = Bytes::from(vec![7; 2 * MIB]);
-    let wires = vec![RefCell::new(Wire::new(incoming)); 200];
-    let relay = async |wire| copy(&mut Shared(wire), &mut Shared(wire), pool).await;
+    let wires = [(); 200].map(|()| Shared::new(Wire::new(incoming.clone())));
+    let relay = async |wire: &Shared| copy(&mut wire.clone(), &mut wire.clone(), pool).await;
     let mut relays: Vec<_> = wires.iter().map(|wire| Box::pin(relay(wire))).collect();
     let meter = Meter::start();
     for &(arrives, window) in rounds {
         for (wire, relay) in wires.iter().zip(&mut relays) {
-            wire.borrow_mut().deliver(arrives);
-            wire.borrow_mut().window = window;
+            wire.wire().deliver(arrives);
+            wire.wire().window = window;
             assert!(relay.now_or_never().is_none());
         }
     }
@@ -223,4 +193,80 @@ async fn idle_relays_that_share_a_task_leave_its_budget_alone() {
         assert!(relays.as_mut().now_or_never().is_none());
     }
     assert!(tokio::task::coop::has_budget_remaining());
+}
+
+/// An executor that knows nothing of tokio's. It gives up if the future waits with no wake due.
+fn block_on<T>(future: impl Future<Output = T>) -> T {
+    struct Flag(AtomicBool);
+
+    impl Wake for Flag {
+        fn wake(self: Arc<Self>) {
+            self.0.store(true, Relaxed);
+        }
+    }
+
+    let (mut future, flag) = (pin!(future), Arc::new(Flag(AtomicBool::new(false))));
+    let waker = Waker::from(flag.clone());
+    loop {
+        if let Poll::Ready(output) = future.as_mut().poll(&mut Context::from_waker(&waker)) {
+            return output;
+        }
+        assert!(flag.0.swap(false, Relaxed), "it would wait for ever");
+    }
+}
+
+#[tokio::test]
+async fn a_copy_ends_under_another_executor_inside_a_task() {
+    let task = tokio::spawn(async {
+        let (pool, sent) = (BufferPool::new(4), vec![7; 16 * MIB]);
+        let copied = |len| block_on(copy(&mut &sent[..len], &mut Wire::new(""), &pool));
+        assert_eq!(copied(16 * MIB).unwrap(), 16 << 20);
+        assert!(tokio::task::coop::has_budget_remaining());
+        // These use up the budget.
+        assert!((0..300).all(|_| copied(10).unwrap() == 10));
+    });
+    task.await.unwrap();
+}
+
+#[test]
+fn a_relay_retries_a_write_from_where_it_was() {
+    for pool in every_kind_of_pool() {
+        for window in [1, 5000, 160 * KIB, 190 * KIB, MIB + 60_000] {
+            let mut wire = Shared::new(Wire::new(vec![7; 2 * MIB]));
+            let (steered, mut from) = (wire.clone(), wire.clone());
+            let mut relay = pin!(copy(&mut from, &mut wire, &pool));
+            for (arrives, window) in [(window + 3000, window), (100, 0), (MIB, 0), (0, window)] {
+                steered.wire().deliver(arrives);
+                steered.wire().window = window;
+                assert!(relay.as_mut().now_or_never().is_none());
+            }
+            assert_eq!(steered.wire().bad_retries, 0, "{window}, {pool:?}");
+        }
+        for seed in 0..5 {
+            let ends = |_| Shared::new(Wire::ready(vec![7; MIB]));
+            let [mut a, mut b] = [0, 1].map(ends);
+            let (steered, random) = ([a.clone(), b.clone()], &mut StdRng::seed_from_u64(seed));
+            let mut relay = pin!(copy_bidirectional(&mut a, &mut b, &pool));
+            for _ in 0..6 {
+                steered.iter().for_each(|end| end.wire().window = random.random_range(0..300_000));
+                assert!(relay.as_mut().now_or_never().is_none());
+            }
+            assert!(steered.iter().all(|end| end.wire().bad_retries == 0), "{seed}, {pool:?}");
+        }
+    }
+}
+
+#[test]
+fn relays_that_stall_just_as_their_reads_get_long_hold_no_more_than_the_bounds() {
+    for window in [128 * KIB, 160 * KIB, 191 * KIB] {
+        let (pool, incoming) = (BufferPool::new(64), Bytes::from(vec![7; MIB]));
+        let relay = |_| async {
+            let mut to = Wire { window, ..Wire::default() };
+            copy(&mut Wire::ready(incoming.clone()), &mut to, &pool).await
+        };
+        let mut relays: Vec<_> = (0..4000).map(relay).map(Box::pin).collect();
+        let meter = Meter::start();
+        assert!(relays.iter_mut().all(|relay| relay.now_or_never().is_none()));
+        assert!(meter.peak() < 4000 * (8 * KIB + 200) + 64 * 56 * KIB, "{}", meter.peak());
+    }
 }

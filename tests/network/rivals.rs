@@ -1,5 +1,7 @@
 //! Our `Framed` and tokio-util's behind one trait, and codecs that use a buffer in different ways.
 
+#![allow(dead_code)]
+
 use std::io;
 use std::task::Poll;
 
@@ -9,9 +11,12 @@ use bytes::{Buf, Bytes, BytesMut};
 use futures_util::{Sink, Stream, StreamExt};
 use tokio_util::codec as theirs;
 
-use super::length_prefixed;
 use crate::script::context;
 use crate::wire::Wire;
+
+pub fn length_prefixed(payload: &[u8]) -> Vec<u8> {
+    [&(payload.len() as u32).to_be_bytes(), payload].concat()
+}
 
 pub trait Transport:
     Stream<Item = io::Result<Bytes>> + Sink<Bytes, Error = io::Error> + Unpin
@@ -55,6 +60,12 @@ pub enum Codec {
     Lines(LinesCodec),
     /// Reserves nothing, starts from the header on every call, and splits the frame off.
     Reparsing,
+    /// As `Reparsing`, but reserves the rest of the frame on every call.
+    Insistent,
+    /// As `Reparsing`, but reserves this much on every call that gives no frame.
+    Fixed(usize),
+    /// Gives an empty frame for the header, and reserves for the body that it then awaits.
+    HeaderFirst(Option<usize>),
     /// Takes all there is, and then reserves this much for the next packet.
     Packets(usize),
     /// Copies all there is, and reserves this much whenever there is nothing.
@@ -73,12 +84,15 @@ impl Codec {
     /// What a peer sends for frames of these sizes.
     pub fn wire(&self, sizes: &[usize]) -> Bytes {
         let letters = vec![b'x'; sizes.iter().copied().max().unwrap_or(0)];
-        let frame = |&size: &usize| match self {
-            Self::LengthDelimited(_) | Self::Reparsing => length_prefixed(&letters[..size]),
-            Self::Lines(_) => [&letters[..size], b"\n"].concat(),
-            Self::Packets(_) | Self::CopiedPackets(_) => letters[..size].to_vec(),
-        };
-        sizes.iter().map(frame).collect::<Vec<_>>().concat().into()
+        sizes.iter().map(|&size| self.frame(&letters[..size])).collect::<Vec<_>>().concat().into()
+    }
+
+    pub fn frame(&self, payload: &[u8]) -> Vec<u8> {
+        match self {
+            Self::Lines(_) => [payload, b"\n"].concat(),
+            Self::Packets(_) | Self::CopiedPackets(_) => payload.to_vec(),
+            _ => length_prefixed(payload),
+        }
     }
 
     /// The bytes on the wire that are not the frame's own.
@@ -95,10 +109,26 @@ impl Decoder for Codec {
         Ok(match self {
             Self::LengthDelimited(codec) => codec.decode(bytes)?.map(BytesMut::freeze),
             Self::Lines(codec) => codec.decode(bytes).map_err(io::Error::other)?.map(Bytes::from),
-            Self::Reparsing => match (&bytes[..]).try_get_u32().map(|len| len as usize + 4) {
-                Ok(len) if len <= bytes.len() => Some(bytes.split_to(len).freeze().slice(4..)),
-                _ => None,
-            },
+            Self::Reparsing | Self::Insistent | Self::Fixed(_) => {
+                let len = (&bytes[..]).try_get_u32().map_or(4, |len| len as usize + 4);
+                if len <= bytes.len() {
+                    return Ok(Some(bytes.split_to(len).freeze().slice(4..)));
+                }
+                bytes.reserve(match self {
+                    Self::Insistent => len - bytes.len(),
+                    Self::Fixed(room) => *room,
+                    _ => 0,
+                });
+                None
+            }
+            Self::HeaderFirst(body @ None) => bytes.try_get_u32().ok().map(|len| {
+                *body = Some(len as usize);
+                bytes.reserve(len as usize);
+                Bytes::new()
+            }),
+            Self::HeaderFirst(body) => {
+                body.take_if(|len| *len <= bytes.len()).map(|len| bytes.split_to(len).freeze())
+            }
             Self::Packets(_) if bytes.is_empty() => None,
             Self::Packets(room) => {
                 let packet = bytes.split().freeze();
