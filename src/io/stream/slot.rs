@@ -232,6 +232,7 @@ impl Slot {
         while !self.is_empty() {
             match ready!(writer.as_mut().poll_write(cx, self))? {
                 0 => return Poll::Ready(Err(write_zero())),
+                count if count == self.len() => self.clear(),
                 count => self.advance(count),
             }
         }

@@ -60,8 +60,10 @@ fn few_loads_cost_far_more_than_with_tokio_and_none_grows_faster_than_its_input(
         if !excesses.is_empty() {
             println!("seed {seed}: {excesses:?} for {} B, {:?}", traffic(&ours), load.settings);
             losses += 1;
-            // A writer cannot be both idle with no buffer and spared one that the pool will not keep.
-            let fits = 2 * load.settings.usual <= load.settings.pool.build().max_capacity();
+            // A writer holds no buffer while it is idle, so it needs the pool to have its size.
+            let pool = load.settings.pool.build();
+            let fits =
+                pool.capacity() <= 16 * KIB && 2 * load.settings.usual <= pool.max_capacity();
             let is_broker = matches!(load.settings.kind, Kind::Broker { .. });
             if is_broker && fits || matches!(load.settings.kind, Kind::Relay) {
                 unexcused.push(seed);

@@ -2,6 +2,7 @@
 
 mod document;
 mod frames;
+mod queued;
 mod relay;
 mod render;
 mod transport;
@@ -18,7 +19,7 @@ const RELEASED: &str = "released";
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     // Each body is dropped at once, which is an allocator's best case.
     let mut cases: Vec<Case> = render::cases(0);
-    cases.extend([relay::case()].into_iter().chain(frames::cases()));
+    cases.extend([relay::case()].into_iter().chain(frames::cases()).chain(queued::cases()));
     let options = Options::parse(cases);
     let results: Vec<Times> = race(&options.cases, options.rounds);
 
