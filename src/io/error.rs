@@ -28,7 +28,7 @@ pub enum FillError {
         /// The limit, in bytes.
         limit: usize,
     },
-    /// The reader failed.
+    /// The reader or the body failed.
     Io(io::Error),
 }
 
@@ -41,11 +41,16 @@ impl fmt::Display for FillError {
     }
 }
 
+/// The [`source`](Error::source) is the reader's or the body's own error, so it can be downcast.
 impl Error for FillError {
     fn source(&self) -> Option<&(dyn Error + 'static)> {
         match self {
             Self::LimitExceeded { .. } => None,
-            Self::Io(error) => error.source(),
+            // `io::Error::source` would skip the error that it wraps.
+            Self::Io(error) => match error.get_ref() {
+                Some(wrapped) if error.kind() == io::ErrorKind::Other => Some(wrapped),
+                _ => Some(error),
+            },
         }
     }
 }

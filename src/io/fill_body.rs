@@ -2,9 +2,9 @@
 
 use std::error::Error;
 use std::future::poll_fn;
-use std::io;
 use std::pin::{Pin, pin};
 use std::task::{Context, Poll, ready};
+use std::{io, mem};
 
 use bytes::{Buf, BufMut, Bytes};
 use http::HeaderMap;
@@ -20,7 +20,8 @@ impl Buffer {
     ///
     /// The chunks are joined in this buffer, after anything that it already holds, and the result
     /// is split off it. A body that arrives all at once, as one chunk of `Bytes`, is not
-    /// copied. Trailers end a body, as they do in HTTP.
+    /// copied. The body is read to its very end, so an error after its trailers is still an error.
+    /// Several frames of trailers are merged, and keep every value.
     ///
     /// As in [`render`](crate::BufferPool::render), a body that fills little of the buffer is first
     /// copied to a smaller one.
@@ -28,7 +29,8 @@ impl Buffer {
     /// The length that a body declares is ignored. The buffer grows only for bytes that arrive.
     ///
     /// It is cancel safe: every byte that was read is in the buffer, and since `limit` counts the
-    /// whole buffer, the same call on `&mut body` carries on from there.
+    /// whole buffer, the same call on `&mut body` carries on from there. Trailers are not in the
+    /// buffer, so they are lost if the call is cancelled between them and the body's end.
     ///
     /// ```
     /// # #[tokio::main(flavor = "current_thread")]
@@ -45,7 +47,8 @@ impl Buffer {
     ///
     /// If the body fails, or has too much. All that was read is then in the buffer, including the
     /// whole of the chunk that crossed the limit: the buffer followed by the body's rest is always
-    /// the whole input. A body's error that is not an [`io::Error`] is wrapped in one.
+    /// the whole input. A body's error that is not an [`io::Error`] is wrapped in one, and is
+    /// still the [`source`](Error::source) of the result.
     pub async fn collect_body<B>(
         &mut self,
         body: B,
@@ -56,77 +59,98 @@ impl Buffer {
         B::Error: Into<BoxError>,
     {
         let mut body: Pin<&mut B> = pin!(body);
-        poll_fn(|cx| {
-            let mut chunks = Chunks { buffer: self, sole: None };
-            let trailers = ready!(chunks.poll_to_end(body.as_mut(), limit, cx))?;
-            Poll::Ready(Ok((chunks.take(), trailers)))
-        })
-        .await
+        let mut collector = Collector { buffer: self, sole: Bytes::new(), trailers: None };
+        poll_fn(|cx| collector.poll(body.as_mut(), limit, cx)).await?;
+        Ok(collector.finish())
     }
 }
 
-/// What has been read of a body. It lasts for one poll and leaves all that it holds in the buffer,
-/// so neither an error nor a dropped future loses a byte.
-struct Chunks<'a, D: Buf> {
+/// What has been read of a body. Dropping it leaves every byte in the buffer, so neither an error
+/// nor a cancellation loses one.
+struct Collector<'a> {
     buffer: &'a mut Buffer,
-    /// The first chunk, left uncopied while it may be the only one.
-    sole: Option<D>,
+    /// The first chunk, left uncopied while it seems to be the only one. The buffer is then empty.
+    sole: Bytes,
+    trailers: Option<HeaderMap>,
 }
 
-impl<D: Buf> Chunks<'_, D> {
-    /// Gives the trailers.
-    fn poll_to_end(
+impl Collector<'_> {
+    fn poll<B: Body<Error: Into<BoxError>>>(
         &mut self,
-        mut body: Pin<&mut impl Body<Data = D, Error: Into<BoxError>>>,
+        mut body: Pin<&mut B>,
         limit: usize,
         cx: &mut Context<'_>,
-    ) -> Poll<Result<Option<HeaderMap>, FillError>> {
-        while self.len() <= limit {
-            // hyper knows from the length that a body has ended, sooner than a poll would say so.
-            if body.is_end_stream() {
-                return Poll::Ready(Ok(None));
+    ) -> Poll<Result<(), FillError>> {
+        // It lasts for one poll only, or the future would be `Send` only if the chunks are.
+        let mut first: Option<B::Data> = None;
+        let outcome = self.poll_frames(body.as_mut(), &mut first, limit, cx);
+        if let Some(mut chunk) = first {
+            // The hint only spares a copy. Some versions of hyper give it for a stream that was reset.
+            let seems_whole: bool = self.trailers.is_some() || body.is_end_stream();
+            match outcome {
+                Poll::Pending if !seems_whole => self.buffer.put(chunk),
+                _ => self.sole = chunk.copy_to_bytes(chunk.remaining()),
+            }
+        }
+        outcome
+    }
+
+    fn poll_frames<B: Body<Error: Into<BoxError>>>(
+        &mut self,
+        mut body: Pin<&mut B>,
+        first: &mut Option<B::Data>,
+        limit: usize,
+        cx: &mut Context<'_>,
+    ) -> Poll<Result<(), FillError>> {
+        loop {
+            let len: usize =
+                first.as_ref().map_or(self.buffer.len() + self.sole.len(), Buf::remaining);
+            if len > limit {
+                return Poll::Ready(Err(FillError::LimitExceeded { limit }));
             }
             let Some(frame) = ready!(body.as_mut().poll_frame(cx)) else {
-                return Poll::Ready(Ok(None));
+                return Poll::Ready(Ok(()));
             };
             match frame.map_err(into_io_error)?.into_data().map_err(Frame::into_trailers) {
-                Ok(chunk) => self.push(chunk),
-                Err(Ok(trailers)) => return Poll::Ready(Ok(Some(trailers))),
+                Ok(chunk) if !chunk.has_remaining() => {}
+                Ok(chunk) if len == 0 => *first = Some(chunk),
+                Ok(chunk) => {
+                    self.copy_sole();
+                    first
+                        .take()
+                        .into_iter()
+                        .chain([chunk])
+                        .for_each(|chunk| self.buffer.put(chunk));
+                }
+                Err(Ok(trailers)) => self.merge(trailers),
                 // A kind of frame that http-body may add later.
                 Err(Err(_)) => {}
             }
         }
-        Poll::Ready(Err(FillError::LimitExceeded { limit }))
     }
 
-    fn len(&self) -> usize {
-        self.sole.as_ref().map_or(self.buffer.len(), Buf::remaining)
-    }
-
-    fn push(&mut self, chunk: D) {
-        if self.len() == 0 {
-            self.sole = Some(chunk);
-        } else if chunk.has_remaining() {
-            self.copy_sole();
-            self.buffer.put(chunk);
+    /// `HeaderMap::extend` would replace the earlier values of a name.
+    fn merge(&mut self, later: HeaderMap) {
+        match &mut self.trailers {
+            Some(all) => later.iter().for_each(|(name, value)| _ = all.append(name, value.clone())),
+            None => self.trailers = Some(later),
         }
     }
 
     fn copy_sole(&mut self) {
-        if let Some(chunk) = self.sole.take() {
-            self.buffer.put(chunk);
+        if !self.sole.is_empty() {
+            self.buffer.put(mem::take(&mut self.sole));
         }
     }
 
-    fn take(&mut self) -> Bytes {
-        match self.sole.take() {
-            Some(mut chunk) => chunk.copy_to_bytes(chunk.remaining()),
-            None => self.buffer.split_in_proportion(),
-        }
+    fn finish(mut self) -> (Bytes, Option<HeaderMap>) {
+        let sole: Bytes = mem::take(&mut self.sole);
+        let bytes: Bytes = if sole.is_empty() { self.buffer.split_in_proportion() } else { sole };
+        (bytes, self.trailers.take())
     }
 }
 
-impl<D: Buf> Drop for Chunks<'_, D> {
+impl Drop for Collector<'_> {
     fn drop(&mut self) {
         self.copy_sole();
     }

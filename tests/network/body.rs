@@ -1,13 +1,14 @@
 //! Collecting HTTP bodies.
 
 use std::collections::VecDeque;
+use std::error::Error;
 use std::pin::{Pin, pin};
 use std::task::{Context, Poll, Waker};
 use std::{fmt, io};
 
 use bpool::{Buffer, BufferPool, FillError};
 use bytes::{Buf, Bytes};
-use http::{HeaderMap, HeaderValue};
+use http::HeaderMap;
 use http_body::{Body, Frame, SizeHint};
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
@@ -15,7 +16,7 @@ use rand::{Rng, SeedableRng};
 use crate::common::heap::Meter;
 use crate::common::{KIB, MIB};
 
-type BoxError = Box<dyn std::error::Error + Send + Sync>;
+type BoxError = Box<dyn Error + Send + Sync>;
 type Outcome = Poll<Result<(Bytes, Option<HeaderMap>), FillError>>;
 
 enum Step<D> {
@@ -28,7 +29,7 @@ enum Step<D> {
 struct Scripted<D = Bytes> {
     steps: VecDeque<Step<D>>,
     declared: Option<u64>,
-    /// Says that it has ended when only waits are left, as hyper does.
+    /// Says that it has ended when no frame is left, as hyper may though it has yet to wait or fail.
     knows_its_end: bool,
 }
 
@@ -58,7 +59,8 @@ impl<D: Buf + Unpin> Body for Scripted<D> {
     }
 
     fn is_end_stream(&self) -> bool {
-        self.knows_its_end && self.steps.iter().all(|step| matches!(step, Step::Wait))
+        self.knows_its_end
+            && self.steps.iter().all(|step| matches!(step, Step::Wait | Step::Fail(_)))
     }
 
     fn size_hint(&self) -> SizeHint {
@@ -69,6 +71,21 @@ impl<D: Buf + Unpin> Body for Scripted<D> {
 /// Polls a new future once and drops it, so every wait is also a cancellation.
 fn poll_once(buffer: &mut Buffer, body: impl Body<Error = BoxError>, limit: usize) -> Outcome {
     pin!(buffer.collect_body(body, limit)).poll(&mut Context::from_waker(Waker::noop()))
+}
+
+/// Polls one future until it ends.
+fn finish(buffer: &mut Buffer, body: impl Body<Error = BoxError>, limit: usize) -> Outcome {
+    let mut future = pin!(buffer.collect_body(body, limit));
+    loop {
+        let outcome = future.as_mut().poll(&mut Context::from_waker(Waker::noop()));
+        if outcome.is_ready() {
+            return outcome;
+        }
+    }
+}
+
+fn trailers(pairs: &[(&'static str, &'static str)]) -> HeaderMap {
+    pairs.iter().map(|&(name, value)| (name.parse().unwrap(), value.parse().unwrap())).collect()
 }
 
 fn collected(outcome: Outcome) -> Bytes {
@@ -134,14 +151,76 @@ fn a_failure_keeps_its_cause_and_all_that_came_before() {
 
 #[test]
 fn trailers_come_with_the_body_and_do_not_count_against_the_limit() {
-    let mut sent = HeaderMap::new();
-    sent.insert("grpc-status", HeaderValue::from_static("0"));
+    let sent = trailers(&[("grpc-status", "0")]);
     for chunks in [&[][..], &["one"], &["one", "two"]] {
         let steps = chunks.iter().map(|text| data(text)).chain([Step::Trailers(sent.clone())]);
         let outcome = poll_once(&mut BufferPool::new(1).get(), body(steps), 3 * chunks.len());
         let Poll::Ready(Ok((bytes, trailers))) = outcome else { panic!("{outcome:?}") };
         assert_eq!((bytes, trailers), (chunks.concat().into(), Some(sent.clone())));
     }
+}
+
+#[test]
+fn neither_a_hint_nor_trailers_hide_an_error() {
+    for case in 0..16 {
+        let [has_data, has_trailers, waits, knows_its_end] = [1, 2, 4, 8].map(|bit| case & bit > 0);
+        let steps = [
+            has_data.then(|| data("hello")),
+            has_trailers.then(|| Step::Trailers(trailers(&[("sum", "1")]))),
+            waits.then_some(Step::Wait),
+            Some(Step::Fail("reset".into())),
+        ];
+        let script = Scripted { knows_its_end, ..body(steps.into_iter().flatten()) };
+        let mut buffer = BufferPool::new(1).get();
+        let outcome = finish(&mut buffer, script, KIB);
+        assert!(matches!(outcome, Poll::Ready(Err(FillError::Io(_)))), "{case}: {outcome:?}");
+        assert_eq!(buffer.to_str(), Ok(if has_data { "hello" } else { "" }));
+    }
+}
+
+#[test]
+fn frames_of_trailers_are_merged_and_end_nothing() {
+    let script = body([
+        data("one"),
+        Step::Trailers(trailers(&[("a", "1"), ("both", "2")])),
+        Step::Wait,
+        data("two"),
+        Step::Trailers(trailers(&[("both", "3"), ("both", "4"), ("b", "5")])),
+    ]);
+    let outcome = finish(&mut BufferPool::new(1).get(), script, 6);
+    let Poll::Ready(Ok((bytes, Some(merged)))) = outcome else { panic!("{outcome:?}") };
+    assert_eq!(bytes, "onetwo");
+    assert_eq!(
+        merged,
+        trailers(&[("a", "1"), ("both", "2"), ("both", "3"), ("both", "4"), ("b", "5")])
+    );
+}
+
+#[test]
+fn the_source_of_a_failure_is_the_error_that_the_body_gave() {
+    let fail_with = |cause: BoxError| match finish(
+        &mut BufferPool::new(1).get(),
+        body::<Bytes>([Step::Fail(cause)]),
+        KIB,
+    ) {
+        Poll::Ready(Err(error)) => error,
+        other => panic!("{other:?}"),
+    };
+    assert!(fail_with(fmt::Error.into()).source().is_some_and(|cause| cause.is::<fmt::Error>()));
+    let reset = io::ErrorKind::ConnectionReset;
+    for cause in [reset.into(), io::Error::new(reset, "by the peer")] {
+        let error = fail_with(cause.into());
+        let source = error.source().and_then(|cause| cause.downcast_ref::<io::Error>());
+        assert_eq!(source.map(io::Error::kind), Some(reset));
+    }
+}
+
+/// Generic callers rely on this, so no chunk may be held across a wait.
+fn _is_send_whatever_the_chunks_are<B>(buffer: &mut Buffer, body: B) -> impl Send
+where
+    B: Body<Error = BoxError> + Send,
+{
+    buffer.collect_body(body, KIB)
 }
 
 #[test]
@@ -156,7 +235,7 @@ fn a_sole_chunk_is_not_copied() {
     ] {
         let mut buffer = pool.get();
         let meter = Meter::start();
-        let bytes = collected(poll_once(&mut buffer, script, MIB));
+        let bytes = collected(finish(&mut buffer, script, MIB));
         assert_eq!((bytes.as_ptr(), bytes.len()), (chunk.as_ptr(), chunk.len()));
         assert_eq!(meter.allocations(), 0);
     }
