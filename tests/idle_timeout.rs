@@ -194,25 +194,111 @@ fn pools_come_and_go_on_many_threads() {
 }
 
 #[cfg(target_os = "linux")]
+fn succeeds_in_a_child(work: impl FnOnce()) -> bool {
+    // SAFETY: the child leaves by `_exit`, and glibc and musl keep `malloc` usable in it.
+    let child = unsafe { libc::fork() };
+    if child == 0 {
+        // SAFETY: no pointers. The signal ends a child that hangs.
+        unsafe { libc::alarm(10) };
+        let failed = panic::catch_unwind(panic::AssertUnwindSafe(work)).is_err();
+        // SAFETY: no pointers.
+        unsafe { libc::_exit(failed.into()) };
+    }
+    let mut status = -1;
+    // SAFETY: `status` outlives the call.
+    unsafe { libc::waitpid(child, &mut status, 0) };
+    status == 0
+}
+
+/// A trim holds a pool's locks too briefly to fork at will in the middle, so hooks hold one longer.
+#[cfg(target_os = "linux")]
+#[test]
+fn a_forked_child_inherits_no_lock_from_a_trim() {
+    static LOCK: std::sync::RwLock<()> = std::sync::RwLock::new(());
+    let _alone = alone();
+    // With several, one is always due, and the watchdog replaces workers.
+    for count in [1, 3] {
+        let (entered, has_entered) = mpsc::channel();
+        let pools = Vec::from_iter((0..count).map(|_| {
+            let entered = entered.clone();
+            expiring(move || {
+                let _held = LOCK.read();
+                _ = entered.send(());
+                thread::sleep(6 * TIMEOUT);
+            })
+        }));
+        for _ in 0..5 {
+            // After the first round, this also shows that the parent goes on trimming.
+            has_entered.recv_timeout(Duration::from_secs(20)).unwrap();
+            assert!(succeeds_in_a_child(|| drop(LOCK.try_write().unwrap())));
+            has_entered.try_iter().for_each(drop);
+            pools.iter().for_each(|pool| pool.put(()));
+        }
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_forked_child_can_clear_a_pool_that_is_being_trimmed() {
+    let _alone = alone();
+    let timed = || TieredPool::builder().idle_timeout(Duration::from_millis(1)).build().unwrap();
+    // So many that a trim is nearly always under way.
+    let pools = Vec::from_iter((0..100).map(|_| timed()));
+    for _ in 0..100 {
+        pools.iter().for_each(|pool| drop(pool.get(1000)));
+        assert!(succeeds_in_a_child(|| pools.iter().for_each(TieredPool::clear)));
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn no_fork_waits_for_a_hook_that_hangs_or_for_the_hook_that_forks() {
+    let _alone = alone();
+    let (forked, has_forked) = mpsc::channel();
+    let forking = expiring(move || _ = forked.send(succeeds_in_a_child(|| ())));
+    assert_eq!(has_forked.recv_timeout(Duration::from_secs(20)), Ok(true));
+    let (pool, release) = hanging();
+    assert!(succeeds_in_a_child(|| ()));
+    a_new_pool_is_trimmed();
+    drop((release, pool, forking));
+    expect_threads("bpool", 0);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn the_threads_take_no_signal_that_is_meant_for_the_program() {
+    let blocked = |task: &std::path::Path| {
+        let status = fs::read_to_string(task.join("status")).ok()?;
+        let field = |name| status.lines().find_map(|line| line.strip_prefix(name)).map(str::trim);
+        Some((field("Name:")?.to_owned(), u64::from_str_radix(field("SigBlk:")?, 16).ok()?))
+    };
+    let _alone = alone();
+    let before = blocked("/proc/thread-self".as_ref()).unwrap();
+    let _pools =
+        [(); 2].map(|()| BufferPool::builder().idle_timeout(Duration::MAX).build().unwrap());
+    assert_eq!(blocked("/proc/thread-self".as_ref()), Some(before));
+
+    expect_threads("bpool", 2);
+    let tasks = fs::read_dir("/proc/self/task").unwrap().flatten();
+    let ours = tasks
+        .filter_map(|task| blocked(&task.path()))
+        .filter(|(name, _)| name.starts_with("bpool"));
+    let signals = [libc::SIGINT, libc::SIGTERM, libc::SIGCHLD, libc::SIGALRM, libc::SIGSEGV];
+    let masks =
+        Vec::from_iter(ours.map(|(_, mask)| signals.map(|signal| mask >> (signal - 1) & 1)));
+    assert_eq!(masks, [[1, 1, 1, 1, 0]; 2]);
+}
+
+#[cfg(target_os = "linux")]
 #[test]
 fn a_forked_child_trims_its_own_pools() {
     let _alone = alone();
     let child_succeeds = || {
         let inherited = BufferPool::builder().idle_timeout(Duration::MAX).build().unwrap();
-        // SAFETY: the child leaves by `_exit`, and glibc and musl keep `malloc` usable in it.
-        let child = unsafe { libc::fork() };
-        if child == 0 {
-            // SAFETY: no pointers. The signal ends a child that hangs.
-            unsafe { libc::alarm(10) };
-            let failed =
-                panic::catch_unwind(|| (a_new_pool_is_trimmed(), drop(inherited))).is_err();
-            // SAFETY: no pointers.
-            unsafe { libc::_exit(failed.into()) };
-        }
-        let mut status = -1;
-        // SAFETY: `status` outlives the call.
-        unsafe { libc::waitpid(child, &mut status, 0) };
-        status == 0
+        succeeds_in_a_child(|| {
+            a_new_pool_is_trimmed();
+            drop(inherited);
+        })
     };
     // A child can inherit a lock of std's from another test's thread, if rarely.
     assert!((0..3).any(|_| child_succeeds()));

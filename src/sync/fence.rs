@@ -8,13 +8,16 @@
 
 pub(crate) use system::{available, exists, heavy, light, prepare};
 
-/// Stops every pool in the process from calling Linux's `membarrier`, whichever crate turned the
+/// Stops every pool from calling Linux's `membarrier`, whichever crate turned the
 /// feature `fast-barrier` on. A get and a return then cost one locked instruction each.
 ///
 /// Call it before the first pool is built, if a seccomp filter will kill the process for that call,
 /// or if no get or return may ever wait behind another process. A later call stops it too, but the
 /// idle buffers of a thread that was using a pool heavily then stay out of other threads' reach
 /// until it next uses that pool. On other systems this does nothing.
+///
+/// It reaches only the copy of this crate that it is linked with. A `cdylib` has a copy of its own,
+/// as does another major version, and must make the call itself.
 ///
 /// ```
 /// bpool::disable_fast_barrier();

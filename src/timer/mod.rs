@@ -1,6 +1,7 @@
 //! Periodic jobs, on background threads that exist only while there are any.
 
 mod jobs;
+mod os;
 mod per_process;
 mod scheduler;
 
@@ -40,10 +41,20 @@ impl Timer {
         if crate::sync::MODEL {
             return Ok(Self { job: None, _work: work });
         }
+        os::around_forks(before_fork, after_fork)?;
         let process = PerProcess::current();
         let id: JobId = process.scheduler().add(Arc::downgrade(&work), period)?;
         Ok(Self { job: Some((process, id)), _work: work })
     }
+}
+
+/// A child gets none of our threads, so any lock that one held would stay held there for good.
+extern "C" fn before_fork() {
+    PerProcess::current().scheduler().pause();
+}
+
+extern "C" fn after_fork() {
+    PerProcess::current().scheduler().resume();
 }
 
 impl Drop for Timer {

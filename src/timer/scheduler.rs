@@ -12,6 +12,7 @@ use std::time::{Duration, Instant};
 use std::{io, mem};
 
 use super::jobs::{JobId, Jobs, Work};
+use super::os;
 use crate::unwind::ignore_panic;
 
 /// How long one job may keep another waiting before the worker is replaced.
@@ -43,6 +44,8 @@ struct State {
     watchdog: Option<ThreadId>,
     /// The last worker to end after being replaced. Each joins the one before.
     replaced: Option<JoinHandle<()>>,
+    /// The forks under way. While there are any, no job begins and no worker is replaced.
+    pauses: usize,
     /// Numbers both jobs and threads.
     next_id: u64,
 }
@@ -67,6 +70,7 @@ impl Scheduler {
             worker: None,
             watchdog: None,
             replaced: None,
+            pauses: 0,
             next_id: 0,
         };
         Self { state: Mutex::new(state), changed: Condvar::new() }
@@ -104,6 +108,23 @@ impl Scheduler {
         }
     }
 
+    /// Brings the threads to rest until [`resume`](Self::resume), but for one that is stuck in a hook.
+    pub(super) fn pause(&'static self) {
+        let mut state = self.lock();
+        state.pauses += 1;
+        state = self.wait_while_any(state, |activity| activity != Activity::Waiting);
+        // A thread that is ending holds locks of std's, too.
+        let ending: Option<JoinHandle<()>> =
+            state.replaced.take_if(|_| THIS_THREAD.get().is_none());
+        drop(state);
+        ending.into_iter().for_each(join);
+    }
+
+    pub(super) fn resume(&'static self) {
+        self.lock().pauses -= 1;
+        self.changed.notify_all();
+    }
+
     /// A thread that is stuck in a hook is left to end when the hook does.
     fn stop_threads(&self, mut state: Guard) {
         (state.worker, state.watchdog) = (None, None);
@@ -130,13 +151,15 @@ impl Scheduler {
         role: fn(&'static Self, Guard, ThreadId),
     ) -> io::Result<ThreadId> {
         let id: ThreadId = state.new_id();
-        let handle = thread::Builder::new().name(name.to_owned()).spawn(move || {
+        let body = move || {
             THIS_THREAD.set(Some(id));
             let mut state = self.lock();
             state.set_activity(id, Activity::Waiting);
             self.changed.notify_all();
             role(self, state, id);
-        })?;
+        };
+        let handle =
+            os::without_signals(|| thread::Builder::new().name(name.to_owned()).spawn(body))?;
         state.threads.insert(id, Thread { handle, activity: Activity::Starting });
         Ok(id)
     }
@@ -144,8 +167,8 @@ impl Scheduler {
     fn work(&'static self, mut state: Guard, me: ThreadId) {
         while state.worker == Some(me) {
             let now = Instant::now();
-            let Some((job, work)) = state.jobs.pop_due(now) else {
-                let due: Option<Instant> = state.jobs.next_due();
+            let due: Option<Instant> = state.next_due();
+            let Some((job, work)) = due.and_then(|_| state.jobs.pop_due(now)) else {
                 state = self.sleep(state, due);
                 continue;
             };
@@ -155,7 +178,7 @@ impl Scheduler {
             drop(work);
             state = self.lock();
             state.set_activity(me, Activity::Waiting);
-            if state.jobs.enqueue(job) || state.jobs.is_cancelled(job) {
+            if state.jobs.enqueue(job) || state.jobs.is_cancelled(job) || state.pauses > 0 {
                 self.changed.notify_all();
             }
         }
@@ -171,7 +194,7 @@ impl Scheduler {
             let now = Instant::now();
             let busy_since: Instant = state.worker_busy_since().unwrap_or(now);
             let stalled_at: Option<Instant> =
-                state.jobs.next_due().and_then(|due| due.max(busy_since).checked_add(STALL));
+                state.next_due().and_then(|due| due.max(busy_since).checked_add(STALL));
             if stalled_at.is_some_and(|at| at <= now) {
                 // If no thread can be had, the old worker stays, and the next look tries again.
                 _ = self.start_worker(&mut state);
@@ -207,6 +230,10 @@ impl State {
     fn new_id(&mut self) -> u64 {
         self.next_id += 1;
         self.next_id
+    }
+
+    fn next_due(&self) -> Option<Instant> {
+        self.jobs.next_due().filter(|_| self.pauses == 0)
     }
 
     fn set_activity(&mut self, id: ThreadId, activity: Activity) {
@@ -258,12 +285,14 @@ mod tests {
     #[allow(unsafe_code)]
     fn child_runs_a_job() -> bool {
         let inherited = Timer::start(&Arc::new(()), Duration::MAX, |()| ()).unwrap();
-        let held = PerProcess::current().scheduler().lock();
+        let parents = PerProcess::current().scheduler();
         // SAFETY: the child leaves by `_exit`, and glibc and musl keep `malloc` usable in it.
         let child = unsafe { libc::fork() };
         if child == 0 {
             // SAFETY: no pointers. The signal ends a child that hangs.
             unsafe { libc::alarm(10) };
+            // As if one of the parent's threads had held it at the fork.
+            mem::forget(parents.state.try_lock());
             drop(inherited);
             let (sender, ran) = mpsc::channel();
             let timer = Timer::start(&Arc::new(sender), STALL, |sender| _ = sender.send(()));
@@ -272,7 +301,6 @@ mod tests {
             // SAFETY: no pointers.
             unsafe { libc::_exit(failed.into()) };
         }
-        drop(held);
         let mut status = -1;
         // SAFETY: `status` outlives the call.
         unsafe { libc::waitpid(child, &mut status, 0) };
