@@ -1,5 +1,7 @@
 //! `close` and `clear` against other calls.
 
+use std::rc::Rc;
+
 use crate::membarrier::Membarrier;
 use crate::rig::{Guard, Rig, explore_store, give};
 use crate::store::Event;
@@ -24,9 +26,9 @@ fn close_against_a_return() {
 }
 
 #[test]
-fn close_against_a_magazine_on_its_way() {
+fn close_against_a_batch_on_its_way() {
     explore_store(1, [false, true], || {
-        let rig = Rig::about_to_send_a_magazine();
+        let rig = Rig::about_to_send_a_batch();
         let entry = unexplored(|| rig.entry());
         let closer = rig.spawn(|rig| rig.store.close());
         give(entry);
@@ -36,9 +38,8 @@ fn close_against_a_magazine_on_its_way() {
     });
 }
 
-/// The thief must not carry the rest of the stack into a shard that has been swept.
-fn sweep_against_a_theft(sweep: fn(&Rig)) -> bool {
-    let rig = Rig::with_two_in_second_shard();
+/// The get must not carry the other entry into a cache that has been swept.
+fn sweep_against_a_get(rig: &Rc<Rig>, sweep: fn(&Rig)) -> bool {
     let sweeper = rig.spawn(sweep);
     let taken = rig.take();
     sweeper.join();
@@ -49,18 +50,22 @@ fn sweep_against_a_theft(sweep: fn(&Rig)) -> bool {
 
 #[test]
 fn close_against_a_theft() {
-    explore_store(1, [false, true], || sweep_against_a_theft(|rig| rig.store.close()));
+    explore_store(1, [false, true], || {
+        sweep_against_a_get(&Rig::with_two_in_second_cache(), |rig| rig.store.close())
+    });
 }
 
 #[test]
 fn clear_against_a_theft() {
-    explore_store(1, [false, true], || sweep_against_a_theft(|rig| rig.store.clear()));
+    explore_store(1, [false, true], || {
+        sweep_against_a_get(&Rig::with_two_in_second_cache(), |rig| rig.store.clear())
+    });
 }
 
 #[test]
-fn clear_against_a_magazine_on_its_way() {
+fn clear_against_a_batch_on_its_way() {
     explore_store(1, [0, 1], || {
-        let rig = Rig::about_to_send_a_magazine();
+        let rig = Rig::about_to_send_a_batch();
         let entry = unexplored(|| rig.entry());
         let clearer = rig.spawn(|rig| rig.store.clear());
         give(entry);
@@ -70,10 +75,18 @@ fn clear_against_a_magazine_on_its_way() {
     });
 }
 
+/// The get carries a batch that it does not want from the depot into its own cache.
+#[test]
+fn clear_against_an_unloading() {
+    explore_store(1, [false, true], || {
+        sweep_against_a_get(&Rig::with_two_in_depot([1, 0]), |rig| rig.store.clear())
+    });
+}
+
 /// The ending thread has no reference but the entry's, so the store may be freed as soon as it
-/// leaves the shard. Loom reports any later use, and a store that is never freed.
+/// leaves the cache. Loom reports any later use, and a store that is never freed.
 fn close_against_the_last_entry(make: fn(&Rig) -> Guard, end: fn(Guard)) -> bool {
-    let rig = Rig::with_one_shard(&[1], 1, 100);
+    let rig = Rig::with_one_cache(1, 100);
     let entry = unexplored(|| make(&rig));
     let ledger = rig.ledger.clone();
     let closer = Job::spawn(move || {
@@ -105,7 +118,7 @@ fn the_store_is_freed_under_the_last_detach() {
 }
 
 #[test]
-fn an_owner_empties_the_shard_that_close_could_not_fence() {
+fn an_owner_empties_the_cache_that_close_could_not_fence() {
     explore(2, [0, 1], || {
         let fence = Membarrier::install();
         let rig = Rig::new(2);
@@ -121,9 +134,9 @@ fn an_owner_empties_the_shard_that_close_could_not_fence() {
     });
 }
 
-/// The get leaves the shard free, with a lease that the return could use.
+/// The get leaves the bin a lease, which the return must not use.
 #[test]
-fn an_owner_that_gets_first_still_empties_that_shard() {
+fn an_owner_that_gets_first_still_empties_that_cache() {
     explore(1, [true], || {
         let fence = Membarrier::install();
         let rig = Rig::new(1);

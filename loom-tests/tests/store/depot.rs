@@ -1,13 +1,14 @@
-//! Magazines crossing between threads.
+//! Batches crossing between threads.
 
 use crate::rig::{Rig, explore_store, give};
+use crate::store::Search;
 use crate::support::unexplored;
 
-/// The taker finds an entry in the depot or in the sender's magazine, or misses both on their way.
+/// The taker finds an entry in the depot or in the sender's bin, or misses both on their way.
 #[test]
-fn a_magazine_is_sent_while_another_thread_searches() {
+fn a_batch_is_sent_while_another_thread_searches() {
     explore_store(1, [None, Some(0), Some(1)], || {
-        let rig = Rig::about_to_send_a_magazine();
+        let rig = Rig::about_to_send_a_batch();
         let entry = unexplored(|| rig.entry());
         let taker = rig.spawn(Rig::take);
         give(entry);
@@ -19,9 +20,9 @@ fn a_magazine_is_sent_while_another_thread_searches() {
 }
 
 #[test]
-fn two_threads_take_a_magazine_each() {
+fn two_threads_take_a_batch_each() {
     explore_store(1, [(0, 1), (1, 0)], || {
-        let rig = Rig::with_two_in_depot();
+        let rig = Rig::with_two_in_depot([0, 0]);
         let other = rig.spawn(Rig::take);
         let taken = [rig.take(), other.join()].map(Option::unwrap);
         let ids = (taken[0].token.id, taken[1].token.id);
@@ -30,10 +31,22 @@ fn two_threads_take_a_magazine_each() {
     });
 }
 
-/// The full magazine is swapped for the one that the taker has emptied, or else is emptied onto the
-/// stack, from where its entry is the next but one that its thread gets.
+/// Each get may unload the batch that the other wants, which must then be found in its cache.
 #[test]
-fn an_empty_magazine_comes_back_while_a_return_needs_one() {
+fn a_batch_of_another_class_is_unloaded() {
+    explore_store(1, [(true, true), (true, false), (false, true), (false, false)], || {
+        let rig = Rig::with_two_in_depot([1, 0]);
+        let other = rig.spawn(|rig| rig.search(1, Search::Get));
+        let taken = [rig.take(), other.join()];
+        let hits = (taken[0].is_some(), taken[1].is_some());
+        rig.audit(taken.into_iter().flatten());
+        hits
+    });
+}
+
+/// The return sends entry 2 on if the get has made room in time, and otherwise keeps it in its bin.
+#[test]
+fn a_full_depot_gains_room_while_a_return_needs_it() {
     explore_store(1, [false, true], || {
         let rig = Rig::new(4);
         let entry = unexplored(|| {
@@ -44,22 +57,8 @@ fn an_empty_magazine_comes_back_while_a_return_needs_one() {
         give(entry);
         let taken = taker.join().unwrap();
         let [newest, next] = unexplored(|| [rig.take().unwrap(), rig.take().unwrap()]);
-        let was_on_the_stack = next.token.id == 2;
+        let stayed_in_the_bin = next.token.id == 2;
         rig.audit([taken, newest, next]);
-        was_on_the_stack
-    });
-}
-
-/// A second thread's first return makes the depot, and its next one sends a magazine there.
-#[test]
-fn the_depot_is_made_against_close() {
-    explore_store(1, [0, 1, 2], || {
-        let rig = Rig::with_one_shard(&[1], 2, 100);
-        let entries = unexplored(|| [rig.entry(), rig.entry()]);
-        let newcomer = rig.spawn(|_| entries.into_iter().for_each(give));
-        rig.store.close();
-        newcomer.join();
-        rig.audit([]);
-        rig.totals().kept
+        stayed_in_the_bin
     });
 }

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use crate::rig::{Rig, explore_store, give};
-use crate::store::Search;
+use crate::store::{Event, Search};
 use crate::support::unexplored;
 
 /// Runs `evict` against a get of the one entry in `class`, and says who had it.
@@ -11,7 +11,7 @@ fn against_a_get(rig: &Rc<Rig>, class: usize, evict: impl FnOnce(&Rig) + 'static
     let evictor = rig.spawn(evict);
     let taken = rig.search(class, Search::Get);
     evictor.join();
-    let fate = match (taken.is_some(), rig.totals().evicted) {
+    let fate = match (taken.is_some(), rig.totals().count(Event::Evicted)) {
         (true, 0) => Fate::Taken,
         (false, 1) => Fate::Evicted,
         (false, 0) => Fate::Left,
@@ -34,7 +34,7 @@ const ANY_FATE: [Fate; 3] = [Fate::Taken, Fate::Evicted, Fate::Left];
 #[test]
 fn an_unused_entry_gives_its_bytes_to_another_class() {
     explore_store(1, ANY_FATE, || {
-        let rig = Rig::with_classes(&[7, 8], 2, 8);
+        let rig = Rig::with_bytes(2, 8);
         let entry = unexplored(|| {
             give(rig.entry_for(0, 7));
             // Refused, which starts the period in which the first entry goes unused.
@@ -49,7 +49,7 @@ fn an_unused_entry_gives_its_bytes_to_another_class() {
 #[test]
 fn a_larger_entry_displaces_a_smaller_one() {
     explore_store(1, ANY_FATE, || {
-        let rig = Rig::with_classes(&[1, 2], 1, 100);
+        let rig = Rig::new(1);
         let entry = unexplored(|| {
             rig.fill(1);
             rig.entry_for(1, 2)
@@ -61,14 +61,16 @@ fn a_larger_entry_displaces_a_smaller_one() {
 #[test]
 fn a_speculative_entry_decays() {
     const LARGE: usize = 2 << 20;
+    fn end_a_period(rig: &Rig) {
+        rig.store.decay(usize::MAX, |class| class == 1);
+    }
     explore_store(1, ANY_FATE, || {
-        let rig = Rig::with_classes(&[1, LARGE], 1, LARGE);
+        let rig = Rig::with_bytes(1, LARGE);
         unexplored(|| {
             give(rig.entry_for(1, LARGE));
-            // In a model each sample ends a period of decay.
-            assert!(rig.store.take_sample(1, 1));
+            end_a_period(&rig);
         });
-        against_a_get(&rig, 1, |rig| assert!(rig.store.take_sample(0, 1)))
+        against_a_get(&rig, 1, end_a_period)
     });
 }
 
@@ -77,6 +79,6 @@ fn a_class_is_emptied_without_waiting() {
     explore_store(1, ANY_FATE, || {
         let rig = Rig::new(1);
         unexplored(|| rig.fill(1));
-        against_a_get(&rig, 0, |rig| rig.store.evict_all(0..1))
+        against_a_get(&rig, 0, |rig| rig.store.evict_all(|class| class == 0))
     });
 }

@@ -3,9 +3,12 @@
 #[allow(dead_code, unused_imports)]
 #[path = "../../../src/store/mod.rs"]
 mod store;
-#[allow(dead_code, unused_imports)]
+#[allow(dead_code, unused_imports, unused_macros)]
 #[path = "../../../src/sync/mod.rs"]
 mod sync;
+#[allow(dead_code)]
+#[path = "../../../src/tuning.rs"]
+mod tuning;
 #[allow(dead_code)]
 #[path = "../../../src/unwind.rs"]
 mod unwind;
@@ -25,5 +28,6 @@ mod evict;
 mod exact;
 mod moves;
 mod parked;
+mod pinned;
 mod roster;
 mod trim;

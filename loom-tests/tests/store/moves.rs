@@ -31,7 +31,7 @@ fn owner_and_thief_cycle_one_entry() {
 }
 
 #[test]
-fn a_thread_with_no_shard_shares_one() {
+fn a_thread_with_no_cache_shares_one() {
     explore_store(1, [false, true], || {
         let rig = Rig::new(2);
         let [first, second] = unexplored(|| [rig.entry(), rig.entry()]);

@@ -1,40 +1,20 @@
 //! Entries that come back while a reader still has them.
 
-use std::rc::Rc;
-
-use loom::sync::atomic::{AtomicBool, Ordering};
-
-use crate::rig::{Guard, Rig, explore_store, give};
-use crate::store::Return;
+use crate::rig::{Reader, Rig, explore_store, give};
+use crate::store::State;
 use crate::support::unexplored;
-
-fn park(guard: Guard) {
-    guard.finish(Return::Ordinary, true);
-}
-
-struct Reader(Rc<AtomicBool>);
-
-impl Reader {
-    fn of(entry: &mut Guard) -> Self {
-        Self(Rc::clone(entry.contents().0.being_read.insert(Rc::new(AtomicBool::new(true)))))
-    }
-
-    fn finish(self) {
-        self.0.store(false, Ordering::Release);
-    }
-}
 
 #[test]
 fn a_parked_entry_is_reused_only_after_its_reader() {
     explore_store(1, [(false, false), (true, false), (false, true)], || {
         let rig = Rig::new(1);
         let mut entry = unexplored(|| rig.entry_with_lease());
-        let reader = Reader::of(&mut entry);
+        let reader = Reader::of(&mut entry, State::Parked);
         let other = rig.spawn(|rig| {
             reader.finish();
             rig.take()
         });
-        park(entry);
+        give(entry);
         let taken = [rig.take(), other.join()];
         let hits = (taken[0].is_some(), taken[1].is_some());
         rig.audit(taken.into_iter().flatten());
@@ -46,9 +26,7 @@ fn a_parked_entry_is_reused_only_after_its_reader() {
 fn a_full_store_lets_go_of_a_parked_entry_while_a_get_polls_it() {
     explore_store(1, [false, true], || {
         let rig = Rig::new(1);
-        let [mut parked, entry] = unexplored(|| [rig.entry(), rig.entry()]);
-        let reader = Reader::of(&mut parked);
-        unexplored(|| park(parked));
+        let (reader, entry) = unexplored(|| (rig.park(State::Parked), rig.entry()));
         let other = rig.spawn(Rig::take);
         give(entry);
         let taken = other.join();
@@ -65,9 +43,7 @@ fn a_full_store_lets_go_of_a_parked_entry_while_a_get_polls_it() {
 fn a_full_store_lets_go_of_a_parked_entry_as_its_reader_ends() {
     explore_store(1, [false, true], || {
         let rig = Rig::new(1);
-        let [mut parked, entry] = unexplored(|| [rig.entry(), rig.entry()]);
-        let reader = Reader::of(&mut parked);
-        unexplored(|| park(parked));
+        let (reader, entry) = unexplored(|| (rig.park(State::Parked), rig.entry()));
         let other = rig.spawn(|_| give(entry));
         reader.finish();
         let taken = rig.take();
@@ -83,12 +59,12 @@ fn close_against_parking() {
     explore_store(1, [0, 1], || {
         let rig = Rig::new(1);
         let mut entry = unexplored(|| rig.entry_with_lease());
-        let _reader = Reader::of(&mut entry);
-        let kept_before = rig.totals().kept;
+        let _reader = Reader::of(&mut entry, State::Parked);
+        let kept_before = rig.totals().kept();
         let closer = rig.spawn(|rig| rig.store.close());
-        park(entry);
+        give(entry);
         closer.join();
         rig.audit([]);
-        rig.totals().kept - kept_before
+        rig.totals().kept() - kept_before
     });
 }

@@ -1,19 +1,19 @@
 //! A store of tokens, and the audit that ends each model.
 //!
-//! A modelled class has two shards. The main thread owns the first, the next thread the second, and
-//! a third shares the first. A store this small leases for one entry at a time. A magazine
-//! holds one entry, and a class that can keep two has a depot of two magazines.
+//! A modelled store has two caches. The main thread owns the first, the next thread the second, and
+//! a third shares the first. A bin leases for one entry at a time. Once there are two caches, a bin
+//! that runs out of lease sends its ready entries to the depot, which holds two batches.
 
 use std::cell::RefCell;
 use std::fmt::Debug;
-use std::iter;
 use std::rc::Rc;
+use std::{iter, mem};
 
 use loom::sync::atomic::{AtomicBool, Ordering};
 
 use crate::membarrier::Membarrier;
-use crate::store::{self, Bounds, Entry, Event, Policy, Recycle, Return, Search, Store, Totals};
-use crate::store::{Unparked, Usage};
+use crate::store::{self, Bounds, Entry, Event, Policy, Recycle, Return, Search, State, Store};
+use crate::store::{Totals, Usage};
 use crate::support::{Ledger, Token, assert_outcomes, extra, outcomes_of, unexplored};
 use crate::sync::model_atomics::STALE_LOADS;
 use crate::sync::{Arc, thread_index};
@@ -21,7 +21,7 @@ use crate::worker::{Job, OTHER_THREAD_STARTS, Worker};
 
 pub type Guard = store::Guard<Tokens>;
 
-/// Explores `model` with shards that are never biased, and with shards that are biased whenever
+/// Explores `model` with caches that are never biased, and with caches that are biased whenever
 /// their owner was the last one in. Each is run with either thread starting, so that one
 /// preemption is enough to pause either at any step. One load in each execution may be stale.
 #[track_caller]
@@ -52,7 +52,23 @@ pub struct Item {
     pub token: Token,
     made_for: usize,
     /// Stands for the reference count of a frozen view, which loom cannot see.
-    pub being_read: Option<Rc<AtomicBool>>,
+    being_read: Option<Rc<AtomicBool>>,
+    returns_as: State,
+}
+
+/// Shares an entry until it finishes.
+pub struct Reader(Rc<AtomicBool>);
+
+impl Reader {
+    /// The entry's next return will be in this `state`.
+    pub fn of(entry: &mut Guard, state: State) -> Self {
+        entry.returns_as = state;
+        Self(Rc::clone(entry.being_read.insert(Rc::new(AtomicBool::new(true)))))
+    }
+
+    pub fn finish(self) {
+        self.0.store(false, Ordering::Release);
+    }
 }
 
 pub struct Tokens;
@@ -60,31 +76,27 @@ pub struct Tokens;
 impl Policy for Tokens {
     type Item = Item;
 
-    fn unpark(item: &mut Item, _size: usize) -> Unparked {
-        item.being_read.take_if(|being_read| !being_read.load(Ordering::Acquire));
-        if item.being_read.is_none() { Unparked::Settled } else { Unparked::StillShared }
-    }
+    const PARKS: bool = true;
 
-    fn is_speculative(&self, class: usize) -> bool {
-        class > 0
+    fn unpark(item: &mut Item, _size: usize) -> bool {
+        item.being_read.take_if(|being_read| !being_read.load(Ordering::Acquire));
+        item.being_read.is_none()
     }
 }
 
 impl Recycle for Tokens {
-    fn recycle(entry: Entry<Self>, by: Return) {
-        let is_shared = entry.being_read.is_some();
-        entry.keep(by, is_shared);
+    fn recycle(mut entry: Entry<Self>, by: Return) {
+        entry.token.touch();
+        let state = mem::replace(&mut entry.returns_as, State::Ready);
+        if let Err(entry) = entry.keep_quickly(state) {
+            entry.keep(state, by);
+        }
     }
 }
 
 /// Writes to the entry and returns it, by the fast path if that is open.
 pub fn give(guard: Guard) {
-    drop(touched(guard));
-}
-
-fn touched(mut guard: Guard) -> Guard {
-    guard.contents().0.token.touch();
-    guard
+    drop(guard);
 }
 
 /// Ends the entry and leaves no spare node, which would only lengthen the model.
@@ -97,38 +109,37 @@ pub struct Rig {
     pub store: Arc<Store<Tokens>>,
     pub ledger: Ledger,
     sizes_by_id: RefCell<Vec<usize>>,
-    /// The owner of the second shards, until it is given its part in the race.
+    /// The owner of the second cache, until it is given its part in the race.
     second: RefCell<Option<Worker>>,
 }
 
 impl Rig {
-    /// One class of one byte, with bytes to spare.
+    /// Has two classes, both caches, and bytes to spare.
     pub fn new(max_idle: usize) -> Rc<Self> {
-        Self::with_classes(&[1], max_idle, 100)
+        Self::with_bytes(max_idle, 100)
     }
 
-    /// Both shards of each class are there from the start.
-    pub fn with_classes(sizes: &[usize], max_idle: usize, max_idle_bytes: usize) -> Rc<Self> {
-        let rig = Self::with_one_shard(sizes, max_idle, max_idle_bytes);
-        rig.set_up_in_second_shard(|_| ());
+    pub fn with_bytes(max_idle: usize, max_idle_bytes: usize) -> Rc<Self> {
+        let rig = Self::with_one_cache(max_idle, max_idle_bytes);
+        rig.add_second_cache();
         rig
     }
 
     /// Only the calling thread has used it.
-    pub fn with_one_shard(sizes: &[usize], max_idle: usize, max_idle_bytes: usize) -> Rc<Self> {
+    pub fn with_one_cache(max_idle: usize, max_idle_bytes: usize) -> Rc<Self> {
         let bounds = Bounds { max_idle, max_idle_bytes, overhead_per_entry: 0 };
-        let store = Store::new(Tokens, sizes, bounds, sizes.len() > 1);
+        let store = Store::new(Tokens, 2, 1, bounds);
         let (ledger, sizes_by_id, second) = Default::default();
         Rc::new(Self { store, ledger, sizes_by_id, second })
     }
 
     /// The second thread has built it and run `work`, and the main thread has not used it.
-    pub fn with_only_second_shard<T: 'static>(work: fn(&Self) -> T) -> (Rc<Self>, T) {
+    pub fn with_only_second_cache<T: 'static>(work: fn(&Self) -> T) -> (Rc<Self>, T) {
         assert_eq!(thread_index::get(), 0);
         let built = Rc::new(RefCell::new(None));
         let same_built = Rc::clone(&built);
         let build = move || {
-            let rig = Self::with_one_shard(&[1], 2, 100);
+            let rig = Self::with_one_cache(2, 100);
             same_built.replace(Some((work(&rig), rig)));
         };
         let second = unexplored(|| Worker::after(build));
@@ -137,48 +148,45 @@ impl Rig {
         (rig, result)
     }
 
-    /// Has two entries in the second shard, and nothing anywhere else.
-    pub fn with_two_in_second_shard() -> Rc<Self> {
-        let rig = Self::with_one_shard(&[1], 2, 100);
-        rig.set_up_in_second_shard(Self::fill_stack_and_magazine);
+    /// Has entries 0 and 1 in one bin of the second cache, and nothing anywhere else.
+    pub fn with_two_in_second_cache() -> Rc<Self> {
+        let (rig, ()) = Self::with_only_second_cache(|rig| rig.fill(2));
+        unexplored(|| rig.add_cache());
         rig
     }
 
-    /// Has entry 0 in the first shard's magazine, which its next return sends to the depot.
-    pub fn about_to_send_a_magazine() -> Rc<Self> {
+    /// Has entry 0 in the first cache, whose next return sends it to the depot.
+    pub fn about_to_send_a_batch() -> Rc<Self> {
         let rig = Self::new(3);
         unexplored(|| rig.fill(1));
         rig
     }
 
-    /// Has entries 0 and 1 in the depot, and nothing anywhere else.
-    pub fn with_two_in_depot() -> Rc<Self> {
+    /// Has entries 0 and 1 in the depot, as a batch of each of `classes`, and nothing anywhere else.
+    pub fn with_two_in_depot(classes: [usize; 2]) -> Rc<Self> {
         let rig = Self::new(3);
         unexplored(|| {
-            rig.fill(3);
-            destroy(rig.take().unwrap());
+            for (class, entry) in classes.map(|class| (class, rig.entry_for(class, 1))) {
+                give(entry);
+                give(rig.entry_for(class, 2));
+                destroy(rig.search(class, Search::Get).unwrap());
+            }
         });
         rig
     }
 
-    /// Adds the second shards, on a thread that then runs `work`.
-    fn set_up_in_second_shard(self: &Rc<Self>, work: fn(&Self)) {
+    /// Adds it on a thread that then waits for its part in the race.
+    pub fn add_second_cache(self: &Rc<Self>) {
         let rig = Rc::clone(self);
         let set_up = move || {
             assert_eq!(thread_index::get(), 1);
-            rig.add_shards();
-            work(&rig);
+            rig.add_cache();
         };
-        self.second.replace(Some(unexplored(|| {
-            self.add_shards();
-            Worker::after(set_up)
-        })));
+        self.second.replace(Some(unexplored(|| Worker::after(set_up))));
     }
 
-    fn add_shards(&self) {
-        for class in self.store.classes() {
-            destroy(self.guard_of(Ledger::default().token(), class, 0));
-        }
+    fn add_cache(&self) {
+        assert!(self.store.sampler().is_some());
     }
 
     pub fn entry(&self) -> Guard {
@@ -187,11 +195,8 @@ impl Rig {
 
     pub fn entry_for(&self, class: usize, size: usize) -> Guard {
         self.sizes_by_id.borrow_mut().push(size);
-        self.guard_of(self.ledger.token(), class, size)
-    }
-
-    fn guard_of(&self, token: Token, class: usize, size: usize) -> Guard {
-        let item = Item { token, made_for: class, being_read: None };
+        let token = self.ledger.token();
+        let item = Item { token, made_for: class, being_read: None, returns_as: State::Ready };
         Guard::new(Entry::new(&self.store, class, Event::Miss, || (item, size)))
     }
 
@@ -200,13 +205,15 @@ impl Rig {
         (0..count).for_each(|_| give(self.entry()));
     }
 
-    /// Returns an entry of an odd size, which goes on the stack, and then a standard one.
-    pub fn fill_stack_and_magazine(&self) {
-        give(self.entry_for(0, 2));
-        self.fill(1);
+    /// Returns a new entry in `state`, and gives its reader.
+    pub fn park(&self, state: State) -> Reader {
+        let mut entry = self.entry();
+        let reader = Reader::of(&mut entry, state);
+        give(entry);
+        reader
     }
 
-    /// Leaves this thread's shard with a lease for the entry, so that it can return the fast way.
+    /// Leaves this thread's cache with a lease for the entry, so that it can return the fast way.
     pub fn entry_with_lease(&self) -> Guard {
         self.fill(1);
         self.take().unwrap()
@@ -221,11 +228,11 @@ impl Rig {
     }
 
     pub fn search(&self, class: usize, search: Search) -> Option<Guard> {
-        let find = || Entry::take(&self.store, class, search).ok_or(());
-        let guard = Guard::get(self.store.class(class), find).ok()?;
+        let mut guard = Guard::new(Entry::get(&self.store, class, search)?);
         assert_eq!(guard.made_for, class);
         assert!(guard.being_read.is_none(), "handed out while it has a reader");
-        Some(touched(guard))
+        guard.token.touch();
+        Some(guard)
     }
 
     /// Takes an entry and returns it. Says whether there was one.
@@ -285,7 +292,9 @@ impl Rig {
     fn assert_budget_is_whole(&self) {
         let limit = self.store.limit();
         let sizes = [limit.bytes(), 1].into_iter().chain(iter::repeat_n(0, limit.count()));
-        sizes.for_each(|size| self.entry_for(0, size).into_entry().keep(Return::Internal, false));
+        sizes.for_each(|size| {
+            self.entry_for(0, size).into_entry().keep(State::Ready, Return::Internal)
+        });
         assert_eq!(self.alive(), limit, "a lease was lost or made up");
     }
 }

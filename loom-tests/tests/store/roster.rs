@@ -1,4 +1,4 @@
-//! A thread's first use of a class, which adds its shard, against calls that must see every shard.
+//! A thread's first use of a store, which adds its cache, against calls that must see every cache.
 //!
 //! The newcomer is the main thread. Its slot comes first, so such a call passes it while it is
 //! still empty.
@@ -11,7 +11,7 @@ use crate::worker::Job;
 #[test]
 fn close_against_a_first_return() {
     explore_store(1, [0, 1], || {
-        let (rig, entry) = Rig::with_only_second_shard(Rig::entry);
+        let (rig, entry) = Rig::with_only_second_cache(Rig::entry);
         let closer = rig.spawn(|rig| rig.store.close());
         give(entry);
         closer.join();
@@ -20,11 +20,11 @@ fn close_against_a_first_return() {
     });
 }
 
-/// The newcomer must not carry the second entry into a shard that `clear` does not know of.
+/// The newcomer must not carry the second entry into a cache that `clear` does not know of.
 #[test]
 fn clear_against_a_first_get() {
     explore_store(1, [false, true], || {
-        let (rig, ()) = Rig::with_only_second_shard(Rig::fill_stack_and_magazine);
+        let (rig, ()) = Rig::with_only_second_cache(|rig| rig.fill(2));
         let clearer = rig.spawn(|rig| rig.store.clear());
         let taken = rig.take();
         clearer.join();
@@ -34,11 +34,11 @@ fn clear_against_a_first_get() {
     });
 }
 
-/// The newcomer hides both entries for a moment, on their way to a shard that is new.
+/// The newcomer hides both entries for a moment, on their way to a cache that is new.
 #[test]
 fn an_exact_take_against_a_first_get() {
     explore_store(1, [false, true], || {
-        let (rig, ()) = Rig::with_only_second_shard(Rig::fill_stack_and_magazine);
+        let (rig, ()) = Rig::with_only_second_cache(|rig| rig.fill(2));
         let other = rig.spawn(Rig::take_exactly);
         let taken = rig.take();
         let found = other.join();
@@ -48,11 +48,12 @@ fn an_exact_take_against_a_first_get() {
     });
 }
 
-/// A third thread has no index of its own, and shares the main thread's slot.
+/// A third thread has no index of its own, and shares the main thread's slot. Whichever finds the
+/// other in its way returns to the second cache.
 #[test]
-fn two_threads_add_the_same_shard() {
-    explore_store(1, [1, 2], || {
-        let (rig, [ours, theirs]) = Rig::with_only_second_shard(|rig| [rig.entry(), rig.entry()]);
+fn two_threads_add_the_same_cache() {
+    explore_store(1, [2], || {
+        let (rig, [ours, theirs]) = Rig::with_only_second_cache(|rig| [rig.entry(), rig.entry()]);
         let third = Job::spawn(move || give(theirs));
         give(ours);
         third.join();

@@ -27,10 +27,40 @@ fn an_entry_that_is_used_in_time_is_not_trimmed() {
     });
 }
 
+/// A batch that moves from one cache to the next under a trim is not marked twice.
 #[test]
-fn trim_against_a_theft() {
+fn a_first_trim_frees_nothing_that_a_thief_moves() {
+    explore_store(1, [false, true], || {
+        let rig = Rig::with_one_cache(2, 100);
+        unexplored(|| rig.fill(2));
+        rig.add_second_cache();
+        let thief = rig.spawn(Rig::take);
+        assert_eq!(trim(&rig), 0);
+        let taken = thief.join();
+        let hit = taken.is_some();
+        assert_eq!(rig.audit(taken) + usize::from(hit), 2);
+        hit
+    });
+}
+
+/// Cold entries are stolen one at a time.
+#[test]
+fn an_owner_and_a_thief_each_take_a_cold_entry() {
     explore_store(1, [0, 1, 2], || {
-        let rig = Rig::with_two_in_second_shard();
+        let rig = Rig::with_two_in_second_cache();
+        trim_once(&rig);
+        let owner = rig.spawn(Rig::take);
+        let taken = Vec::from_iter([rig.take(), owner.join()].into_iter().flatten());
+        let hits = taken.len();
+        assert_eq!(rig.audit(taken) + hits, 2);
+        hits
+    });
+}
+
+#[test]
+fn trim_against_the_theft_of_a_cold_entry() {
+    explore_store(1, [1, 2], || {
+        let rig = Rig::with_two_in_second_cache();
         trim_once(&rig);
         let trimmer = rig.spawn(trim);
         let taken = rig.take();
@@ -41,11 +71,11 @@ fn trim_against_a_theft() {
     });
 }
 
-/// A trim moves the depot's magazines into a shard, as the get does.
+/// A trim moves the depot's batches into a cache, as the get does.
 #[test]
 fn trim_against_a_refill() {
     explore_store(1, [false, true], || {
-        let rig = Rig::with_two_in_depot();
+        let rig = Rig::with_two_in_depot([0, 0]);
         let trimmer = rig.spawn(trim);
         let taken = rig.take();
         let trimmed = trimmer.join();
@@ -58,7 +88,7 @@ fn trim_against_a_refill() {
 #[test]
 fn trim_against_close() {
     explore_store(1, [0, 2], || {
-        let rig = Rig::with_two_in_second_shard();
+        let rig = Rig::with_two_in_second_cache();
         trim_once(&rig);
         let closer = rig.spawn(|rig| rig.store.close());
         let trimmed = trim(&rig);

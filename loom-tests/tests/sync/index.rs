@@ -1,12 +1,13 @@
 //! Thread indices.
 
-use std::sync::Arc;
+use std::rc::Rc;
 
 use loom::thread;
 
+use crate::counter::Counter;
 use crate::membarrier::Membarrier;
 use crate::support::explore;
-use crate::sync::{ShardLock, thread_index};
+use crate::sync::thread_index;
 
 #[test]
 fn live_threads_have_different_indices() {
@@ -25,19 +26,19 @@ fn live_threads_have_different_indices() {
 fn a_biased_lock_passes_to_a_new_thread_with_its_index() {
     explore(3, [1, 2], || {
         Membarrier::install();
-        let lock = Arc::new(ShardLock::new(0, true));
+        let lock = Counter::new();
         // SAFETY: no other thread has the lock yet.
         drop(unsafe { lock.enter_as_owner() });
         assert_eq!(thread_index::get(), 0);
-        let threads = [Arc::clone(&lock), Arc::clone(&lock)].map(|lock| {
+        let threads = [Rc::clone(&lock), Rc::clone(&lock)].map(|lock| {
             thread::spawn(move || {
                 if thread_index::get() == 1 {
                     // SAFETY: the holder of index 1 is the owner.
-                    *unsafe { lock.enter_biased() }.unwrap().value() += 1;
+                    lock.count(unsafe { lock.enter_biased() }.unwrap());
                 }
             })
         });
         threads.into_iter().for_each(|thread| thread.join().unwrap());
-        *lock.enter_as_visitor().unwrap().value()
+        lock.entries(lock.enter_as_visitor().unwrap())
     });
 }

@@ -1,37 +1,32 @@
-//! The shard lock. Its value is in a loom cell, so two threads inside at once, or one that cannot
-//! see the last one's write, fail the model.
+//! The lock of a cache.
 
-use std::sync::Arc;
+use std::rc::Rc;
 
 use loom::thread::{self, JoinHandle};
 
+use crate::counter::Counter;
 use crate::membarrier::Membarrier;
 use crate::support::explore;
-use crate::sync::{Denied, Entered, ShardLock};
+use crate::sync::Denied;
 
-/// Counts the entries.
-type Lock = Arc<ShardLock<usize>>;
+type Lock = Rc<Counter>;
 
 const EITHER_BOTH_OR_NEITHER: [(bool, bool); 4] =
     [(true, false), (false, true), (true, true), (false, false)];
-
-fn count(mut entered: Entered<'_, usize>) {
-    *entered.value() += 1;
-}
 
 /// Enters as the store does: by the bias, or else the ordinary way. Says whether it got in.
 fn own(lock: &Lock) -> bool {
     // SAFETY: each model has one owner at a time, which is not inside.
     let entered = unsafe { lock.enter_biased().or_else(|| lock.enter_as_owner().ok()) };
-    entered.map(count).is_some()
+    entered.map(|inside| lock.count(inside)).is_some()
 }
 
 fn visit(lock: &Lock) -> Result<(), Denied> {
-    lock.enter_as_visitor().map(count)
+    lock.enter_as_visitor().map(|inside| lock.count(inside))
 }
 
 fn spawn<T: 'static>(lock: &Lock, work: fn(&Lock) -> T) -> JoinHandle<T> {
-    let lock = Arc::clone(lock);
+    let lock = Rc::clone(lock);
     thread::spawn(move || work(&lock))
 }
 
@@ -41,7 +36,7 @@ fn is_biased(lock: &Lock) -> bool {
 }
 
 fn biased_lock() -> Lock {
-    let lock = Arc::new(ShardLock::new(0, true));
+    let lock = Counter::new();
     // SAFETY: no other thread has the lock yet.
     drop(unsafe { lock.enter_as_owner() });
     assert!(is_biased(&lock));
@@ -51,13 +46,13 @@ fn biased_lock() -> Lock {
 /// Also shows that the lock is not stuck.
 fn assert_entries(lock: &Lock, entries: usize) {
     // SAFETY: every other thread has been joined.
-    assert_eq!(*unsafe { lock.enter_as_owner() }.unwrap().value(), entries);
+    assert_eq!(lock.entries(unsafe { lock.enter_as_owner() }.unwrap()), entries);
 }
 
 #[test]
 fn owner_against_visitor_with_no_bias() {
     explore(4, EITHER_BOTH_OR_NEITHER, || {
-        let lock = Arc::new(ShardLock::new(0, true));
+        let lock = Counter::new();
         let visitor = spawn(&lock, visit);
         let (owned, visited) = (own(&lock), visitor.join().unwrap().is_ok());
         assert_entries(&lock, usize::from(owned) + usize::from(visited));
@@ -129,15 +124,17 @@ fn a_ticket_from_an_earlier_bias_is_void() {
     explore(2, [false, true], || {
         Membarrier::install();
         let lock = biased_lock();
-        let other = Arc::clone(&lock);
+        let other = Rc::clone(&lock);
         let owner = thread::spawn(move || {
             // SAFETY: this thread is now the owner, and leaves each time before it enters again.
-            let ordinary = unsafe { other.enter_as_owner() }.map(count).is_ok();
+            let ordinary =
+                unsafe { other.enter_as_owner() }.map(|inside| other.count(inside)).is_ok();
             // SAFETY: as above.
-            let biased = unsafe { other.enter_biased() }.map(count).is_some();
+            let biased =
+                unsafe { other.enter_biased() }.map(|inside| other.count(inside)).is_some();
             usize::from(ordinary) + usize::from(biased)
         });
-        let other = Arc::clone(&lock);
+        let other = Rc::clone(&lock);
         let second = thread::spawn(move || usize::from(visit(&other).is_ok()));
         let visited = visit(&lock).is_ok();
         let others = owner.join().unwrap() + second.join().unwrap();

@@ -1,6 +1,6 @@
 //! Models of the primitives. They are private to bpool, so their source is compiled in here.
 
-#[allow(dead_code, unused_imports)]
+#[allow(dead_code, unused_imports, unused_macros)]
 #[path = "../../../src/sync/mod.rs"]
 mod sync;
 
@@ -9,6 +9,8 @@ mod sync;
 mod membarrier;
 #[path = "../support/mod.rs"]
 mod support;
+
+mod counter;
 
 mod gate;
 mod index;

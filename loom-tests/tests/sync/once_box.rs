@@ -1,4 +1,4 @@
-//! The box that holds a shard or a depot.
+//! The box that holds a cache.
 
 use std::rc::Rc;
 
