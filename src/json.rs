@@ -1,7 +1,6 @@
 //! JSON for axum, rendered into pooled buffers.
 
 use std::ops::{Deref, DerefMut};
-use std::sync::LazyLock;
 
 use axum::body::Body;
 use axum::extract::rejection::JsonRejection;
@@ -14,11 +13,13 @@ use serde::de::DeserializeOwned;
 use crate::BufferPool;
 use crate::io::Chunks;
 use crate::pool::config::or_panic;
+use crate::sync::lazy;
 
-/// Not the default pool, where every short answer would hold 8 KiB.
-static POOL: LazyLock<BufferPool> = LazyLock::new(|| {
-    or_panic(BufferPool::builder().max_idle(1024).max_idle_bytes(32 << 20).build())
-});
+// Not the default pool, where every short answer would hold 8 KiB.
+lazy! {
+    static POOL: BufferPool =
+        or_panic(BufferPool::builder().max_idle(1024).max_idle_bytes(32 << 20).build());
+}
 
 /// In place of [`axum::Json`], as a response and as an extractor. The bytes, headers, statuses and
 /// rejections are the same.

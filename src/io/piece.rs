@@ -24,7 +24,8 @@ pub(super) fn first(pool: &BufferPool) -> Buffer {
 }
 
 /// Freezes a piece that may not be full. A short one moves to a buffer of its own size, which
-/// leaves the long buffer free for the next output.
+/// leaves the long buffer free for the next output. Short results are the rule here, and
+/// `freeze_in_proportion` alone would take them through its slow path.
 #[inline]
 pub(super) fn finish(piece: Buffer, pool: &BufferPool) -> Bytes {
     if piece.is_empty() {

@@ -77,7 +77,7 @@ async fn json() {
         race(&format!("Json, {len} B, against axum's"), ours, theirs).await;
     }
     case(serde_json::json!({ "ok": true })).await;
-    for count in [1, 20, 500, 20_000] {
+    for count in [2, 20, 500, 20_000] {
         case(items(count)).await;
     }
 }

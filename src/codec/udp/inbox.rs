@@ -13,12 +13,11 @@ use tokio::io::ReadBuf;
 use tokio::net::UdpSocket;
 
 use crate::io::stream::tuning::HEADER_ROOM;
+use crate::tuning::TOLERATED_WASTE;
 use crate::{Buffer, BufferPool};
 
 /// UDP's length field has 16 bits.
 pub(super) const LONGEST_DATAGRAM: usize = 64 << 10;
-/// A buffer suits a datagram if it wastes no more than this, or than the datagram's length.
-const TOLERATED_WASTE: usize = 512;
 
 pub(super) enum Inbox {
     /// A loan, an allocation of its own, or nothing.
@@ -113,6 +112,7 @@ impl Inbox {
     }
 }
 
+/// Whether a buffer of `size` bytes wastes little, or no more than it is filled with.
 fn suits(size: usize, needed: usize) -> bool {
     size <= needed + needed.max(TOLERATED_WASTE)
 }
