@@ -5,8 +5,8 @@
 mod common;
 
 use axum::response::{IntoResponse, Response};
-use common::KIB;
 use common::heap::Meter;
+use common::{KIB, MIB};
 
 /// The peak heap and the allocations of 200 answers in flight.
 fn in_flight(answer: impl Fn() -> Response) -> (usize, usize) {
@@ -30,4 +30,8 @@ fn answers_hold_about_what_axums_do_and_then_allocate_nothing_for_their_bytes() 
         assert!(warm < bare_heap + 200 * 64, "{warm} against {bare_heap}, for {len} bytes");
         assert!(allocations <= bare_allocations, "{allocations}, for {len} bytes");
     }
+
+    let (long, meter) = ("x".repeat(40 * MIB), Meter::start());
+    drop(bpool::Json(&long).into_response());
+    assert!(meter.live() < 33 * MIB, "{} bytes are kept", meter.live());
 }
