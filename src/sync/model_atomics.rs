@@ -11,9 +11,16 @@ use loom::sync::Notify;
 
 // All the threads of a model share one real thread.
 std::thread_local! {
-    /// How many more loads may miss the latest store. Each that may multiplies the executions, so a
-    /// large model sets a bound at its start, as it does for preemptions.
-    pub(crate) static STALE_LOADS: Cell<usize> = const { Cell::new(usize::MAX) };
+    /// How many loads on each thread may miss the latest store. Each that may multiplies the
+    /// executions, so a user's model has a bound. Ours have none unless they set one.
+    pub(crate) static MOST_STALE_LOADS: Cell<usize> =
+        const { Cell::new(if cfg!(bpool_own_models) { usize::MAX } else { 1 }) };
+}
+
+loom::thread_local!(static STALE_LOADS: Cell<usize> = Cell::new(0));
+
+fn may_be_stale() -> bool {
+    STALE_LOADS.try_with(Cell::get).unwrap_or(0) < MOST_STALE_LOADS.get()
 }
 
 /// The loads of one atomic that no write has been set against yet.
@@ -63,12 +70,12 @@ macro_rules! atomic {
             }
 
             pub(crate) fn load(&self, order: Ordering) -> $value {
-                if STALE_LOADS.get() == 0 {
+                if !may_be_stale() {
                     return self.loads.record(|| self.load_newest(order));
                 }
                 let value: $value = self.loads.record(|| self.atomic.load(order));
                 if self.stored().is_some_and(|stored| stored != value) {
-                    STALE_LOADS.set(STALE_LOADS.get().saturating_sub(1));
+                    STALE_LOADS.try_with(|count| count.set(count.get() + 1)).ok();
                 }
                 value
             }

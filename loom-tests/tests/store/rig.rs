@@ -15,7 +15,7 @@ use crate::membarrier::Membarrier;
 use crate::store::{self, Bounds, Entry, Event, Policy, Recycle, Return, Search, State, Store};
 use crate::store::{Totals, Usage};
 use crate::support::{Ledger, Token, assert_outcomes, extra, outcomes_of, unexplored};
-use crate::sync::model_atomics::STALE_LOADS;
+use crate::sync::model_atomics::MOST_STALE_LOADS;
 use crate::sync::{Arc, thread_index};
 use crate::worker::{Job, OTHER_THREAD_STARTS, Worker};
 
@@ -23,13 +23,14 @@ pub type Guard = store::Guard<Tokens>;
 
 /// Explores `model` with caches that are never biased, and with caches that are biased whenever
 /// their owner was the last one in. Each is run with either thread starting, so that one
-/// preemption is enough to pause either at any step. One load in each execution may be stale.
+/// preemption is enough to pause either at any step. One load on each thread may be stale.
 #[track_caller]
 pub fn explore_store<T: Debug + Ord + Send + 'static>(
     preemptions: usize,
     outcomes: impl IntoIterator<Item = T>,
     model: fn() -> T,
 ) {
+    let before = MOST_STALE_LOADS.replace(1 + extra("EXTRA_STALE_LOADS"));
     let variants = [(false, false), (false, true), (true, false), (true, true)];
     let seen = variants.into_iter().flat_map(|(biased, other_thread_starts)| {
         OTHER_THREAD_STARTS.set(other_thread_starts);
@@ -39,13 +40,11 @@ pub fn explore_store<T: Debug + Ord + Send + 'static>(
             } else {
                 Membarrier::uninstall();
             }
-            STALE_LOADS.set(1 + extra("EXTRA_STALE_LOADS"));
-            let outcome = model();
-            STALE_LOADS.set(usize::MAX);
-            outcome
+            model()
         })
     });
     assert_outcomes(seen.collect(), outcomes);
+    MOST_STALE_LOADS.set(before);
 }
 
 pub struct Item {

@@ -2,17 +2,57 @@
 
 #![cfg(loom)]
 
+use std::fmt::Write;
 use std::rc::Rc;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
-use bpool::{BufferPool, Pool};
+use bpool::{BufferPool, Pool, default_pool};
 use loom::cell::Cell;
 use loom::thread;
 
-fn model(preemptions: usize, body: fn()) {
+/// Returns how many executions there were. A model this small must have fewer than 5,000.
+fn model(preemptions: usize, body: fn()) -> usize {
     let mut builder = loom::model::Builder::new();
     builder.preemption_bound = Some(preemptions);
     builder.max_branches = 10_000;
-    builder.check(body);
+    let executions = Arc::new(AtomicUsize::new(0));
+    let counter = Arc::clone(&executions);
+    builder.check(move || {
+        assert!(counter.fetch_add(1, Ordering::Relaxed) + 1 < 5_000, "too many executions");
+        body();
+    });
+    executions.load(Ordering::Relaxed)
+}
+
+fn greet(pool: &BufferPool, name: &str) {
+    let body = pool.render(|out| write!(out, "hello, {name}")).unwrap();
+    assert_eq!(body, format!("hello, {name}"));
+}
+
+#[test]
+fn two_threads_render() {
+    let executions = model(1, || {
+        let pool = BufferPool::new(2);
+        let same_pool = pool.clone();
+        let other = thread::spawn(move || greet(&same_pool, "Ada"));
+        greet(&pool, "Grace");
+        other.join().unwrap();
+    });
+    println!("{executions} executions");
+    assert!(executions > 1);
+}
+
+/// Loom itself checks that each execution's pool is freed.
+#[test]
+fn two_threads_render_on_the_default_pool() {
+    let executions = model(1, || {
+        let other = thread::spawn(|| greet(default_pool(), "Ada"));
+        greet(default_pool(), "Grace");
+        other.join().unwrap();
+    });
+    println!("{executions} executions");
+    assert!(executions > 1);
 }
 
 /// One thread writes a note and then returns a buffer. The other reads the note if `may_read`,
