@@ -3,7 +3,8 @@
 //! Four rules decide which buffer they are in:
 //!
 //! 1. A read is offered the room that the user chose, and all that the decoder last saw. A
-//!    `reserve` that fits does not show, and a packet that does not fit is lost.
+//!    `reserve` that fits does not show, and a packet that does not fit is lost. Only a transport
+//!    that has proved to be a stream loses that room when it waits.
 //! 2. A buffer is a loan, long enough for recent reads and frames. With no loan it is what
 //!    tokio-util's would be, and is filled on while frames share it.
 //! 3. A buffer that is full doubles. One that is far too long is left just after a read, before
@@ -80,6 +81,7 @@ impl ReadBuffer {
 
     pub(super) fn edit(&mut self, pool: &BufferPool) -> &mut BytesMut {
         self.restore(pool);
+        self.slot.set_untouched(0);
         self.is_edited = true;
         &mut self.slot
     }
@@ -315,6 +317,7 @@ impl ReadBuffer {
         self.withdrawn = self.withdrawn.max(seen).max(self.slot.len() + 1);
     }
 
+    /// Whether to give the buffer up would free nothing, or only lead to allocating it again.
     #[inline(never)]
     fn is_worth_keeping(&mut self, pool: &BufferPool) -> bool {
         let is_short: bool = self.slot.size() <= LONG_READ.max(self.slot.least().saturating_mul(3));

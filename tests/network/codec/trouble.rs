@@ -169,3 +169,18 @@ fn frames_are_packed_however_many_are_queued() {
         assert!(meter.peak() < 64 * 8 * KIB + queued * 200, "{} for {queued}", meter.peak());
     }
 }
+
+#[test]
+fn stats_say_when_kept_frames_have_filled_the_pool() {
+    for (queued, is_filled) in [(8, false), (500, true)] {
+        let pool = BufferPool::new(64);
+        let mut reader = open(Codec::length_delimited(), &[100; 500], &pool);
+        let mut queue = VecDeque::new();
+        for _ in 0..500 {
+            queue.push_front(trickle(&mut *reader, 104));
+            queue.truncate(queued);
+        }
+        let stats = pool.stats().to_string();
+        assert_eq!(stats.contains("have filled the pool"), is_filled, "{stats}");
+    }
+}
