@@ -61,13 +61,13 @@ fn a_decoder_that_takes_all_that_was_read_does_not_lengthen_the_reads() {
 #[test]
 fn one_long_body_does_not_make_later_messages_allocate() {
     let sizes = [&[4 * MIB][..], &[20; 200]].concat();
-    for piece in [24, 64 * KIB, 4 * MIB] {
+    for (first, piece) in [(4, 64 * KIB), (4, 4 * MIB), (24, 64 * KIB), (5 * MIB, 0)] {
         let mut reader = open(Codec::HeaderFirst(None), &sizes, &BufferPool::new(64));
         let mut exchange = |size: usize| {
             let mut left = size + 4;
-            while left > 0 {
-                reader.wire().deliver(piece.max(size / 64).min(left));
-                left -= piece.max(size / 64).min(left);
+            for piece in [first].into_iter().chain([piece; 64]) {
+                reader.wire().deliver(piece.min(left));
+                left -= piece.min(left);
                 while reader.frame().is_some() {}
             }
         };
