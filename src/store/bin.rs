@@ -107,29 +107,28 @@ pub(super) struct OpenBin<'a, T> {
 
 impl<T: Park> OpenBin<'_, T> {
     /// Takes an entry that can be used, after looking at up to `polls` parked ones.
-    #[inline(always)]
     pub(super) fn pop(&mut self, polls: usize) -> Option<NodeBox<T>> {
-        self.pop_warm(polls).or_else(|| {
+        self.pop_ready().or_else(|| self.pop_parked(polls, T::unpark)).or_else(|| {
             let node: NodeBox<T> = self.lists.cold.pop_front()?;
             self.lists.cold_usage -= node.usage();
             Some(self.removed(node))
         })
     }
 
-    /// As [`Self::pop`], but leaves the cold entries.
     #[inline(always)]
-    pub(super) fn pop_warm(&mut self, polls: usize) -> Option<NodeBox<T>> {
-        let node: NodeBox<T> = match self.lists.ready.pop_front() {
-            Some(node) => node,
-            None => self.find_parked(polls, T::unpark)?,
-        };
-        Some(self.removed(node))
+    pub(super) fn pop_ready(&mut self) -> Option<NodeBox<T>> {
+        self.lists.ready.pop_front().map(|node| self.removed(node))
+    }
+
+    /// Takes the oldest parked entry, if its readers have gone.
+    #[inline(always)]
+    pub(super) fn pop_oldest(&mut self) -> Option<NodeBox<T>> {
+        self.pop_parked(1, T::unpark)
     }
 
     /// Takes a parked entry that may be let go while it has readers.
     pub(super) fn pop_unpinned(&mut self, polls: usize) -> Option<NodeBox<T>> {
-        let node: NodeBox<T> = self.find_parked(polls, |node| !node.is_pinned())?;
-        Some(self.removed(node))
+        self.pop_parked(polls, |node| !node.is_pinned())
     }
 
     #[inline]
@@ -158,8 +157,9 @@ impl<T: Park> OpenBin<'_, T> {
 
     /// Looks for one parked entry whose readers have gone, and makes it ready.
     pub(super) fn reclaim(&mut self, polls: usize) -> bool {
-        let Some(mut node) = self.find_parked(polls, T::unpark) else { return false };
+        let Some(mut node) = self.pop_parked(polls, T::unpark) else { return false };
         node.unpin();
+        self.bin.idle.set(self.bin.idle.get() + node.usage());
         self.lists.ready.push_front(node);
         true
     }
@@ -241,14 +241,14 @@ impl<T: Park> OpenBin<'_, T> {
     }
 
     #[inline(always)]
-    fn find_parked(
+    fn pop_parked(
         &mut self,
         polls: usize,
         is_wanted: impl FnMut(&mut Node<T>) -> bool,
     ) -> Option<NodeBox<T>> {
         let node: NodeBox<T> = self.lists.parked.find(polls, is_wanted)?;
         self.bin.parked.set(self.bin.parked.get() - node.usage());
-        Some(node)
+        Some(self.removed(node))
     }
 
     #[inline(always)]

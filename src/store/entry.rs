@@ -4,6 +4,7 @@
 //! free the store. A return therefore leaves its cache last of all, and never from inside a call
 //! that borrows the store, which would promise that the store outlives that call.
 
+use std::hint;
 use std::ops::{Deref, DerefMut};
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::ptr::NonNull;
@@ -60,7 +61,7 @@ impl<P: Policy> Entry<P> {
     pub(crate) fn take_quickly(store: &Store<P>, class: usize) -> Option<Self> {
         let mut own = store.caches.enter_quickly()?;
         let mut bin = own.try_bin(class)?;
-        let node: NodeBox<Slot<P>> = bin.pop_warm(P::PARKS.into())?;
+        let node: NodeBox<Slot<P>> = bin.pop_ready().or_else(|| P::PARKS.then(|| bin.pop_oldest())?)?;
         bin.count_hit();
         Some(Self::from_node(node, store))
     }
@@ -68,10 +69,11 @@ impl<P: Policy> Entry<P> {
     /// As [`Self::take`], with the fast path inlined.
     #[inline(always)]
     pub(crate) fn get(store: &Store<P>, class: usize, search: Search) -> Option<Self> {
-        Self::take_quickly(store, class).or_else(|| cold(move || Self::take(store, class, search)))
+        Self::take_quickly(store, class).or_else(|| Self::take(store, class, search))
     }
 
     /// An idle entry of `class`, from wherever `search` finds one.
+    #[cold]
     #[inline(never)]
     pub(crate) fn take(store: &Store<P>, class: usize, search: Search) -> Option<Self> {
         assert!(class < store.spare_class());
@@ -104,11 +106,12 @@ impl<P: Policy> Entry<P> {
     #[inline(always)]
     pub(crate) fn give_back(self, by: Return) {
         if let Err(entry) = self.keep_quickly(State::Ready) {
-            cold(move || entry.keep(State::Ready, by));
+            entry.keep(State::Ready, by);
         }
     }
 
     /// Makes the entry idle, or frees it if there is no room.
+    #[cold]
     #[inline(never)]
     pub(crate) fn keep(self, state: State, by: Return) {
         if let Err((entry, reason)) = self.offer(state, by) {
@@ -165,10 +168,9 @@ impl<P: Policy> Entry<P> {
     /// The item, with the policy that it is under.
     #[inline]
     pub(crate) fn parts(&mut self) -> (&mut P::Item, &P) {
-        // SAFETY: an entry's node holds an item, and keeps the store alive.
-        unsafe {
-            (self.node.value.item.as_mut().unwrap_unchecked(), self.store.0.as_ref().policy())
-        }
+        // SAFETY: the node keeps the store alive, and the result borrows the node.
+        let policy: &P = unsafe { self.store.0.as_ref() }.policy();
+        (self, policy)
     }
 
     #[inline]
@@ -216,13 +218,6 @@ impl<P: Policy> Entry<P> {
     }
 }
 
-/// Runs `work` out of line, and tells the compiler that it is rare.
-#[cold]
-#[inline(never)]
-pub(crate) fn cold<R>(work: impl FnOnce() -> R) -> R {
-    work()
-}
-
 /// The slow path of a return. `store` is the node's own.
 fn put<P: Policy>(
     node: NodeBox<Slot<P>>,
@@ -244,13 +239,16 @@ impl<P: Policy> Deref for Entry<P> {
     #[inline]
     fn deref(&self) -> &P::Item {
         // SAFETY: an entry's node holds an item.
-        unsafe { self.node.value.item.as_ref().unwrap_unchecked() }
+        let Some(item) = &self.node.value.item else { unsafe { hint::unreachable_unchecked() } };
+        item
     }
 }
 
 impl<P: Policy> DerefMut for Entry<P> {
     #[inline]
     fn deref_mut(&mut self) -> &mut P::Item {
-        self.parts().0
+        // SAFETY: an entry's node holds an item.
+        let Some(item) = &mut self.node.value.item else { unsafe { hint::unreachable_unchecked() } };
+        item
     }
 }

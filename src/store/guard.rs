@@ -3,7 +3,7 @@
 use std::mem::ManuallyDrop;
 use std::ops::{Deref, DerefMut};
 
-use super::entry::{Entry, cold};
+use super::entry::Entry;
 use super::room::Return;
 use super::store::Policy;
 
@@ -60,6 +60,12 @@ impl<P: Recycle> Guard<P> {
         let entry: &mut Entry<P> = unsafe { &mut *write_back.copy };
         cold(move || change(entry));
     }
+}
+
+#[cold]
+#[inline(never)]
+fn cold(work: impl FnOnce()) {
+    work();
 }
 
 impl<P: Recycle> Drop for Guard<P> {

@@ -43,7 +43,7 @@ mod entry;
 mod guard;
 
 pub(crate) use counters::{Event, Totals};
-pub(crate) use entry::{Entry, cold};
+pub(crate) use entry::Entry;
 pub(crate) use guard::{Guard, Recycle};
 pub(crate) use node::State;
 pub(crate) use period::Period;

@@ -6,7 +6,7 @@ use std::ops::{Deref, DerefMut};
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::ptr::NonNull;
 
-use super::usage::{MAX_BYTES, SIZE_BITS, Usage};
+use super::usage::Usage;
 
 /// How an entry was last returned.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -32,9 +32,11 @@ pub(super) enum Mark {
     Trim = 8,
 }
 
-const STATE: u64 = 0x3 << SIZE_BITS;
-const FLAGS: u64 = 0xf << SIZE_BITS;
-const CLASS_SHIFT: u32 = 56;
+// A tag has the flags in its lowest byte, then the class, and then the usage.
+const STATE: u64 = 0x3;
+const FLAGS: u64 = 0xff;
+const CLASS_SHIFT: u32 = 8;
+const USAGE_SHIFT: u32 = 16;
 
 /// Aligned so that nodes used by different threads never share a cache line.
 #[repr(C, align(64))]
@@ -42,7 +44,7 @@ pub(crate) struct Node<T> {
     pub(super) value: T,
     /// Means nothing unless the node is on a list.
     pub(super) next: NonNull<Self>,
-    /// The size, the flags and the class, in one word so that a buffer's node fits one line.
+    /// One word, so that a buffer's node fits one line.
     tag: u64,
 }
 
@@ -55,38 +57,37 @@ impl<T> Node<T> {
 
     #[inline]
     pub(crate) fn class(&self) -> usize {
-        (self.tag >> CLASS_SHIFT) as usize
+        ((self.tag >> CLASS_SHIFT) as u8).into()
     }
 
     #[inline]
     pub(super) fn usage(&self) -> Usage {
-        Usage::one(self.tag)
+        Usage::from_bits(self.tag >> USAGE_SHIFT)
     }
 
     /// It also forgets the state.
     #[inline]
     pub(super) fn describe(&mut self, class: usize, size: usize) {
         debug_assert!(class <= u8::MAX.into());
-        self.tag = (class as u64) << CLASS_SHIFT | size.min(MAX_BYTES) as u64;
+        self.tag = Usage::new(1, size).to_bits() << USAGE_SHIFT | (class as u64) << CLASS_SHIFT;
     }
 
     /// Whether it is pinned or lent.
     #[inline]
     pub(super) fn is_pinned(&self) -> bool {
-        self.tag & (State::Pinned as u64) << SIZE_BITS != 0
+        self.tag & State::Pinned as u64 != 0
     }
 
     pub(super) fn is_lent(&self) -> bool {
-        self.tag & STATE == (State::Lent as u64) << SIZE_BITS
+        self.tag & STATE == State::Lent as u64
     }
 
     /// Sets the state, and clears the marks.
     #[inline]
     pub(super) fn mark_returned(&mut self, state: State) {
-        let flags: u64 = (state as u64) << SIZE_BITS;
         // They seldom change, and the next get would have to wait for the store.
-        if self.tag & FLAGS != flags {
-            self.tag = self.tag & !FLAGS | flags;
+        if self.tag & FLAGS != state as u64 {
+            self.tag = self.tag & !FLAGS | state as u64;
         }
     }
 
@@ -97,9 +98,8 @@ impl<T> Node<T> {
 
     /// Sets the mark, and says whether it was set already.
     pub(super) fn mark(&mut self, mark: Mark) -> bool {
-        let bit: u64 = (mark as u64) << SIZE_BITS;
-        let was_set: bool = self.tag & bit != 0;
-        self.tag |= bit;
+        let was_set: bool = self.tag & mark as u64 != 0;
+        self.tag |= mark as u64;
         was_set
     }
 }

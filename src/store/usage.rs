@@ -12,10 +12,9 @@ pub(crate) const MAX_BYTES: usize =
     if usize::BITS < 64 { isize::MAX as usize } else { 1_000_000_000_000_u64 as usize };
 
 // Bytes take bits 0 to 39 and the count bits 41 to 62. The bit above each catches a borrow.
-pub(super) const SIZE_BITS: u32 = 40;
-const COUNT_SHIFT: u32 = SIZE_BITS + 1;
+const COUNT_SHIFT: u32 = 41;
 const BYTE_MASK: u64 = (1 << COUNT_SHIFT) - 1;
-const BORROWS: u64 = 1 << SIZE_BITS | 1 << 63;
+const BORROWS: u64 = 1 << 40 | 1 << 63;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Usage(u64);
@@ -31,10 +30,15 @@ impl Usage {
         Self((count.min(MAX_COUNT) as u64) << COUNT_SHIFT | bytes.min(MAX_BYTES) as u64)
     }
 
-    /// One entry, whose size is in the low [`SIZE_BITS`] of `word`.
     #[inline]
-    pub(super) fn one(word: u64) -> Self {
-        Self(1 << COUNT_SHIFT | word & ((1 << SIZE_BITS) - 1))
+    pub(super) fn from_bits(bits: u64) -> Self {
+        Self(bits)
+    }
+
+    /// For one entry, they are the low 42.
+    #[inline]
+    pub(super) fn to_bits(self) -> u64 {
+        self.0
     }
 
     #[inline]

@@ -7,7 +7,7 @@ use bytes::{Bytes, BytesMut};
 
 use super::policy::{BufferEntry, BufferPolicy};
 use super::quirks::EMPTY_VIEWS_SHARE;
-use super::storage::{Sizing, Storage};
+use super::storage::Sizing;
 use super::{growth, learn, recycle};
 use crate::store::{Event, Guard};
 
@@ -92,10 +92,15 @@ impl Buffer {
         if self.is_empty() || !is_plain || !EMPTY_VIEWS_SHARE.holds() {
             return self.freeze_changed();
         }
+        self.freeze_whole()
+    }
+
+    #[inline(always)]
+    fn freeze_whole(self) -> Bytes {
         let mut entry: BufferEntry = self.guard.into_entry();
-        let frozen: Bytes = entry.split_whole().freeze();
+        let view: BytesMut = entry.split_whole();
         recycle::park(entry);
-        frozen
+        view.freeze()
     }
 
     #[inline(never)]
@@ -107,13 +112,13 @@ impl Buffer {
             return Bytes::from_owner(self);
         }
         self.end_borrow();
-        let mut entry: BufferEntry = self.guard.into_entry();
-        if entry.is_lost() {
-            return recycle::let_go(entry).freeze();
+        if self.guard.is_whole() && EMPTY_VIEWS_SHARE.holds() {
+            self.freeze_whole()
+        } else if self.guard.is_lost() {
+            recycle::let_go(self.guard.into_entry()).freeze()
+        } else {
+            self.split().freeze()
         }
-        let frozen: Bytes = Storage::freeze(&mut entry);
-        recycle::park(entry);
-        frozen
     }
 
     /// The contents as text.

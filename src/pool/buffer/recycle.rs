@@ -8,34 +8,31 @@ use super::learn;
 
 use super::policy::{BufferEntry, BufferPolicy, BufferStore};
 use super::storage::{Sizing, Storage};
-use crate::store::{Entry, Event, Recycle, Return, State, cold};
+use crate::store::{Entry, Event, Recycle, Return, State};
 
 impl Recycle for BufferPolicy {
     #[inline(always)]
     fn recycle(entry: BufferEntry, by: Return) {
-        if !entry.is_whole() || entry.policy().wipes() {
+        let is_plain: bool = entry.is_whole() && !entry.policy().wipes();
+        if let Err(entry) = if is_plain { entry.keep_quickly(State::Ready) } else { Err(entry) } {
             measure(entry, by);
-        } else if let Err(entry) = entry.keep_quickly(State::Ready) {
-            cold(move || {
-                let used: usize = entry.bytes().len();
-                settle(entry, State::Ready, used, by);
-            });
         }
     }
 }
 
-/// Returns a buffer that has just been frozen.
+/// Returns a buffer that has just been frozen whole.
 #[inline(always)]
-pub(super) fn park(mut entry: BufferEntry) {
-    let size: usize = entry.size();
-    if !entry.can_park(size) {
-        measure(entry, Return::Ordinary);
-    } else if let Err(entry) = entry.keep_quickly(State::Parked) {
-        cold(move || {
-            let used: usize = entry.used(size);
-            settle(entry, State::Parked, used, Return::Ordinary);
-        });
+pub(super) fn park(entry: BufferEntry) {
+    if let Err(entry) = entry.keep_quickly(State::Parked) {
+        park_slowly(entry);
     }
+}
+
+#[cold]
+#[inline(never)]
+fn park_slowly(entry: BufferEntry) {
+    let used: usize = entry.used(entry.size());
+    settle(entry, State::Parked, used, Return::Ordinary);
 }
 
 /// Returns a buffer that `view` has just been split from, which the caller gets back only if the
@@ -48,15 +45,8 @@ pub(super) fn pin<V, E>(
     end: impl FnOnce(V) -> E,
 ) -> Result<V, E> {
     let size: usize = entry.size();
-    let pin_slowly = |entry: BufferEntry| {
-        learn::count_return(&entry, entry.used(size));
-        if entry.policy().class_for(&entry, size).is_err() {
-            return Err(entry);
-        }
-        entry.offer(state, Return::Ordinary).map_err(|(entry, _)| entry)
-    };
     let pinned: Result<(), BufferEntry> = if entry.can_park(size) {
-        entry.keep_quickly(state).or_else(|entry| cold(|| pin_slowly(entry)))
+        entry.keep_quickly(state).or_else(|entry| pin_slowly(entry, state))
     } else {
         Err(entry)
     };
@@ -64,6 +54,15 @@ pub(super) fn pin<V, E>(
     let ended: E = end(view);
     measure(entry, Return::Ordinary);
     Err(ended)
+}
+
+#[cold]
+fn pin_slowly(entry: BufferEntry, state: State) -> Result<(), BufferEntry> {
+    learn::count_return(&entry, entry.used(entry.size()));
+    if entry.policy().class_for(&entry, entry.size()).is_err() {
+        return Err(entry);
+    }
+    entry.offer(state, Return::Ordinary).map_err(|(entry, _)| entry)
 }
 
 /// Ends a buffer of unknown size that is about to be shared, and gives its contents.
@@ -95,8 +94,12 @@ fn measure(mut entry: BufferEntry, by: Return) {
     let is_usual: bool =
         !entry.is_lost() && entry.sizing() != Sizing::Outgrown && !entry.policy().wipes();
     let measured: Option<usize> = reclaim(&mut entry);
-    if is_usual && measured == Some(size) {
-        let Err(refused) = entry.keep_quickly(State::Ready) else { return };
+    let state: Option<State> = match measured {
+        Some(measured) => (measured == size).then_some(State::Ready),
+        None => entry.can_park(size).then_some(State::Parked),
+    };
+    if let Some(state) = state.filter(|_| is_usual) {
+        let Err(refused) = entry.keep_quickly(state) else { return };
         entry = refused;
     }
     inspect(entry, measured, spare, by);
