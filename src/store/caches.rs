@@ -6,7 +6,7 @@ use std::{array, ptr};
 
 use super::cache::{Cache, Locked};
 use crate::sync::{
-    AtomicUsize, BiasedLock, Denied, Entered, MODEL, Ordering, ThreadTable, spin_loop,
+    AtomicUsize, BiasedLock, Denied, Entered, MODEL, OnceBox, Ordering, spin_loop,
     thread_index, yield_now,
 };
 use crate::tuning::HOME_RETRIES;
@@ -21,7 +21,10 @@ pub(super) enum IfInUse {
 }
 
 pub(super) struct Caches<T> {
-    table: ThreadTable<Cache<T>>,
+    /// By thread index. Only the first `slots` are ever filled.
+    table: [OnceBox<Cache<T>>; MOST_CACHES],
+    /// A power of two.
+    slots: usize,
     /// No slot from this one on is filled, so searches stop here.
     reach: AtomicUsize,
     /// Held to add a cache, and to keep one from being added.
@@ -33,24 +36,24 @@ pub(super) struct Caches<T> {
 impl<T> Caches<T> {
     pub(super) fn new(classes: usize, may_bias: bool) -> Self {
         let (reach, roster) = (AtomicUsize::new(0), BiasedLock::new(false));
-        Self { table: ThreadTable::new(), reach, roster, classes, may_bias }
+        Self { table: array::from_fn(|_| OnceBox::new()), slots: thread_index::count(), reach, roster, classes, may_bias }
     }
 
     pub(super) fn iter(&self) -> impl Iterator<Item = &Cache<T>> {
-        (0..self.reach()).filter_map(|index| self.table.get(index))
+        (0..self.reach()).filter_map(|index| self.get(index))
     }
 
     /// The cache where this thread starts, which it may share with others. It is made on first use.
     #[inline]
     pub(super) fn home(&self) -> Option<&Cache<T>> {
         let index: usize = self.home_index();
-        self.table.get(index).or_else(|| self.add(index))
+        self.get(index).or_else(|| self.add(index))
     }
 
     /// Enters this thread's own cache, if it has one and the fastest way in is open.
     #[inline(always)]
     pub(super) fn enter_quickly(&self) -> Option<Locked<'_, T>> {
-        let own: &Cache<T> = self.table.get(thread_index::peek())?;
+        let own: &Cache<T> = self.get(thread_index::peek())?;
         // SAFETY: an index within the table is this thread's alone, and the index bitmap orders one
         // holder after another. Nothing that runs inside a cache gets or returns an entry.
         unsafe { own.enter_quickly() }
@@ -71,7 +74,7 @@ impl<T> Caches<T> {
     ) -> impl Iterator<Item = Locked<'_, T>> {
         let reach: usize = self.reach();
         let first: usize = reach.min(self.home_index() + 1);
-        let caches = (first..reach).chain(0..first).filter_map(|index| self.table.get(index));
+        let caches = (first..reach).chain(0..first).filter_map(|index| self.get(index));
         caches.filter(move |cache| worth(cache)).filter_map(|cache| self.enter(cache).ok())
     }
 
@@ -93,8 +96,13 @@ impl<T> Caches<T> {
     ) -> Option<R> {
         let _roster: Entered<'_> = persist(if_in_use, || self.roster.enter_as_visitor())?;
         let mut all: [Option<Locked<'a, T>>; MOST_CACHES] =
-            array::from_fn(|index| self.enter_or(self.table.get(index)?, if_in_use));
+            array::from_fn(|index| self.enter_or(self.get(index)?, if_in_use));
         Some(work(&mut all[..self.reach()]))
+    }
+
+    #[inline(always)]
+    fn get(&self, index: usize) -> Option<&Cache<T>> {
+        self.table.get(index)?.get()
     }
 
     #[inline]
@@ -104,7 +112,7 @@ impl<T> Caches<T> {
 
     #[inline]
     fn enter<'a>(&self, cache: &'a Cache<T>) -> Result<Locked<'a, T>, Denied> {
-        let own: Option<&Cache<T>> = self.table.get(thread_index::peek());
+        let own: Option<&Cache<T>> = self.get(thread_index::peek());
         // SAFETY: as in `enter_quickly`.
         unsafe { cache.enter(own.is_some_and(|own| ptr::eq(own, cache))) }
     }
@@ -114,14 +122,14 @@ impl<T> Caches<T> {
         // Made first and freed last, since the allocator must not be called under a lock.
         let mut cache = Some(Box::new(Cache::new(self.classes, self.may_bias)));
         let _roster: Entered<'_> = retry(|| self.roster.enter_as_visitor().ok())?;
-        self.table.fill_from(index, &mut cache);
+        self.table[index].fill_from(&mut cache);
         self.reach.store(self.reach().max(index + 1), Ordering::Relaxed);
-        self.table.get(index)
+        self.get(index)
     }
 
     #[inline]
     fn home_index(&self) -> usize {
-        thread_index::get() & (self.table.len() - 1)
+        thread_index::get() & (self.slots - 1)
     }
 }
 

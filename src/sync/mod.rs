@@ -9,14 +9,12 @@ pub(crate) mod fence;
 mod gated_queue;
 mod once_box;
 pub(crate) mod thread_index;
-mod thread_table;
 
 pub(crate) use biased_lock::{BiasedLock, Denied, Entered};
 pub(crate) use gated_queue::GatedQueue;
 pub(crate) use once_box::OnceBox;
 pub(crate) use primitives::*;
 pub(crate) use std::sync::atomic::Ordering;
-pub(crate) use thread_table::ThreadTable;
 
 /// Ignores poisoning: no user code runs under these locks.
 #[cfg(any(feature = "limit", feature = "keyed"))]

@@ -10,7 +10,7 @@ use super::{AtomicU64, Global, MODEL, Ordering, global, per_thread, unmodelled};
 /// The most that [`count`] can be. Threads with no index of their own share the next as many.
 pub(crate) const EXCLUSIVE: usize = 2 * WORD_BITS;
 /// The least that it can be.
-pub(super) const FEWEST: usize = if MODEL { 2 } else { 16 };
+const FEWEST: usize = if MODEL { 2 } else { 16 };
 
 const WORD_BITS: usize = u64::BITS as usize;
 const UNCLAIMED: usize = 2 * EXCLUSIVE;
