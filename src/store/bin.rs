@@ -4,7 +4,7 @@ use std::mem;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
 use super::budget::Budget;
-use super::list::List;
+use super::list::{Queue, Stack};
 use super::node::{Node, NodeBox, State};
 use super::usage::{AtomicUsage, Usage};
 use crate::sync::unmodelled::{self, AtomicU64};
@@ -21,21 +21,21 @@ pub(super) trait Park: Sized {
 #[repr(align(64))]
 pub(super) struct Bin<T> {
     lists: UnsafeCell<Lists<T>>,
-    /// All that is on the lists, which is never more than the lease.
-    idle: AtomicUsage,
-    parked: AtomicUsage,
     lease: AtomicUsage,
+    /// The part of the lease that the lists do not fill.
+    spare: AtomicUsage,
+    parked: AtomicUsage,
     hits: AtomicU64,
 }
 
 /// A get tries them in this order, so what it can do without stays at the back of `cold`.
 struct Lists<T> {
     /// Newest first.
-    ready: List<T>,
+    ready: Stack<T>,
     /// Oldest first.
-    parked: List<T>,
+    parked: Queue<T>,
     /// Ready too, but not returned since the last sweep. Newest first.
-    cold: List<T>,
+    cold: Queue<T>,
     cold_usage: Usage,
 }
 
@@ -48,16 +48,16 @@ impl<T> RefUnwindSafe for Bin<T> {}
 
 /// Ready entries and their lease, on the way from one bin to another.
 pub(super) struct Batch<T> {
-    list: List<T>,
+    list: Stack<T>,
     pub(super) usage: Usage,
 }
 
 impl<T> Bin<T> {
     pub(super) fn new() -> Self {
-        let (ready, parked, cold): (List<T>, List<T>, List<T>) = Default::default();
+        let (ready, parked, cold): (Stack<T>, Queue<T>, Queue<T>) = Default::default();
         Self {
             lists: UnsafeCell::new(Lists { ready, parked, cold, cold_usage: Usage::ZERO }),
-            idle: AtomicUsage::default(),
+            spare: AtomicUsage::default(),
             parked: AtomicUsage::default(),
             lease: AtomicUsage::default(),
             hits: AtomicU64::new(0),
@@ -76,7 +76,7 @@ impl<T> Bin<T> {
 
     /// Parked entries included.
     pub(super) fn idle(&self) -> Usage {
-        self.idle.get()
+        self.lease.get().saturating_sub(self.spare.get())
     }
 
     pub(super) fn parked(&self) -> Usage {
@@ -88,7 +88,7 @@ impl<T> Bin<T> {
     }
 
     pub(super) fn has_idle(&self) -> bool {
-        self.idle.get() != Usage::ZERO
+        self.lease.get() != self.spare.get()
     }
 
     pub(super) fn has_lease(&self) -> bool {
@@ -96,7 +96,7 @@ impl<T> Bin<T> {
     }
 
     pub(super) fn has_spare_lease(&self) -> bool {
-        self.lease.get() != self.idle.get()
+        self.spare.get() != Usage::ZERO
     }
 }
 
@@ -109,7 +109,7 @@ impl<T: Park> OpenBin<'_, T> {
     /// Takes an entry that can be used, after looking at up to `polls` parked ones.
     pub(super) fn pop(&mut self, polls: usize) -> Option<NodeBox<T>> {
         self.pop_ready().or_else(|| self.pop_parked(polls, T::unpark)).or_else(|| {
-            let node: NodeBox<T> = self.lists.cold.pop_front()?;
+            let node: NodeBox<T> = self.lists.cold.pop()?;
             self.lists.cold_usage -= node.usage();
             Some(self.removed(node))
         })
@@ -117,7 +117,7 @@ impl<T: Park> OpenBin<'_, T> {
 
     #[inline(always)]
     pub(super) fn pop_ready(&mut self) -> Option<NodeBox<T>> {
-        self.lists.ready.pop_front().map(|node| self.removed(node))
+        self.lists.ready.pop().map(|node| self.removed(node))
     }
 
     /// Takes the oldest parked entry, if its readers have gone.
@@ -140,17 +140,14 @@ impl<T: Park> OpenBin<'_, T> {
     #[inline(always)]
     pub(super) fn push(&mut self, mut node: NodeBox<T>, state: State) -> Result<(), NodeBox<T>> {
         let usage: Usage = node.usage();
-        let idle: Usage = self.bin.idle.get() + usage;
-        if !idle.fits_in(self.bin.lease.get()) {
-            return Err(node);
-        }
-        self.bin.idle.set(idle);
+        let Some(spare) = self.bin.spare.get().checked_sub(usage) else { return Err(node) };
         node.mark_returned(state);
+        self.bin.spare.set(spare);
         if state == State::Ready {
-            self.lists.ready.push_front(node);
+            self.lists.ready.push(node);
         } else {
             self.bin.parked.set(self.bin.parked.get() + usage);
-            self.lists.parked.push_back(node);
+            self.lists.parked.push(node);
         }
         Ok(())
     }
@@ -159,8 +156,8 @@ impl<T: Park> OpenBin<'_, T> {
     pub(super) fn reclaim(&mut self, polls: usize) -> bool {
         let Some(mut node) = self.pop_parked(polls, T::unpark) else { return false };
         node.unpin();
-        self.bin.idle.set(self.bin.idle.get() + node.usage());
-        self.lists.ready.push_front(node);
+        self.bin.spare.set(self.bin.spare.get() - node.usage());
+        self.lists.ready.push(node);
         true
     }
 
@@ -169,41 +166,42 @@ impl<T: Park> OpenBin<'_, T> {
     }
 
     pub(super) fn ready(&self) -> Usage {
-        self.bin.idle.get() - self.bin.parked.get() - self.lists.cold_usage
+        self.bin.lease.get() - self.bin.spare.get() - self.bin.parked.get() - self.lists.cold_usage
     }
 
     /// Gives up all the ready entries.
     pub(super) fn take_batch(&mut self) -> Batch<T> {
         let usage: Usage = self.ready();
         debug_assert_eq!(usage == Usage::ZERO, self.lists.ready.is_empty());
-        self.bin.idle.set(self.bin.idle.get() - usage);
         self.bin.lease.set(self.bin.lease.get() - usage);
         Batch { list: mem::take(&mut self.lists.ready), usage }
     }
 
     pub(super) fn accept(&mut self, batch: Batch<T>) {
         self.bin.lease.set(self.bin.lease.get() + batch.usage);
-        self.bin.idle.set(self.bin.idle.get() + batch.usage);
-        self.lists.ready.prepend(batch.list);
+        self.lists.ready.merge(batch.list);
     }
 
     pub(super) fn covers(&self, usage: Usage) -> bool {
-        (self.bin.idle.get() + usage).fits_in(self.bin.lease.get())
+        usage.fits_in(self.bin.spare.get())
     }
 
     /// Makes the lease cover `usage` more, and if it can, a batch of such entries.
     pub(super) fn extend_lease(&mut self, usage: Usage, budget: &Budget) -> bool {
-        let lease: Usage = self.bin.lease.get();
-        let needed: Usage = (self.bin.idle.get() + usage).saturating_sub(lease);
+        let spare: Usage = self.bin.spare.get();
         let ahead: Usage = usage.map(|part| part.saturating_mul(BATCH - 1));
-        budget.lease(needed, ahead).inspect(|&more| self.bin.lease.set(lease + more)).is_some()
+        let Some(more) = budget.lease(usage.saturating_sub(spare), ahead) else { return false };
+        self.bin.lease.set(self.bin.lease.get() + more);
+        self.bin.spare.set(spare + more);
+        true
     }
 
     pub(super) fn release_spare_lease(&mut self, budget: &Budget) {
-        let (lease, idle): (Usage, Usage) = (self.bin.lease.get(), self.bin.idle.get());
-        if lease != idle {
-            self.bin.lease.set(idle);
-            budget.release(lease - idle);
+        let spare: Usage = self.bin.spare.get();
+        if spare != Usage::ZERO {
+            self.bin.lease.set(self.bin.lease.get() - spare);
+            self.bin.spare.set(Usage::ZERO);
+            budget.release(spare);
         }
     }
 
@@ -212,7 +210,7 @@ impl<T: Park> OpenBin<'_, T> {
     pub(super) fn sweep(
         &mut self,
         has_expired: fn(&mut Node<T>) -> bool,
-        removed: &mut List<T>,
+        removed: &mut Queue<T>,
     ) -> Usage {
         let (ready, parked, cold) =
             (self.lists.ready.drain(), self.lists.parked.drain(), self.lists.cold.drain());
@@ -224,20 +222,21 @@ impl<T: Park> OpenBin<'_, T> {
                 node.unpin();
             }
             if has_expired(&mut node) {
-                removed.push_back(node);
+                removed.push(node);
             } else if is_shared {
                 parked_usage += node.usage();
-                self.lists.parked.push_back(node);
+                self.lists.parked.push(node);
             } else {
                 cold_usage += node.usage();
-                self.lists.cold.push_back(node);
+                self.lists.cold.push(node);
             }
         }
-        let before: Usage = self.bin.idle.get();
+        let spare: Usage = self.bin.lease.get() - parked_usage - cold_usage;
+        let swept: Usage = spare - self.bin.spare.get();
         self.lists.cold_usage = cold_usage;
         self.bin.parked.set(parked_usage);
-        self.bin.idle.set(parked_usage + cold_usage);
-        before - parked_usage - cold_usage
+        self.bin.spare.set(spare);
+        swept
     }
 
     #[inline(always)]
@@ -253,7 +252,7 @@ impl<T: Park> OpenBin<'_, T> {
 
     #[inline(always)]
     fn removed(&mut self, node: NodeBox<T>) -> NodeBox<T> {
-        self.bin.idle.set(self.bin.idle.get() - node.usage());
+        self.bin.spare.set(self.bin.spare.get() + node.usage());
         node
     }
 }

@@ -66,13 +66,23 @@ impl<T> Cache<T> {
 impl<T> Locked<'_, T> {
     #[inline]
     pub(super) fn bin(&mut self, class: usize) -> OpenBin<'_, T> {
-        self.try_bin(class).expect("the store has this class")
+        // SAFETY: we hold the cache's lock, and the result borrows us mutably.
+        unsafe { self.bins[class].open() }
     }
 
-    /// For the fast paths, which have no code to unwind.
+    /// # Safety
+    ///
+    /// The cache must have a bin for `class`.
+    #[inline(always)]
+    pub(super) unsafe fn bin_unchecked(&mut self, class: usize) -> OpenBin<'_, T> {
+        // SAFETY: the caller vouches for the class, and the rest is as in `bin`.
+        unsafe { self.bins.get_unchecked(class).open() }
+    }
+
+    /// For the fast path of a get, which has no code to unwind.
     #[inline(always)]
     pub(super) fn try_bin(&mut self, class: usize) -> Option<OpenBin<'_, T>> {
-        // SAFETY: we hold the cache's lock, and the result borrows us mutably.
+        // SAFETY: as in `bin`.
         Some(unsafe { self.bins.get(class)?.open() })
     }
 }

@@ -12,6 +12,7 @@ use std::ptr::NonNull;
 use super::counters::Event;
 use super::node::{NodeBox, State};
 use super::room::Return;
+use super::sampler::Sampler;
 use super::search::Search;
 use super::store::{Policy, Slot, Store};
 use super::usage::Usage;
@@ -89,17 +90,12 @@ impl<P: Policy> Entry<P> {
         let Some(mut own) = unsafe { store.0.as_ref() }.caches.enter_quickly() else {
             return Err(Self { node, store });
         };
-        let sampler = own.sampler;
-        let Some(mut bin) =
-            own.try_bin(node.class()).filter(|_| !P::IS_SAMPLED || !sampler.is_due())
-        else {
-            return Err(Self { node, store });
-        };
-        bin.push(node, state).map_err(|node| Self { node, store })?;
-        if P::IS_SAMPLED {
-            sampler.skip();
-        }
-        Ok(())
+        let sampler: &Sampler = own.sampler;
+        // SAFETY: an entry's class has been counted in, which checks that the store has it.
+        let mut bin = unsafe { own.bin_unchecked(node.class()) };
+        let mut push = |node: NodeBox<Slot<P>>| bin.push(node, state);
+        if P::IS_SAMPLED { sampler.unless_due(node, push) } else { push(node) }
+            .map_err(|node| Self { node, store })
     }
 
     /// As [`Self::keep`], with the fast path inlined.

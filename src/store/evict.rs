@@ -5,7 +5,7 @@ use super::bin::{Bin, OpenBin};
 use super::cache::Locked;
 use super::caches::IfInUse;
 use super::counters::{Event, Totals};
-use super::list::List;
+use super::list::Queue;
 use super::node::{Mark, Node, NodeBox};
 use super::release;
 use super::store::{Policy, Slot, Store};
@@ -20,12 +20,12 @@ struct Sweep<P: Policy, F> {
     reason: Event,
     freed: Usage,
     /// Dropped only at the end, so that a destructor's panic cannot cut the work short.
-    removed: List<Slot<P>>,
+    removed: Queue<Slot<P>>,
 }
 
 impl<P: Policy, F: Fn(usize) -> bool> Sweep<P, F> {
     fn new(is_chosen: F, reason: Event, has_expired: fn(&mut Node<Slot<P>>) -> bool) -> Self {
-        Self { is_chosen, has_expired, reason, freed: Usage::ZERO, removed: List::default() }
+        Self { is_chosen, has_expired, reason, freed: Usage::ZERO, removed: Queue::default() }
     }
 
     /// Passes through the caches one by one. A batch that moves meanwhile may be missed.
@@ -81,7 +81,7 @@ impl<P: Policy> Store<P> {
 
     /// Frees everything that is idle.
     pub(crate) fn clear(&self) {
-        let (removed, freed): (List<Slot<P>>, Usage) = self.drain(IfInUse::Wait);
+        let (removed, freed): (Queue<Slot<P>>, Usage) = self.drain(IfInUse::Wait);
         release::free(removed, freed);
     }
 
@@ -132,7 +132,7 @@ impl<P: Policy> Store<P> {
 
     /// Removes everything at one instant, so that no thief can carry an entry past it.
     #[inline(never)]
-    pub(super) fn drain(&self, if_in_use: IfInUse) -> (List<Slot<P>>, Usage) {
+    pub(super) fn drain(&self, if_in_use: IfInUse) -> (Queue<Slot<P>>, Usage) {
         let mut sweep = Sweep::new(|_| true, Event::Left, |_| true);
         let is_whole: Option<bool> = self.caches.with_all(if_in_use, |all| {
             for cache in all.iter_mut().flatten() {

@@ -1,4 +1,4 @@
-//! The store's one container: a ring of nodes, which is a stack and a queue in one word.
+//! Nodes linked through themselves, as a stack or as a queue. Each is one word.
 
 use std::marker::PhantomData;
 use std::ptr::NonNull;
@@ -7,50 +7,73 @@ use std::{iter, mem};
 use super::node::{Node, NodeBox};
 use crate::unwind;
 
-/// Owns its nodes. Each one's `next` is the one behind it, and the last one's is the first.
-pub(super) struct List<T> {
+/// Owns its nodes. Each one's `next` is the one below it.
+pub(super) struct Stack<T> {
+    top: Option<NonNull<Node<T>>>,
+    nodes: PhantomData<NodeBox<T>>,
+}
+
+/// A ring that owns its nodes. Each one's `next` is the one behind it, and the last one's is the first.
+pub(super) struct Queue<T> {
     last: Option<NonNull<Node<T>>>,
     nodes: PhantomData<NodeBox<T>>,
 }
 
 // SAFETY: it owns its nodes alone.
-unsafe impl<T: Send> Send for List<T> {}
+unsafe impl<T: Send> Send for Queue<T> {}
+// SAFETY: as above.
+unsafe impl<T: Send> Send for Stack<T> {}
 
-impl<T> List<T> {
-    #[inline]
+impl<T> Stack<T> {
     pub(super) fn is_empty(&self) -> bool {
-        self.last.is_none()
+        self.top.is_none()
     }
 
     #[inline]
-    pub(super) fn front(&mut self) -> Option<&mut Node<T>> {
-        // SAFETY: we own the ring, and are borrowed mutably.
-        Some(unsafe { (*self.last?.as_ptr()).next.as_mut() })
+    pub(super) fn push(&mut self, mut node: NodeBox<T>) {
+        node.next = self.top;
+        self.top = Some(node.into_raw());
     }
 
     #[inline]
-    pub(super) fn push_front(&mut self, node: NodeBox<T>) {
-        self.link(node);
+    pub(super) fn pop(&mut self) -> Option<NodeBox<T>> {
+        // SAFETY: we own the node, and forget it on the next line.
+        let node: NodeBox<T> = unsafe { NodeBox::from_raw(self.top?) };
+        self.top = node.next;
+        Some(node)
     }
 
-    #[inline]
-    pub(super) fn push_back(&mut self, node: NodeBox<T>) {
-        self.last = Some(self.link(node));
-    }
-
-    #[inline]
-    pub(super) fn pop_front(&mut self) -> Option<NodeBox<T>> {
-        let last: NonNull<Node<T>> = self.last?;
-        // SAFETY: we own the ring, and the first node leaves it before it gets a new owner.
-        unsafe {
-            let first: NonNull<Node<T>> = (*last.as_ptr()).next;
-            if first == last {
-                self.last = None;
-            } else {
-                (*last.as_ptr()).next = (*first.as_ptr()).next;
-            }
-            Some(NodeBox::from_raw(first))
+    /// Takes all of `other`, in any order. It is walked only if this has nodes of its own.
+    pub(super) fn merge(&mut self, mut other: Self) {
+        if self.is_empty() {
+            mem::swap(self, &mut other);
         }
+        other.drain().for_each(|node| self.push(node));
+    }
+
+    /// Empties it, from the top.
+    pub(super) fn drain(&mut self) -> impl Iterator<Item = NodeBox<T>> + use<T> {
+        let mut all: Self = mem::take(self);
+        iter::from_fn(move || all.pop())
+    }
+}
+
+impl<T> Queue<T> {
+    #[inline]
+    pub(super) fn push(&mut self, node: NodeBox<T>) {
+        let node: NonNull<Node<T>> = node.into_raw();
+        // SAFETY: we own the ring, and now the node.
+        unsafe {
+            (*node.as_ptr()).next = match self.last.replace(node) {
+                Some(last) => (*last.as_ptr()).next.replace(node),
+                None => Some(node),
+            };
+        }
+    }
+
+    #[inline]
+    pub(super) fn pop(&mut self) -> Option<NodeBox<T>> {
+        self.find(1, |_| true)
     }
 
     /// Takes the first node that `is_wanted`, among the first `most`. Those that are passed over go
@@ -62,85 +85,72 @@ impl<T> List<T> {
         most: usize,
         mut is_wanted: impl FnMut(&mut Node<T>) -> bool,
     ) -> Option<NodeBox<T>> {
-        let start: NonNull<Node<T>> = self.last?;
-        let mut halfway: NonNull<Node<T>> = start;
-        for passed in 1..=most {
-            if is_wanted(self.front()?) {
-                return self.pop_front();
+        let last: NonNull<Node<T>> = self.last?;
+        let (mut before, mut halfway): (NonNull<Node<T>>, NonNull<Node<T>>) = (last, last);
+        for seen in 1..=most {
+            // SAFETY: we own the ring, and a node leaves it before it gets a new owner.
+            unsafe {
+                let mut node: NonNull<Node<T>> = behind(before);
+                if is_wanted(node.as_mut()) {
+                    (*before.as_ptr()).next = (*node.as_ptr()).next;
+                    self.last = (before != node).then_some(before);
+                    return Some(NodeBox::from_raw(node));
+                }
+                before = node;
             }
-            // SAFETY: we own the ring.
-            let first: NonNull<Node<T>> = unsafe { (*self.last?.as_ptr()).next };
-            self.last = Some(first);
-            if first == start {
+            if before == last {
                 return None;
-            } else if passed == most / 2 {
-                halfway = first;
+            } else if seen == most / 2 {
+                halfway = before;
             }
         }
         self.last = Some(halfway);
         None
     }
 
-    /// Puts all of `front` before this list's own nodes.
-    pub(super) fn prepend(&mut self, mut front: Self) {
-        match (self.last, front.last.take()) {
-            // SAFETY: we own both rings, which are apart. Swapping these links joins them.
-            (Some(ours), Some(theirs)) => unsafe {
-                mem::swap(&mut (*ours.as_ptr()).next, &mut (*theirs.as_ptr()).next);
-            },
-            (ours, theirs) => self.last = ours.or(theirs),
-        }
-    }
-
     /// Shows the first `most` nodes to `visit`.
     pub(super) fn visit(&mut self, most: usize, mut visit: impl FnMut(&mut Node<T>)) {
-        let Some(last) = self.last else { return };
-        let mut node: NonNull<Node<T>> = last;
-        for _ in 0..most {
-            // SAFETY: we own the ring, and are borrowed mutably.
-            unsafe {
-                node = (*node.as_ptr()).next;
-                visit(node.as_mut());
-            }
-            if node == last {
-                break;
-            }
-        }
+        let last: Option<NonNull<Node<T>>> = self.last;
+        self.find(most, |node| (visit(node), false).1);
+        self.last = last;
     }
 
-    /// Empties the list, from the front.
+    /// Empties it, from the front.
     pub(super) fn drain(&mut self) -> impl Iterator<Item = NodeBox<T>> + use<T> {
         let mut all: Self = mem::take(self);
-        iter::from_fn(move || all.pop_front())
-    }
-
-    /// Puts `node` between the last and the first.
-    #[inline]
-    fn link(&mut self, node: NodeBox<T>) -> NonNull<Node<T>> {
-        let node: NonNull<Node<T>> = node.into_raw();
-        // SAFETY: we own the ring, and now the node.
-        unsafe {
-            (*node.as_ptr()).next = match self.last {
-                Some(last) => mem::replace(&mut (*last.as_ptr()).next, node),
-                None => *self.last.insert(node),
-            };
-        }
-        node
+        iter::from_fn(move || all.pop())
     }
 }
 
-impl<T> Default for List<T> {
-    #[inline]
+/// # Safety
+///
+/// `node` must be in a ring that the caller owns.
+#[inline]
+unsafe fn behind<T>(node: NonNull<Node<T>>) -> NonNull<Node<T>> {
+    // SAFETY: every node of a ring has a next one.
+    unsafe { (*node.as_ptr()).next.unwrap_unchecked() }
+}
+
+impl<T> Default for Stack<T> {
+    fn default() -> Self {
+        Self { top: None, nodes: PhantomData }
+    }
+}
+
+impl<T> Default for Queue<T> {
     fn default() -> Self {
         Self { last: None, nodes: PhantomData }
     }
 }
 
-impl<T> Drop for List<T> {
-    #[inline]
+impl<T> Drop for Stack<T> {
     fn drop(&mut self) {
-        if !self.is_empty() {
-            unwind::destroy_each(self.drain(), drop);
-        }
+        unwind::destroy_each(iter::from_fn(|| self.pop()), drop);
+    }
+}
+
+impl<T> Drop for Queue<T> {
+    fn drop(&mut self) {
+        unwind::destroy_each(iter::from_fn(|| self.pop()), drop);
     }
 }

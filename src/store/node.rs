@@ -43,7 +43,7 @@ const USAGE_SHIFT: u32 = 16;
 pub(crate) struct Node<T> {
     pub(super) value: T,
     /// Means nothing unless the node is on a list.
-    pub(super) next: NonNull<Self>,
+    pub(super) next: Option<NonNull<Self>>,
     /// One word, so that a buffer's node fits one line.
     tag: u64,
 }
@@ -118,7 +118,7 @@ impl<T: RefUnwindSafe> RefUnwindSafe for NodeBox<T> {}
 
 impl<T> NodeBox<T> {
     pub(super) fn new(value: T) -> Self {
-        let node = Box::new(Node { value, next: NonNull::dangling(), tag: 0 });
+        let node = Box::new(Node { value, next: None, tag: 0 });
         Self(Box::leak(node).into(), PhantomData)
     }
 

@@ -14,15 +14,11 @@ pub(crate) struct Sampler {
 }
 
 impl Sampler {
-    #[inline]
-    pub(super) fn is_due(&self) -> bool {
-        self.left.load(Relaxed) == 0
-    }
-
-    /// Counts a return that is not a sample.
-    #[inline]
-    pub(super) fn skip(&self) {
-        self.left.store(self.left.load(Relaxed).wrapping_sub(1), Relaxed);
+    /// Unless the next return is a sample, tries `keep`, and counts the return if that succeeds.
+    #[inline(always)]
+    pub(super) fn unless_due<T>(&self, it: T, keep: impl FnOnce(T) -> Result<(), T>) -> Result<(), T> {
+        let Some(left) = self.left.load(Relaxed).checked_sub(1) else { return Err(it) };
+        keep(it).map(|()| self.left.store(left, Relaxed))
     }
 
     /// Counts a return. If it is a sample, gives how many returns it stands for, which is at most

@@ -53,7 +53,12 @@ impl Usage {
 
     #[inline]
     pub(crate) fn fits_in(self, other: Self) -> bool {
-        other.0.wrapping_sub(self.0) & BORROWS == 0
+        other.checked_sub(self).is_some()
+    }
+
+    #[inline]
+    pub(super) fn checked_sub(self, other: Self) -> Option<Self> {
+        Some(Self(self.0.wrapping_sub(other.0))).filter(|rest| rest.0 & BORROWS == 0)
     }
 
     pub(super) fn min(self, other: Self) -> Self {

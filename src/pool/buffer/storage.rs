@@ -104,7 +104,7 @@ impl Storage {
 
     #[inline]
     pub(super) fn is_whole(&self) -> bool {
-        self.view == View::Whole && !self.is_borrowed
+        (self.view == View::Whole) & !self.is_borrowed
     }
 
     #[inline]
