@@ -246,8 +246,10 @@ impl<T: Park> OpenBin<'_, T> {
         is_wanted: impl FnMut(&mut Node<T>) -> bool,
     ) -> Option<NodeBox<T>> {
         let node: NodeBox<T> = self.lists.parked.find(polls, is_wanted)?;
-        self.bin.parked.set(self.bin.parked.get() - node.usage());
-        Some(self.removed(node))
+        let usage: Usage = node.usage();
+        self.bin.parked.set(self.bin.parked.get() - usage);
+        self.bin.spare.set(self.bin.spare.get() + usage);
+        Some(node)
     }
 
     #[inline(always)]

@@ -6,8 +6,8 @@ use std::{array, ptr};
 
 use super::cache::{Cache, Locked};
 use crate::sync::{
-    AtomicUsize, BiasedLock, Denied, Entered, MODEL, OnceBox, Ordering, spin_loop,
-    thread_index, yield_now,
+    AtomicUsize, BiasedLock, Denied, Entered, MODEL, OnceBox, Ordering, spin_loop, thread_index,
+    yield_now,
 };
 use crate::tuning::HOME_RETRIES;
 
@@ -36,7 +36,14 @@ pub(super) struct Caches<T> {
 impl<T> Caches<T> {
     pub(super) fn new(classes: usize, may_bias: bool) -> Self {
         let (reach, roster) = (AtomicUsize::new(0), BiasedLock::new(false));
-        Self { table: array::from_fn(|_| OnceBox::new()), slots: thread_index::count(), reach, roster, classes, may_bias }
+        Self {
+            table: array::from_fn(|_| OnceBox::new()),
+            slots: thread_index::count(),
+            reach,
+            roster,
+            classes,
+            may_bias,
+        }
     }
 
     pub(super) fn iter(&self) -> impl Iterator<Item = &Cache<T>> {

@@ -62,7 +62,8 @@ impl<P: Policy> Entry<P> {
     pub(crate) fn take_quickly(store: &Store<P>, class: usize) -> Option<Self> {
         let mut own = store.caches.enter_quickly()?;
         let mut bin = own.try_bin(class)?;
-        let node: NodeBox<Slot<P>> = bin.pop_ready().or_else(|| P::PARKS.then(|| bin.pop_oldest())?)?;
+        let node: NodeBox<Slot<P>> =
+            bin.pop_ready().or_else(|| P::PARKS.then(|| bin.pop_oldest())?)?;
         bin.count_hit();
         Some(Self::from_node(node, store))
     }
@@ -244,7 +245,9 @@ impl<P: Policy> DerefMut for Entry<P> {
     #[inline]
     fn deref_mut(&mut self) -> &mut P::Item {
         // SAFETY: an entry's node holds an item.
-        let Some(item) = &mut self.node.value.item else { unsafe { hint::unreachable_unchecked() } };
+        let Some(item) = &mut self.node.value.item else {
+            unsafe { hint::unreachable_unchecked() }
+        };
         item
     }
 }

@@ -92,8 +92,12 @@ impl<T> Queue<T> {
             unsafe {
                 let mut node: NonNull<Node<T>> = behind(before);
                 if is_wanted(node.as_mut()) {
-                    (*before.as_ptr()).next = (*node.as_ptr()).next;
-                    self.last = (before != node).then_some(before);
+                    if before == node {
+                        self.last = None;
+                    } else {
+                        (*before.as_ptr()).next = (*node.as_ptr()).next;
+                        self.last = Some(before);
+                    }
                     return Some(NodeBox::from_raw(node));
                 }
                 before = node;

@@ -16,7 +16,11 @@ pub(crate) struct Sampler {
 impl Sampler {
     /// Unless the next return is a sample, tries `keep`, and counts the return if that succeeds.
     #[inline(always)]
-    pub(super) fn unless_due<T>(&self, it: T, keep: impl FnOnce(T) -> Result<(), T>) -> Result<(), T> {
+    pub(super) fn unless_due<T>(
+        &self,
+        it: T,
+        keep: impl FnOnce(T) -> Result<(), T>,
+    ) -> Result<(), T> {
         let Some(left) = self.left.load(Relaxed).checked_sub(1) else { return Err(it) };
         keep(it).map(|()| self.left.store(left, Relaxed))
     }

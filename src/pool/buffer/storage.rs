@@ -40,11 +40,11 @@ pub(crate) enum Sizing {
 pub(crate) struct Storage {
     bytes: BytesMut,
     /// The low half of the address where the measured allocation ends. A `Frozen` view needs none,
-    /// and has the frozen length here.
+    /// and has that of the frozen length here.
     end: u32,
-    view: View,
     /// Code that could do anything has had the `BytesMut` since `view` was set.
     is_borrowed: bool,
+    view: View,
     /// It has been split before, which makes freezing and thawing it free.
     has_header: bool,
     sizing: Sizing,
@@ -155,7 +155,7 @@ impl Storage {
     pub(super) fn split_whole(&mut self) -> BytesMut {
         debug_assert!(self.is_whole() && EMPTY_VIEWS_SHARE.holds());
         (self.view, self.has_header) = (View::Frozen, true);
-        self.end = u32::try_from(self.bytes.len()).unwrap_or(u32::MAX);
+        self.end = self.bytes.len() as u32;
         self.bytes.split_off(0)
     }
 
@@ -257,11 +257,9 @@ impl Storage {
         if !self.bytes.try_reclaim(size) {
             return false;
         }
-        if self.bytes.capacity() == size && (self.view == View::Frozen || self.ends_as_measured()) {
-            (self.view, self.end) = (View::Whole, end_of(&self.bytes));
-        } else {
-            self.view = View::Lost;
-        }
+        let is_same: bool = self.view == View::Frozen || self.is_as_measured(size);
+        (self.view, self.end) =
+            (if is_same { View::Whole } else { View::Lost }, end_of(&self.bytes));
         true
     }
 
@@ -281,6 +279,11 @@ impl Storage {
             self.bytes = BytesMut::new();
         }
         is_unallocated
+    }
+
+    #[inline]
+    fn is_as_measured(&self, size: usize) -> bool {
+        self.bytes.capacity() == size && self.ends_as_measured() && !self.is_lost()
     }
 
     #[inline]
