@@ -235,19 +235,21 @@ impl<P: Policy> Deref for Entry<P> {
 
     #[inline]
     fn deref(&self) -> &P::Item {
-        // SAFETY: an entry's node holds an item.
-        let Some(item) = &self.node.value.item else { unsafe { hint::unreachable_unchecked() } };
-        item
+        match &self.node.value.item {
+            Some(item) => item,
+            // SAFETY: as in `deref_mut`.
+            None => unsafe { hint::unreachable_unchecked() },
+        }
     }
 }
 
 impl<P: Policy> DerefMut for Entry<P> {
     #[inline]
     fn deref_mut(&mut self) -> &mut P::Item {
-        // SAFETY: an entry's node holds an item.
-        let Some(item) = &mut self.node.value.item else {
-            unsafe { hint::unreachable_unchecked() }
-        };
-        item
+        match &mut self.node.value.item {
+            Some(item) => item,
+            // SAFETY: an entry's node holds an item. `unwrap_unchecked` would leave a test behind.
+            None => unsafe { hint::unreachable_unchecked() },
+        }
     }
 }

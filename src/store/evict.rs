@@ -123,7 +123,7 @@ impl<P: Policy> Store<P> {
         &self,
         class: usize,
         worth: fn(&Bin<Slot<P>>) -> bool,
-        pop: fn(OpenBin<'_, Slot<P>>) -> Option<NodeBox<Slot<P>>>,
+        pop: impl Fn(OpenBin<'_, Slot<P>>) -> Option<NodeBox<Slot<P>>>,
     ) -> bool {
         let mut caches = self.caches.enter_each(|cache| worth(cache.bin(class)));
         let node: Option<NodeBox<Slot<P>>> = caches.find_map(|mut cache| pop(cache.bin(class)));

@@ -10,7 +10,7 @@ use super::{Buffer, growth};
 impl Buffer {
     /// As [`BytesMut::extend_from_slice`](bytes::BytesMut::extend_from_slice), but more room comes
     /// from the pool.
-    #[inline(always)]
+    #[inline]
     pub fn extend_from_slice(&mut self, bytes: &[u8]) {
         if !copy::append(self.in_place(), bytes) {
             self.guard.out_of_line(|entry| {
@@ -19,12 +19,26 @@ impl Buffer {
             });
         }
     }
+
+    /// For a serialiser, which has the guard in memory anyway. This is less to inline.
+    #[inline(always)]
+    pub(super) fn append(&mut self, bytes: &[u8]) {
+        if !copy::append(self.in_place(), bytes) {
+            self.append_slowly(bytes);
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn append_slowly(&mut self, bytes: &[u8]) {
+        self.extend_from_slice(bytes);
+    }
 }
 
 impl io::Write for Buffer {
     #[inline(always)]
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.extend_from_slice(bytes);
+        self.append(bytes);
         Ok(bytes.len())
     }
 
@@ -36,7 +50,7 @@ impl io::Write for Buffer {
 
     #[inline(always)]
     fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
-        self.extend_from_slice(bytes);
+        self.append(bytes);
         Ok(())
     }
 
@@ -49,7 +63,7 @@ impl io::Write for Buffer {
 impl fmt::Write for Buffer {
     #[inline(always)]
     fn write_str(&mut self, text: &str) -> fmt::Result {
-        self.extend_from_slice(text.as_bytes());
+        self.append(text.as_bytes());
         Ok(())
     }
 }

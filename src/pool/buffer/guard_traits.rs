@@ -68,7 +68,7 @@ unsafe impl BufMut for Buffer {
 
     #[inline(always)]
     fn put_slice(&mut self, source: &[u8]) {
-        self.extend_from_slice(source);
+        self.append(source);
     }
 
     #[inline]
