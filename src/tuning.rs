@@ -34,7 +34,7 @@ pub(crate) const LARGE_RELEASE: (usize, usize) = (1024, 4 << 20);
 /// The bytes that a pool may waste to save allocations: on buffers that are larger than their users
 /// need, and again on idle ones of sizes that it has stopped using.
 pub(crate) const ALLOWANCE: usize = 2 << 20;
-/// The most of the allowance that goes to one buffer.
+/// The most of the allowance that goes to one buffer, while messages are short.
 pub(crate) const MOST_SLACK: usize = 32 << 10;
 /// A buffer of this size may be made for a caller who has shown no need for it.
 pub(crate) const MODEST: usize = 8 << 10;

@@ -25,6 +25,7 @@ pub(super) struct Bin<T> {
     /// The part of the lease that the lists do not fill.
     spare: AtomicUsage,
     parked: AtomicUsage,
+    cold: AtomicUsage,
     hits: AtomicU64,
 }
 
@@ -36,7 +37,6 @@ struct Lists<T> {
     parked: Queue<T>,
     /// Ready too, but not returned since the last sweep. Newest first.
     cold: Queue<T>,
-    cold_usage: Usage,
 }
 
 // SAFETY: only one thread at a time opens the lists, as with a mutex.
@@ -56,9 +56,10 @@ impl<T> Bin<T> {
     pub(super) fn new() -> Self {
         let (ready, parked, cold): (Stack<T>, Queue<T>, Queue<T>) = Default::default();
         Self {
-            lists: UnsafeCell::new(Lists { ready, parked, cold, cold_usage: Usage::ZERO }),
+            lists: UnsafeCell::new(Lists { ready, parked, cold }),
             spare: AtomicUsage::default(),
             parked: AtomicUsage::default(),
+            cold: AtomicUsage::default(),
             lease: AtomicUsage::default(),
             hits: AtomicU64::new(0),
         }
@@ -81,6 +82,10 @@ impl<T> Bin<T> {
 
     pub(super) fn parked(&self) -> Usage {
         self.parked.get()
+    }
+
+    pub(super) fn ready(&self) -> Usage {
+        self.idle().saturating_sub(self.parked.get() + self.cold.get())
     }
 
     pub(super) fn hits(&self) -> u64 {
@@ -108,11 +113,17 @@ pub(super) struct OpenBin<'a, T> {
 impl<T: Park> OpenBin<'_, T> {
     /// Takes an entry that can be used, after looking at up to `polls` parked ones.
     pub(super) fn pop(&mut self, polls: usize) -> Option<NodeBox<T>> {
-        self.pop_ready().or_else(|| self.pop_parked(polls, T::unpark)).or_else(|| {
-            let node: NodeBox<T> = self.lists.cold.pop()?;
-            self.lists.cold_usage -= node.usage();
-            Some(self.removed(node))
-        })
+        self.pop_warm(polls).or_else(|| self.pop_cold())
+    }
+
+    pub(super) fn pop_warm(&mut self, polls: usize) -> Option<NodeBox<T>> {
+        self.pop_ready().or_else(|| self.pop_parked(polls, T::unpark))
+    }
+
+    pub(super) fn pop_cold(&mut self) -> Option<NodeBox<T>> {
+        let node: NodeBox<T> = self.lists.cold.pop()?;
+        self.bin.cold.set(self.bin.cold.get() - node.usage());
+        Some(self.removed(node))
     }
 
     #[inline(always)]
@@ -166,7 +177,7 @@ impl<T: Park> OpenBin<'_, T> {
     }
 
     pub(super) fn ready(&self) -> Usage {
-        self.bin.lease.get() - self.bin.spare.get() - self.bin.parked.get() - self.lists.cold_usage
+        self.bin.ready()
     }
 
     /// Gives up all the ready entries.
@@ -233,7 +244,7 @@ impl<T: Park> OpenBin<'_, T> {
         }
         let spare: Usage = self.bin.lease.get() - parked_usage - cold_usage;
         let swept: Usage = spare - self.bin.spare.get();
-        self.lists.cold_usage = cold_usage;
+        self.bin.cold.set(cold_usage);
         self.bin.parked.set(parked_usage);
         self.bin.spare.set(spare);
         swept

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::bin::{Batch, Bin, OpenBin, Park};
-use super::cache::Locked;
+use super::bin::{Bin, Park};
+use super::cache::{Cache, Locked};
 use super::node::NodeBox;
 use super::store::{Policy, Slot, Store};
 use super::usage::Usage;
@@ -79,36 +79,43 @@ impl<P: Policy> Store<P> {
         let mut own: Locked<'_, Slot<P>> = has_any.then(|| self.caches.enter_nearest())??;
         let polls: usize = search.polls();
         let node: NodeBox<Slot<P>> =
-            own.bin(class).pop(polls).or_else(|| self.restock(&mut own, class, polls))?;
+            own.bin(class).pop_warm(polls).or_else(|| self.look_further(&mut own, class, polls))?;
         if search != Search::Internal {
             own.bin(class).count_hit();
         }
         Some(node)
     }
 
-    /// Takes an entry from elsewhere, and brings the rest of its list into `own`.
+    /// Takes what is ready elsewhere before what has gone cold here. Otherwise each thread would keep
+    /// enough for its own peak, though the peaks seldom come together.
     #[inline(never)]
-    fn restock(
+    fn look_further(
         &self,
         own: &mut Locked<'_, Slot<P>>,
         class: usize,
         polls: usize,
     ) -> Option<NodeBox<Slot<P>>> {
         // Nothing may be carried into a cache that closing has already emptied.
-        if self.is_closed() {
-            return None;
+        if !self.is_closed() && self.restock(own, class) {
+            // A thread that only gets would otherwise pile up leases.
+            own.bin(class).release_spare_lease(self.budget(class));
         }
+        own.bin(class).pop(0).or_else(|| {
+            let mut others = self.caches.enter_each(|cache| cache.bin(class).has_idle());
+            others.find_map(|mut other| other.bin(class).pop(polls))
+        })
+    }
+
+    /// Brings in a batch from the depot, or else from another cache.
+    fn restock(&self, own: &mut Locked<'_, Slot<P>>, class: usize) -> bool {
+        let has_ready = |cache: &Cache<Slot<P>>| cache.bin(class).ready() != Usage::ZERO;
         let is_unloaded: bool = self.depot.stock(class) != Usage::ZERO
             && self.depot.unload(own, |unloaded| unloaded == class);
-        let node: NodeBox<Slot<P>> = if is_unloaded {
-            own.bin(class).pop(0)?
-        } else {
-            let mut others = self.caches.enter_each(|cache| cache.bin(class).has_idle());
-            others.find_map(|mut other| steal(other.bin(class), own.bin(class), polls))?
-        };
-        // A thread that only gets would otherwise pile up leases.
-        own.bin(class).release_spare_lease(self.budget(class));
-        Some(node)
+        is_unloaded
+            || self.caches.enter_each(has_ready).any(|mut other| {
+                own.bin(class).accept(other.bin(class).take_batch());
+                own.bin(class).ready() != Usage::ZERO
+            })
     }
 
     /// Never overlooks an entry because another thread was in the way.
@@ -122,17 +129,4 @@ impl<P: Policy> Store<P> {
             })
         })?
     }
-}
-
-fn steal<T: Park>(
-    mut from: OpenBin<'_, T>,
-    mut to: OpenBin<'_, T>,
-    polls: usize,
-) -> Option<NodeBox<T>> {
-    if from.ready() == Usage::ZERO {
-        return from.pop(polls);
-    }
-    let batch: Batch<T> = from.take_batch();
-    to.accept(batch);
-    to.pop(0)
 }

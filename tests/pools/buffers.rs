@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::mem;
 
-use crate::common::heap::Meter;
+use crate::common::heap::{Meter, allocations_on_this_thread};
 use crate::common::{KIB, MIB, OVERHEAD, usual_pool};
 use bpool::{Buffer, BufferPool};
 use bytes::{Buf, BufMut, BytesMut};
@@ -210,4 +210,61 @@ fn messages_that_the_byte_bound_cannot_hold_do_not_end_reuse() {
         small_messages();
         assert_eq!(pool.stats().misses, before, "after {large_messages}, adaptive: {adaptive}");
     }
+}
+
+#[test]
+fn checking_a_borrowed_buffer_changes_nothing_that_its_user_sees() {
+    let pool = usual_pool();
+    let mut buffer = pool.get();
+    buffer.put_slice(b"headtail");
+    let head = BytesMut::split_to(&mut buffer, 4);
+    let capacity = buffer.capacity();
+    assert!(buffer.split_off(capacity).is_empty());
+    assert_eq!((&head[..], &buffer[..], buffer.capacity()), (&b"head"[..], &b"tail"[..], capacity));
+}
+
+#[test]
+fn freeing_needs_no_memory() {
+    let ends: [fn(BufferPool); 4] =
+        [|pool| pool.clear(), |pool| pool.close(), |pool| _ = (pool.trim(), pool.trim()), drop];
+    for end in ends {
+        let meter = Meter::start();
+        let pool = BufferPool::sized(4096, 4 * KIB);
+        drop(pool.get_batch(4096).collect::<Vec<_>>());
+        // On a thread that has never used a pool.
+        let end = move || {
+            let before = allocations_on_this_thread();
+            end(pool);
+            allocations_on_this_thread() - before
+        };
+        assert_eq!(std::thread::spawn(end).join().unwrap(), 0);
+        assert!(meter.live() < OVERHEAD);
+    }
+}
+
+#[test]
+fn a_read_into_a_full_buffer_is_offered_a_page_if_the_maximum_allows() {
+    for (pool, least) in [(BufferPool::new(4), 4 * KIB), (BufferPool::sized(4, 100), 64)] {
+        let mut buffer = pool.get();
+        for _ in 0..3 {
+            buffer.resize(buffer.capacity(), 0);
+            assert!(buffer.chunk_mut().len() >= least);
+        }
+    }
+    let small = BufferPool::builder().max_capacity(1000).build().unwrap();
+    assert_eq!(small.get().chunk_mut().len(), 1000);
+    assert_eq!(small.idle_bytes(), 1000);
+}
+
+#[test]
+fn a_capacity_that_is_asked_for_is_given_reused_and_not_learnt() {
+    let pool = BufferPool::new(8);
+    for size in [0, 1, 5000, MIB] {
+        assert!((size..=64.max(2 * size)).contains(&pool.get_with_capacity(size).capacity()));
+        let round = || pool.get_with_capacity(size).put_bytes(1, size);
+        assert_eq!(Meter::start().allocations_in(|| (0..50).for_each(|_| round())), 0);
+    }
+    assert!(pool.get().capacity() < 5000);
+    assert_eq!(pool.get_with_capacity(MIB + 1).capacity(), MIB + 1);
+    assert_eq!(pool.stats().discarded.oversize, 1);
 }

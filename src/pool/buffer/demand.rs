@@ -59,7 +59,7 @@ impl Demand {
         if size > MODEST && is_wasting(store, classes) {
             return self.cap(0);
         }
-        let slack: usize = if outside { slack(store) } else { 0 };
+        let slack: usize = if outside { self.slack(store) } else { 0 };
         if !self.is_affordable(size, slack.max(LEAST_GROWTH))
             || !Usage::new(1, size).fits_in(store.limit())
         {
@@ -81,7 +81,7 @@ impl Demand {
             self.recent.typical.store(it.len, Relaxed);
             self.add_to_mean(store, it.len, it.len);
         }
-        if self.is_affordable(classes.size(it.class), slack(store)) {
+        if self.is_affordable(classes.size(it.class), self.slack(store)) {
             self.recent.longest.fetch_max(it.class, Relaxed);
         }
         if self.recent.window.advance(1, RECENT) {
@@ -121,13 +121,15 @@ impl Demand {
         self.recent.mean.store(mean as usize, Relaxed);
     }
 
+    /// With few buffers alive a share is large, and must not go to a message that is merely rare.
+    fn slack(&self, store: &Store<impl Policy>) -> usize {
+        let common: usize = self.recent.mean.load(Relaxed).saturating_mul(RECENT / 4);
+        share(store).min(MOST_SLACK.max(common))
+    }
+
     fn is_affordable(&self, size: usize, slack: usize) -> bool {
         size.saturating_sub(slack) / 3 <= self.recent.mean.load(Relaxed)
     }
-}
-
-fn slack(store: &Store<impl Policy>) -> usize {
-    share(store).min(MOST_SLACK)
 }
 
 /// One buffer's share of the allowance, or of half the byte bound if that is less.

@@ -2,5 +2,7 @@
 
 mod advice;
 mod cases;
+mod kept;
 mod load;
 mod matrix;
+mod shifts;
