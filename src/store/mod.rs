@@ -38,6 +38,8 @@ mod search;
 
 mod room;
 
+mod pin;
+
 mod entry;
 
 mod guard;

@@ -35,23 +35,6 @@ impl<P: Policy> Store<P> {
         parts.into_iter().sum::<Usage>().fits_in(self.limit()) && !self.is_closed()
     }
 
-    /// Whether a new entry could be pinned. Room is made for it if so.
-    #[cfg(feature = "tokio")]
-    pub(crate) fn admits_pinned(&self, class: usize, size: usize) -> bool {
-        let usage = Usage::new(1, size);
-        self.may_pin(class, usage)
-            && self.find_room(class, usage, State::Lent, Return::Ordinary).is_ok()
-    }
-
-    /// Whether one more pinned entry would leave a quarter of the bounds to those who return theirs.
-    #[inline]
-    pub(super) fn may_pin(&self, class: usize, usage: Usage) -> bool {
-        let most: Usage = self.limit().map(|part| part - part / 4);
-        (self.budget(class).leased() + usage).fits_in(most)
-            || (self.parked(self.classes()) + usage).fits_in(most)
-            || (usage.fits_in(most) && self.notice_ended(class, usage))
-    }
-
     /// Enters a cache whose bin has room for `usage`, evicting what deserves its place less.
     #[inline]
     pub(super) fn find_room(
@@ -160,21 +143,12 @@ impl<P: Policy> Store<P> {
 
     /// Hears of a run of refusals like this one. Sweeps the other classes each time that those add
     /// up to half of what the store holds, by count or by bytes, which also pays for the sweep.
-    fn relieve_pressure(&self, class: usize, usage: Usage) -> bool {
+    pub(super) fn relieve_pressure(&self, class: usize, usage: Usage) -> bool {
         let held: Usage = self.budget(class).leased();
         let typical_size: usize = held.bytes() / held.count().max(1);
         let weight: usize = usage.bytes().div_ceil(typical_size.max(1)).max(1);
         self.pacing.pressure.advance(weight.saturating_mul(REFUSALS_PER_EVICTION), held.count() / 2)
             && self.evict_stale(|other| other != class && other != self.spare_class())
-    }
-
-    /// Parked entries count as shared until they are polled, which for other classes takes a sweep.
-    #[cold]
-    fn notice_ended(&self, class: usize, usage: Usage) -> bool {
-        if self.pacing.refusals.advance(1, REFUSALS_PER_EVICTION) {
-            self.relieve_pressure(class, usage);
-        }
-        self.reclaim(class)
     }
 
     /// Finds room unless the bounds leave none, whatever other threads do. May wait.

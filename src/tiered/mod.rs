@@ -105,7 +105,7 @@ impl TieredPool {
     }
 
     /// Each class's capacity and counters, smallest first. Requests above the maximum are counted
-    /// with the largest class, and a discarded buffer with the class that it was taken from.
+    /// with the largest class, and a buffer that grew with the class that it was taken from.
     pub fn class_stats(&self) -> impl ExactSizeIterator<Item = (usize, Stats)> {
         self.handle.store.classes().map(|class| {
             (self.classes.size(class), Stats::new(&self.handle.store.totals(class..class + 1)))

@@ -49,7 +49,6 @@ impl Buffer {
             return self.freeze();
         }
         if let Some(smaller) = find_smaller(&self.guard, self.len()) {
-            // The pool learns from the length, whichever buffer it ends in.
             growth::relocate(&mut self.guard, smaller);
             if !self.is_sparse() {
                 return self.freeze();
