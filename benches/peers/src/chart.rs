@@ -50,7 +50,7 @@ fn draw(
         .caption(&panel.title, FONT.into_font().style(FontStyle::Bold))
         .margin(8)
         // The labels go to the left of zero.
-        .build_cartesian_2d(-longest..1.3 * longest, slots..0.0)?;
+        .build_cartesian_2d(-1.2 * longest..1.35 * longest, slots..0.0)?;
     let text = |side: HPos| TextStyle::from(FONT).pos(Pos::new(side, VPos::Center));
     for (slot, (label, value, colour)) in panel.bars.iter().enumerate() {
         let (middle, gap): (f64, f64) = (slot as f64 + 0.5, 0.03 * longest);

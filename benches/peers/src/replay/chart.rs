@@ -21,7 +21,7 @@ pub fn draw(path: &str, series: [(&str, &[Sample]); 4]) -> Drawn {
         .y_label_area_size(50)
         .build_cartesian_2d(0..series[0].1.len(), (LEAST..MOST).log_scale())?;
     let mut mesh = chart.configure_mesh();
-    mesh.disable_x_mesh().max_light_lines(0).label_style(FONT);
+    mesh.disable_x_mesh().light_line_style(TRANSPARENT).label_style(FONT);
     mesh.y_label_formatter(&|mib| format!("{mib:.0}")).draw()?;
 
     let mut start: usize = 0;

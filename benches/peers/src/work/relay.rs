@@ -28,7 +28,7 @@ pub fn case() -> Case {
             step(async |mut a, mut b| io::copy_bidirectional(&mut a, &mut b, pool).await)
         }),
     ];
-    Case { name: "connections: relay, 1 MiB".into(), operations: MEBIBYTES, contenders }
+    Case { name: "connections: relay of a MiB".into(), operations: MEBIBYTES, contenders }
 }
 
 /// The relay ends when both peers have left.
