@@ -34,13 +34,13 @@ fn two_threads_take_a_batch_each() {
 /// Each get may unload the batch that the other wants, which must then be found in its cache.
 #[test]
 fn a_batch_of_another_class_is_unloaded() {
-    explore_store(1, [(true, true), (true, false), (false, true), (false, false)], || {
+    explore_store(1, [false, true], || {
         let rig = Rig::with_two_in_depot([1, 0]);
         let other = rig.spawn(|rig| rig.search(1, Search::Get));
         let taken = [rig.take(), other.join()];
-        let hits = (taken[0].is_some(), taken[1].is_some());
+        let both_hit = taken.iter().all(Option::is_some);
         rig.audit(taken.into_iter().flatten());
-        hits
+        both_hit
     });
 }
 

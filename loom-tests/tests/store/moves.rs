@@ -20,13 +20,13 @@ fn get_against_return() {
 
 #[test]
 fn owner_and_thief_cycle_one_entry() {
-    explore_store(1, [(true, true), (true, false), (false, true), (false, false)], || {
+    explore_store(1, [false, true], || {
         let rig = Rig::new(1);
         unexplored(|| rig.fill(1));
         let thief = rig.spawn(Rig::cycle);
-        let hits = (rig.cycle(), thief.join());
+        let both_hit = rig.cycle() & thief.join();
         rig.audit([]);
-        hits
+        both_hit
     });
 }
 

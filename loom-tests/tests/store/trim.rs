@@ -1,6 +1,6 @@
 //! Trimming against other calls.
 
-use crate::rig::{Rig, explore_store};
+use crate::rig::{Rig, explore_store, give};
 use crate::support::unexplored;
 
 fn trim(rig: &Rig) -> usize {
@@ -54,6 +54,23 @@ fn an_owner_and_a_thief_each_take_a_cold_entry() {
         let hits = taken.len();
         assert_eq!(rig.audit(taken) + hits, 2);
         hits
+    });
+}
+
+/// The get prefers the other thread's new entry, and falls back on its own if that is too late.
+#[test]
+fn a_cold_entry_serves_a_get_that_misses_a_ready_one() {
+    explore_store(1, [0, 1], || {
+        let rig = Rig::new(2);
+        unexplored(|| rig.fill(1));
+        trim_once(&rig);
+        let entry = unexplored(|| rig.entry());
+        let other = rig.spawn(|_| give(entry));
+        let taken = rig.take().expect("overlooked its own entry");
+        other.join();
+        let id = taken.token.id;
+        rig.audit([taken]);
+        id
     });
 }
 
