@@ -31,13 +31,13 @@ pub(super) fn try_copy(room: &mut Room, bytes: &[u8]) -> bool {
 }
 
 #[inline(always)]
-pub(super) fn copy(room: &mut Room, bytes: &[u8]) {
+fn copy(room: &mut Room, bytes: &[u8]) {
     UninitSlice::uninit(room).copy_from_slice(bytes);
 }
 
 /// Up to 32 bytes are copied by moves that may overlap, which cost less than a call of `memcpy`.
 #[inline(always)]
-pub(super) fn copy_short(room: &mut Room, bytes: &[u8]) {
+fn copy_short(room: &mut Room, bytes: &[u8]) {
     match bytes.len() {
         0 => {}
         len @ 1..4 => {
