@@ -176,7 +176,8 @@ impl fmt::Display for Stats {
         }
         if self.is_growth_common() {
             f.write_str(
-                ". Many buffers allocate to grow: ask for the size with `get_with_capacity`",
+                ". Many buffers allocate to grow: ask for the size with `get_with_capacity`, \
+                 within `max_capacity`",
             )?;
         }
         if *declined > 0 && *parked > idle / 2 {

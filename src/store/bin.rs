@@ -24,7 +24,9 @@ pub(super) struct Bin<T> {
     lease: AtomicUsage,
     /// The part of the lease that the lists do not fill.
     spare: AtomicUsage,
+    /// On either queue.
     parked: AtomicUsage,
+    /// What is cold and not parked.
     cold: AtomicUsage,
     hits: AtomicU64,
 }
@@ -35,7 +37,8 @@ struct Lists<T> {
     ready: Stack<T>,
     /// Oldest first.
     parked: Queue<T>,
-    /// Ready too, but not returned since the last sweep. Newest first.
+    /// What has not been returned since the last sweep, and then parked entries that newer ones
+    /// have overtaken. With those out of the way, the oldest in `parked` is usually free.
     cold: Queue<T>,
 }
 
@@ -111,35 +114,49 @@ pub(super) struct OpenBin<'a, T> {
 }
 
 impl<T: Park> OpenBin<'_, T> {
-    /// Takes an entry that can be used, after looking at up to `polls` parked ones.
+    /// Takes an entry that can be used, after looking at up to `polls` on each queue.
     pub(super) fn pop(&mut self, polls: usize) -> Option<NodeBox<T>> {
-        self.pop_warm(polls).or_else(|| self.pop_cold())
+        self.pop_warm(polls).or_else(|| self.pop_cold(polls))
     }
 
+    /// The fast path: the newest ready entry, or if entries are `ever_parked`, the oldest of those.
+    #[inline(always)]
+    pub(super) fn pop_first(&mut self, ever_parked: bool) -> Option<NodeBox<T>> {
+        if let Some(node) = self.lists.ready.pop() {
+            self.bin.spare.set(self.bin.spare.get() + node.usage());
+            return Some(node);
+        }
+        let node: NodeBox<T> = ever_parked.then(|| self.lists.parked.pop_if(T::unpark))??;
+        Some(self.taken_from(&self.bin.parked, node))
+    }
+
+    #[inline]
     pub(super) fn pop_warm(&mut self, polls: usize) -> Option<NodeBox<T>> {
-        self.pop_ready().or_else(|| self.pop_parked(polls, T::unpark))
+        self.pop_first(false).or_else(|| self.pop_parked(polls))
     }
 
-    pub(super) fn pop_cold(&mut self) -> Option<NodeBox<T>> {
-        let node: NodeBox<T> = self.lists.cold.pop()?;
-        self.bin.cold.set(self.bin.cold.get() - node.usage());
-        Some(self.removed(node))
+    pub(super) fn pop_cold(&mut self, polls: usize) -> Option<NodeBox<T>> {
+        self.find_cold(polls, true)
     }
 
-    #[inline(always)]
-    pub(super) fn pop_ready(&mut self) -> Option<NodeBox<T>> {
-        self.lists.ready.pop().map(|node| self.removed(node))
-    }
-
-    /// Takes the oldest parked entry, if its readers have gone.
-    #[inline(always)]
-    pub(super) fn pop_oldest(&mut self) -> Option<NodeBox<T>> {
-        self.pop_parked(1, T::unpark)
+    fn find_cold(&mut self, polls: usize, takes_any: bool) -> Option<NodeBox<T>> {
+        let is_wanted = |it: &mut Node<T>| if it.is_parked() { T::unpark(it) } else { takes_any };
+        let Some(node) = self.lists.cold.find(polls, is_wanted) else {
+            // Long-lived readers may be blocking the other queue. Each failure moves one.
+            self.demote_oldest();
+            return None;
+        };
+        Some(
+            self.taken_from(if node.is_parked() { &self.bin.parked } else { &self.bin.cold }, node),
+        )
     }
 
     /// Takes a parked entry that may be let go while it has readers.
     pub(super) fn pop_unpinned(&mut self, polls: usize) -> Option<NodeBox<T>> {
-        self.pop_parked(polls, |node| !node.is_pinned())
+        let may_go = |node: &mut Node<T>| node.is_parked() && !node.is_pinned();
+        let Lists { parked, cold, .. } = &mut *self.lists;
+        let node: NodeBox<T> = cold.find(polls, may_go).or_else(|| parked.find(polls, may_go))?;
+        Some(self.taken_from(&self.bin.parked, node))
     }
 
     #[inline]
@@ -165,15 +182,25 @@ impl<T: Park> OpenBin<'_, T> {
 
     /// Looks for one parked entry whose readers have gone, and makes it ready.
     pub(super) fn reclaim(&mut self, polls: usize) -> bool {
-        let Some(mut node) = self.pop_parked(polls, T::unpark) else { return false };
-        node.unpin();
+        let Some(mut node) = self.pop_parked(polls).or_else(|| self.find_cold(polls, false)) else {
+            return false;
+        };
+        node.mark_ready();
         self.bin.spare.set(self.bin.spare.get() - node.usage());
         self.lists.ready.push(node);
         true
     }
 
-    pub(super) fn visit_parked(&mut self, most: usize, visit: impl FnMut(&mut Node<T>)) {
-        self.lists.parked.visit(most, visit);
+    /// Shows `visit` the entries that still have readers, among the first `most` of each queue.
+    pub(super) fn visit_shared(&mut self, most: usize, mut visit: impl FnMut(&Node<T>)) {
+        for queue in [&mut self.lists.parked, &mut self.lists.cold] {
+            _ = queue.position(most, |node| {
+                if node.is_parked() && !T::unpark(node) {
+                    visit(node);
+                }
+                false
+            });
+        }
     }
 
     pub(super) fn ready(&self) -> Usage {
@@ -223,24 +250,20 @@ impl<T: Park> OpenBin<'_, T> {
         has_expired: fn(&mut Node<T>) -> bool,
         removed: &mut Queue<T>,
     ) -> Usage {
-        let (ready, parked, cold) =
-            (self.lists.ready.drain(), self.lists.parked.drain(), self.lists.cold.drain());
         let (mut parked_usage, mut cold_usage): (Usage, Usage) = (Usage::ZERO, Usage::ZERO);
-        let polled = parked.map(|mut node| (!T::unpark(&mut node), node));
-        let unshared = |node: NodeBox<T>| (false, node);
-        for (is_shared, mut node) in ready.map(unshared).chain(polled).chain(cold.map(unshared)) {
-            if !is_shared {
-                node.unpin();
+        let warm =
+            self.lists.ready.drain().chain(self.lists.parked.drain()).map(|node| (node, true));
+        for (mut node, is_warm) in warm.chain(self.lists.cold.drain().map(|node| (node, false))) {
+            if node.is_parked() && T::unpark(&mut node) {
+                node.mark_ready();
             }
             if has_expired(&mut node) {
                 removed.push(node);
-            } else if is_shared {
-                parked_usage += node.usage();
-                self.lists.parked.push(node);
-            } else {
-                cold_usage += node.usage();
-                self.lists.cold.push(node);
+                continue;
             }
+            *if node.is_parked() { &mut parked_usage } else { &mut cold_usage } += node.usage();
+            let stays_warm: bool = is_warm && node.is_parked();
+            if stays_warm { &mut self.lists.parked } else { &mut self.lists.cold }.push(node);
         }
         let spare: Usage = self.bin.lease.get() - parked_usage - cold_usage;
         let swept: Usage = spare - self.bin.spare.get();
@@ -250,22 +273,25 @@ impl<T: Park> OpenBin<'_, T> {
         swept
     }
 
-    #[inline(always)]
-    fn pop_parked(
-        &mut self,
-        polls: usize,
-        is_wanted: impl FnMut(&mut Node<T>) -> bool,
-    ) -> Option<NodeBox<T>> {
-        let node: NodeBox<T> = self.lists.parked.find(polls, is_wanted)?;
-        let usage: Usage = node.usage();
-        self.bin.parked.set(self.bin.parked.get() - usage);
-        self.bin.spare.set(self.bin.spare.get() + usage);
-        Some(node)
+    /// It keeps the queue in order, since readers mostly end in the order in which they began.
+    fn pop_parked(&mut self, polls: usize) -> Option<NodeBox<T>> {
+        let overtaken: usize = self.lists.parked.position(polls, T::unpark).ok()?;
+        (0..overtaken).for_each(|_| self.demote_oldest());
+        let node: NodeBox<T> = self.lists.parked.pop()?;
+        Some(self.taken_from(&self.bin.parked, node))
+    }
+
+    fn demote_oldest(&mut self) {
+        if let Some(node) = self.lists.parked.pop() {
+            self.lists.cold.push(node);
+        }
     }
 
     #[inline(always)]
-    fn removed(&mut self, node: NodeBox<T>) -> NodeBox<T> {
-        self.bin.spare.set(self.bin.spare.get() + node.usage());
+    fn taken_from(&self, figure: &AtomicUsage, node: NodeBox<T>) -> NodeBox<T> {
+        let usage: Usage = node.usage();
+        figure.set(figure.get() - usage);
+        self.bin.spare.set(self.bin.spare.get() + usage);
         node
     }
 }

@@ -66,11 +66,17 @@ impl<T> Caches<T> {
         unsafe { own.enter_quickly() }
     }
 
+    /// As [`Self::enter_quickly`], by any way in.
+    #[inline(always)]
+    pub(super) fn enter_own(&self) -> Option<Locked<'_, T>> {
+        // SAFETY: as in `enter_quickly`.
+        unsafe { self.get(thread_index::peek())?.enter(true) }.ok()
+    }
+
     /// Enters the home cache, or failing that, any other.
     #[inline]
     pub(super) fn enter_nearest(&self) -> Option<Locked<'_, T>> {
-        let home = self.home().and_then(|home| retry(|| self.enter(home).ok()));
-        home.or_else(|| self.enter_each(|_| true).next())
+        self.enter_own().or_else(|| self.enter_any())
     }
 
     /// Enters in turn each cache that is `worth` it and not in use. The home cache is last, and the
@@ -122,6 +128,12 @@ impl<T> Caches<T> {
         let own: Option<&Cache<T>> = self.get(thread_index::peek());
         // SAFETY: as in `enter_quickly`.
         unsafe { cache.enter(own.is_some_and(|own| ptr::eq(own, cache))) }
+    }
+
+    #[cold]
+    fn enter_any(&self) -> Option<Locked<'_, T>> {
+        let home = self.home().and_then(|home| retry(|| self.enter(home).ok()));
+        home.or_else(|| self.enter_each(|_| true).next())
     }
 
     #[cold]

@@ -9,6 +9,8 @@ use std::ops::{Deref, DerefMut};
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::ptr::NonNull;
 
+use super::cache::Locked;
+use super::caches::Caches;
 use super::counters::Event;
 use super::node::{NodeBox, State};
 use super::room::Return;
@@ -25,6 +27,8 @@ pub(crate) struct Entry<P: Policy> {
     /// The node's own store, so that a return can enter its cache without waiting for the node.
     store: StorePointer<P>,
 }
+
+type Enter<P> = fn(&Caches<Slot<P>>) -> Option<Locked<'_, Slot<P>>>;
 
 struct StorePointer<P: Policy>(NonNull<Store<P>>);
 
@@ -49,11 +53,11 @@ impl<P: Policy> Entry<P> {
         // The cache and the node come first, since a small block above a large one pins the heap.
         store.caches.home();
         let mut node: NodeBox<Slot<P>> = (store.take(store.spare_class(), Search::Internal))
-            .unwrap_or_else(|| NodeBox::new(Slot { item: None, store: Arc::clone(store) }));
+            .unwrap_or_else(|| NodeBox::new(Slot::empty(store)));
         let (item, size): (P::Item, usize) = make();
         node.value.item = Some(item);
         node.describe(class, size);
-        store.count_arrival(class, arrival);
+        store.record(class, arrival);
         Self::from_node(node, store)
     }
 
@@ -62,8 +66,7 @@ impl<P: Policy> Entry<P> {
     pub(crate) fn take_quickly(store: &Store<P>, class: usize) -> Option<Self> {
         let mut own = store.caches.enter_quickly()?;
         let mut bin = own.try_bin(class)?;
-        let node: NodeBox<Slot<P>> =
-            bin.pop_ready().or_else(|| P::PARKS.then(|| bin.pop_oldest())?)?;
+        let node: NodeBox<Slot<P>> = bin.pop_first(P::PARKS)?;
         bin.count_hit();
         Some(Self::from_node(node, store))
     }
@@ -86,9 +89,21 @@ impl<P: Policy> Entry<P> {
     /// at hand, or if it is due to be sampled.
     #[inline(always)]
     pub(crate) fn keep_quickly(self, state: State) -> Result<(), Self> {
+        self.keep_in(state, Caches::enter_quickly)
+    }
+
+    /// As [`Self::keep_quickly`], whether or not the cache is biased. It is too large to inline
+    /// wherever a guard is dropped.
+    #[inline(always)]
+    pub(crate) fn keep_nearby(self, state: State) -> Result<(), Self> {
+        self.keep_in(state, Caches::enter_own)
+    }
+
+    #[inline(always)]
+    fn keep_in(self, state: State, enter: Enter<P>) -> Result<(), Self> {
         let Self { node, store } = self;
         // SAFETY: the node keeps the store alive while it is ours, or in a cache that we are in.
-        let Some(mut own) = unsafe { store.0.as_ref() }.caches.enter_quickly() else {
+        let Some(mut own) = enter(&unsafe { store.0.as_ref() }.caches) else {
             return Err(Self { node, store });
         };
         let sampler: &Sampler = own.sampler;
@@ -103,6 +118,14 @@ impl<P: Policy> Entry<P> {
     #[inline(always)]
     pub(crate) fn give_back(self, by: Return) {
         if let Err(entry) = self.keep_quickly(State::Ready) {
+            entry.give_back_slowly(by);
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn give_back_slowly(self, by: Return) {
+        if let Err(entry) = self.keep_nearby(State::Ready) {
             entry.keep(State::Ready, by);
         }
     }
@@ -204,7 +227,7 @@ impl<P: Policy> Entry<P> {
     /// Gives the item to `consume`, and keeps the empty node for the next new item.
     #[inline]
     fn end<R>(self, reason: Event, consume: impl FnOnce(P::Item, &P) -> R) -> R {
-        self.store().count_departures(self.class(), reason, 1);
+        self.store().record(self.class(), reason);
         let Self { mut node, store } = self;
         let item: P::Item = node.value.item.take().expect("an entry holds an item");
         let result: R = consume(item, node.value.store.policy());

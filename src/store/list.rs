@@ -71,52 +71,69 @@ impl<T> Queue<T> {
         }
     }
 
-    #[inline]
     pub(super) fn pop(&mut self) -> Option<NodeBox<T>> {
-        self.find(1, |_| true)
+        self.pop_if(|_| true)
     }
 
-    /// Takes the first node that `is_wanted`, among the first `most`. Those that are passed over go
-    /// to the back, so that one which is never wanted cannot block the rest. If none is found only
-    /// half of them do, so that the next node to be pushed splits their run.
+    /// Takes the first node, if it `is_wanted`.
+    #[inline(always)]
+    pub(super) fn pop_if(
+        &mut self,
+        is_wanted: impl FnOnce(&mut Node<T>) -> bool,
+    ) -> Option<NodeBox<T>> {
+        let last: NonNull<Node<T>> = self.last?;
+        // SAFETY: we own the ring, and the node leaves it before it gets a new owner.
+        unsafe {
+            let mut first: NonNull<Node<T>> = behind(last);
+            if !is_wanted(first.as_mut()) {
+                return None;
+            } else if first == last {
+                self.last = None;
+            } else {
+                (*last.as_ptr()).next = (*first.as_ptr()).next;
+            }
+            Some(NodeBox::from_raw(first))
+        }
+    }
+
+    /// The place of the first node that `is_wanted`, among the first `most`. If there is none, says
+    /// how many it saw.
     #[inline]
-    pub(super) fn find(
+    pub(super) fn position(
         &mut self,
         most: usize,
         mut is_wanted: impl FnMut(&mut Node<T>) -> bool,
-    ) -> Option<NodeBox<T>> {
-        let last: NonNull<Node<T>> = self.last?;
-        let (mut before, mut halfway): (NonNull<Node<T>>, NonNull<Node<T>>) = (last, last);
-        for seen in 1..=most {
-            // SAFETY: we own the ring, and a node leaves it before it gets a new owner.
-            unsafe {
-                let mut node: NonNull<Node<T>> = behind(before);
-                if is_wanted(node.as_mut()) {
-                    if before == node {
-                        self.last = None;
-                    } else {
-                        (*before.as_ptr()).next = (*node.as_ptr()).next;
-                        self.last = Some(before);
-                    }
-                    return Some(NodeBox::from_raw(node));
-                }
-                before = node;
-            }
-            if before == last {
-                return None;
-            } else if seen == most / 2 {
-                halfway = before;
+    ) -> Result<usize, usize> {
+        let Some(last) = self.last else { return Err(0) };
+        let mut node: NonNull<Node<T>> = last;
+        for at in 0..most {
+            // SAFETY: we own the ring, and are borrowed mutably.
+            if unsafe {
+                node = behind(node);
+                is_wanted(node.as_mut())
+            } {
+                return Ok(at);
+            } else if node == last {
+                return Err(at + 1);
             }
         }
-        self.last = Some(halfway);
-        None
+        Err(most)
     }
 
-    /// Shows the first `most` nodes to `visit`.
-    pub(super) fn visit(&mut self, most: usize, mut visit: impl FnMut(&mut Node<T>)) {
-        let last: Option<NonNull<Node<T>>> = self.last;
-        self.find(most, |node| (visit(node), false).1);
-        self.last = last;
+    /// As [`Self::position`], but takes the node. Those that it passes go to the back, so that they
+    /// cannot block the rest.
+    pub(super) fn find(
+        &mut self,
+        most: usize,
+        is_wanted: impl FnMut(&mut Node<T>) -> bool,
+    ) -> Option<NodeBox<T>> {
+        let place: Result<usize, usize> = self.position(most, is_wanted);
+        let (Ok(passed) | Err(passed)) = place;
+        for _ in 0..passed {
+            // SAFETY: we own the ring.
+            self.last = self.last.map(|last| unsafe { behind(last) });
+        }
+        place.ok().and_then(|_| self.pop())
     }
 
     /// Empties it, from the front.

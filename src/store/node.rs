@@ -78,6 +78,11 @@ impl<T> Node<T> {
         self.tag & State::Pinned as u64 != 0
     }
 
+    /// Whether it had readers when it was last looked at.
+    pub(super) fn is_parked(&self) -> bool {
+        self.tag & STATE != State::Ready as u64
+    }
+
     pub(super) fn is_lent(&self) -> bool {
         self.tag & STATE == State::Lent as u64
     }
@@ -92,7 +97,7 @@ impl<T> Node<T> {
     }
 
     /// For a parked node whose readers have gone.
-    pub(super) fn unpin(&mut self) {
+    pub(super) fn mark_ready(&mut self) {
         self.tag &= !STATE;
     }
 

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::bin::{Bin, Park};
+use super::bin::Bin;
 use super::cache::{Cache, Locked};
 use super::node::NodeBox;
 use super::store::{Policy, Slot, Store};
@@ -63,10 +63,8 @@ impl<P: Policy> Store<P> {
     pub(crate) fn survey(&self, classes: Range<usize>, mut visit: impl FnMut(&P::Item, usize)) {
         let Some(mut own) = self.caches.enter_nearest() else { return };
         for class in self.used(classes) {
-            own.bin(class).visit_parked(POLLS, |node| {
-                if !Slot::unpark(node) {
-                    node.value.item.iter().for_each(|item| visit(item, node.size()));
-                }
+            own.bin(class).visit_shared(POLLS, |node| {
+                node.value.item.iter().for_each(|item| visit(item, node.size()));
             });
         }
     }
@@ -100,7 +98,7 @@ impl<P: Policy> Store<P> {
             // A thread that only gets would otherwise pile up leases.
             own.bin(class).release_spare_lease(self.budget(class));
         }
-        own.bin(class).pop(0).or_else(|| {
+        own.bin(class).pop_first(false).or_else(|| own.bin(class).pop_cold(polls)).or_else(|| {
             let mut others = self.caches.enter_each(|cache| cache.bin(class).has_idle());
             others.find_map(|mut other| other.bin(class).pop(polls))
         })

@@ -56,6 +56,13 @@ pub(crate) struct Slot<P: Policy> {
     pub(super) store: Arc<Store<P>>,
 }
 
+impl<P: Policy> Slot<P> {
+    pub(super) fn empty(store: &Arc<Store<P>>) -> Self {
+        store.pacing.nodes.fetch_add(1, Ordering::Relaxed);
+        Self { item: None, store: Arc::clone(store) }
+    }
+}
+
 impl<P: Policy> Park for Slot<P> {
     #[inline(always)]
     fn unpark(node: &mut Node<Self>) -> bool {
@@ -66,6 +73,7 @@ impl<P: Policy> Park for Slot<P> {
 
 impl<P: Policy> Drop for Slot<P> {
     fn drop(&mut self) {
+        self.store.pacing.nodes.fetch_sub(1, Ordering::Relaxed);
         if let Some(item) = self.item.take() {
             self.store.policy.destroy(item);
         }
@@ -93,8 +101,8 @@ pub(crate) struct Store<P: Policy> {
 /// What decides when entries are let go without being asked for.
 #[derive(Default)]
 pub(super) struct Pacing {
-    /// How many entries there are, idle or in use.
-    population: unmodelled::AtomicUsize,
+    /// How many there are, wherever they are. Only making or freeing one writes this.
+    nodes: unmodelled::AtomicUsize,
     pub(super) refusals: Period,
     pub(super) pressure: Period,
     pub(super) decay: Period,
@@ -153,9 +161,11 @@ impl<P: Policy> Store<P> {
         self.is_closed.load(Ordering::Relaxed)
     }
 
-    /// How many entries there are, idle or in use.
+    /// About how many entries there are, idle or in use.
     pub(crate) fn population(&self) -> usize {
-        self.pacing.population.load(Ordering::Relaxed)
+        let spares: usize = self.bins(self.spare_class()).map(|bin| bin.idle().count()).sum();
+        let in_depot: usize = self.depot.stock(self.spare_class()).count();
+        self.pacing.nodes.load(Ordering::Relaxed).saturating_sub(spares + in_depot)
     }
 
     /// This thread's.
@@ -197,17 +207,10 @@ impl<P: Policy> Store<P> {
         totals
     }
 
-    /// Counts an entry that is new to the store.
-    pub(super) fn count_arrival(&self, class: usize, event: Event) {
-        self.record(class, event);
-        self.pacing.population.fetch_add(1, Ordering::Relaxed);
-    }
-
     /// Counts entries that have left the store. Spare nodes were counted when they were emptied.
     pub(super) fn count_departures(&self, class: usize, event: Event, count: usize) {
         if let Some(counters) = self.counters.get(class).filter(|_| count > 0) {
             counters.record(event, count);
-            self.pacing.population.fetch_sub(count, Ordering::Relaxed);
         }
     }
 

@@ -41,7 +41,7 @@ fn a_prefilled_pool_is_a_fixed_set_under_contention() {
 }
 
 #[test]
-fn a_fixed_set_stays_fixed_while_another_thread_visits_its_shards() {
+fn a_fixed_set_stays_fixed_while_another_thread_visits_its_caches() {
     let limited = Limited::new(prefilled(2), 2);
     let start = Barrier::new(2);
     thread::scope(|scope| {

@@ -21,7 +21,7 @@ fn a_warm_cycle_allocates_nothing() {
 fn an_empty_pool_is_small() {
     let meter = Meter::start();
     let _pool = BufferPool::sized(1024, 4 * KIB);
-    // The shards grow with the cores, from 8 of those on.
+    // The caches grow with the cores, from 8 of those on.
     let scale = std::thread::available_parallelism().unwrap().get().div_ceil(8).next_power_of_two();
     assert!(meter.live() < 32 * KIB * scale, "{}", meter.live());
 }
@@ -184,7 +184,7 @@ fn detach_keeps_the_contents_and_discard_frees_them() {
     assert!(meter.live() < OVERHEAD);
 }
 
-/// Emptying a pool recurses through its shards. An overflow aborts the tests.
+/// Emptying a pool recurses through its caches. An overflow aborts the tests.
 #[test]
 fn the_last_handle_needs_little_stack() {
     let pool = BufferPool::sized(1024, 64);

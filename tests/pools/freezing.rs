@@ -5,6 +5,8 @@ use std::thread;
 
 use bpool::{Buffer, BufferPool, Slice, SlicePool};
 use bytes::{Buf, BufMut, Bytes, BytesMut};
+use rand::rngs::SmallRng;
+use rand::{Rng, SeedableRng};
 
 use crate::common::heap::Meter;
 use crate::common::{KIB, MIB, OVERHEAD, usual_pool};
@@ -75,6 +77,24 @@ fn long_lived_views_do_not_stop_reuse() {
         let allocations = meter.allocations_in(|| (0..5000).for_each(cycle));
         assert_eq!(allocations, 0, "{long_lived} in {max_idle}");
         assert!(kept.iter().all(|bytes| bytes[..] == [7; 100]));
+    }
+}
+
+#[test]
+fn views_that_end_in_any_order_allocate_next_to_nothing() {
+    for (max_idle, window, most) in [(64, 64, 0), (1024, 50, 0), (1024, 500, 20)] {
+        let pool = BufferPool::sized(max_idle, KIB);
+        let mut random = SmallRng::seed_from_u64(3);
+        let mut views: Vec<_> = (0..window).map(|_| frozen(&pool, 7)).collect();
+        let mut steps = || {
+            for _ in 0..10_000 {
+                views.swap_remove(random.random_range(0..window));
+                views.push(frozen(&pool, 7));
+            }
+        };
+        steps();
+        let allocations = Meter::start().allocations_in(steps);
+        assert!(allocations <= most, "{window} in {max_idle}: {allocations}");
     }
 }
 

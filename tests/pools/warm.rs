@@ -9,7 +9,7 @@ use bytes::{Buf, BufMut, Bytes, BytesMut};
 
 const SIZE: usize = 100;
 
-/// Leaves one idle buffer, in a shard that is biased if it can be.
+/// Leaves one idle buffer, in a cache that is biased if it can be.
 fn warm(pool: BufferPool) -> BufferPool {
     (0..10_000).for_each(|_| drop(pool.get()));
     pool

@@ -44,7 +44,7 @@ fn close_races_gets_and_returns<S: Subject>() {
         let line = StartingLine::default();
         run_each(meter, vec![true, false], |closes| {
             line.race(pools.iter().enumerate(), |(round, pool)| {
-                // Some rounds are long enough to spill, and a few to bias the shard.
+                // Some rounds are long enough to spill, and a few to bias the cache.
                 let batch = if closes { round % 50 } else { 100 };
                 let cycles = if round % 100 == 1 { ENOUGH_TO_BIAS } else { 0 };
                 (0..cycles).for_each(|_| drop(pool.get(0)));

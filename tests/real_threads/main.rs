@@ -16,7 +16,7 @@ mod seccomp;
 mod stress;
 mod subject;
 
-/// More entries than it takes for a shard to become biased to its thread.
+/// More entries than it takes for a cache to become biased to its thread.
 const ENOUGH_TO_BIAS: usize = if cfg!(miri) { 10 } else { 10_000 };
 
 /// Scales a count by `BPOOL_TEST_PERCENT`: down for a slow checker, or up for a soak.

@@ -17,8 +17,8 @@ use crate::{ENOUGH_TO_BIAS, scaled};
 const MAILBOX: usize = 64;
 
 for_each_pool!(mixed_operations_keep_the_contract);
-for_each_pool!(visitors_never_share_a_biased_shard);
-for_each_pool!(more_threads_than_shards_keep_the_contract);
+for_each_pool!(visitors_never_share_a_biased_cache);
+for_each_pool!(more_threads_than_caches_keep_the_contract);
 
 fn mixed_operations_keep_the_contract<S: Subject>() {
     // The largest spills into the depot.
@@ -28,12 +28,12 @@ fn mixed_operations_keep_the_contract<S: Subject>() {
 }
 
 /// More than there are thread indices, too.
-fn more_threads_than_shards_keep_the_contract<S: Subject>() {
+fn more_threads_than_caches_keep_the_contract<S: Subject>() {
     storm::<S>(64, if cfg!(miri) { 6 } else { 140 }, scaled(200));
 }
 
-/// The visitor comes only once the owner has had time to bias its shard, and finds it hard at work.
-fn visitors_never_share_a_biased_shard<S: Subject>() {
+/// The visitor comes only once the owner has had time to bias its cache, and finds it hard at work.
+fn visitors_never_share_a_biased_cache<S: Subject>() {
     assert_no_leak(|meter| {
         let shared = Shared::<S>::new(8);
         let (cycles, done) = (AtomicU64::new(0), AtomicBool::new(false));

@@ -2,7 +2,7 @@
 //!
 //! A signal stops the *victim* at a random point in its work. The *survivor* must then finish a
 //! whole round on the same pool before the victim may go on. This is a program of its own because
-//! it needs its own allocator, and thread indices low enough to own a shard.
+//! it needs its own allocator, and thread indices low enough to own a cache.
 
 #![cfg(all(target_os = "linux", not(miri)))]
 
@@ -13,7 +13,7 @@ use bpool::{Buffer, BufferPool, TieredPool};
 use bytes::{BufMut, BytesMut};
 use pauser::pause_repeatedly;
 
-/// Both threads move more than a shard holds, so every round pushes to and pops from the depot.
+/// Both threads move more than a cache holds, so every round pushes to and pops from the depot.
 /// The queue's own work is about a thousandth of the victim's time, hence so many pauses.
 #[test]
 fn in_the_depot() {
@@ -33,13 +33,13 @@ fn in_the_depot() {
             survivor_holds.clear();
         },
     );
-    assert!(caught_inside > 0, "no pause fell inside a shard");
+    assert!(caught_inside > 0, "no pause fell inside a cache");
     assert_exact_and_whole(&pool, 192);
 }
 
-/// Before each pause the victim works alone for long enough to bias its shard.
+/// Before each pause the victim works alone for long enough to bias its cache.
 #[test]
-fn in_a_biased_shard() {
+fn in_a_biased_cache() {
     let pool = BufferPool::sized(8, 16);
     let (mut victim_holds, mut survivor_holds) = (Vec::new(), Vec::new());
     let mut caught_inside = 0;
@@ -56,11 +56,11 @@ fn in_a_biased_shard() {
             survivor_holds.clear();
         },
     );
-    assert!(caught_inside > 0, "no pause fell inside a shard");
+    assert!(caught_inside > 0, "no pause fell inside a cache");
     assert_exact_and_whole(&pool, 8);
 }
 
-/// The victim also trims and clears, so it is often paused in the survivor's own shard.
+/// The victim also trims and clears, so it is often paused in the survivor's own cache.
 #[test]
 fn in_parking_eviction_trimming_and_clearing() {
     let pool = TieredPool::new(16, 64, 512);
@@ -86,7 +86,7 @@ fn in_parking_eviction_trimming_and_clearing() {
     assert_eq!(pool.stats().in_use, 0);
 }
 
-/// Idle buffers that cannot be taken are in a shard that the victim is inside.
+/// Idle buffers that cannot be taken are in a cache that the victim is inside.
 fn take_all_leaves_some(pool: &BufferPool, held: &mut Vec<Buffer>) -> bool {
     held.extend(std::iter::from_fn(|| pool.try_get()));
     pool.idle() > 0

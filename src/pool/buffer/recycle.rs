@@ -31,6 +31,7 @@ pub(super) fn park(entry: BufferEntry) {
 #[cold]
 #[inline(never)]
 fn park_slowly(entry: BufferEntry) {
+    let Err(entry) = entry.keep_nearby(State::Parked) else { return };
     let used: usize = entry.used(entry.size());
     settle(entry, State::Parked, used, Return::Ordinary);
 }
@@ -58,6 +59,7 @@ pub(super) fn pin<V, E>(
 
 #[cold]
 fn pin_slowly(entry: BufferEntry, state: State) -> Result<(), BufferEntry> {
+    let Err(entry) = entry.keep_nearby(state) else { return Ok(()) };
     learn::count_return(&entry, entry.used(entry.size()));
     if entry.policy().class_for(&entry, entry.size()).is_err() {
         return Err(entry);
@@ -99,7 +101,7 @@ fn measure(mut entry: BufferEntry, by: Return) {
         None => entry.can_park(size).then_some(State::Parked),
     };
     if let Some(state) = state.filter(|_| is_usual) {
-        let Err(refused) = entry.keep_quickly(state) else { return };
+        let Err(refused) = entry.keep_nearby(state) else { return };
         entry = refused;
     }
     inspect(entry, measured, spare, by);

@@ -73,10 +73,10 @@ pub(super) fn find_for_growth(store: &BufferStore, size: usize) -> BufferEntry {
 fn take_larger(store: &BufferStore, class: usize, search: Search) -> Option<BufferEntry> {
     let classes: &Classes = store.policy().classes();
     let size: usize = classes.size(class);
-    let last: usize = classes.holding(demand::share(store).max(size.saturating_mul(2)));
-    if last <= class || store.has_room(size, Usage::ZERO) {
+    if class == classes.last() || store.has_room(size, Usage::ZERO) {
         return None;
     }
+    let last: usize = classes.holding(demand::share(store).max(size.saturating_mul(2)));
     (class + 1..=last).find_map(|class| Entry::take(store, class, search))
 }
 

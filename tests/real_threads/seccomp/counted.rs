@@ -20,19 +20,19 @@ static REGISTRATIONS: AtomicUsize = AtomicUsize::new(0);
 static REGISTRATIONS_NEEDED: AtomicUsize = AtomicUsize::new(0);
 
 #[test]
-fn two_threads_that_clear_a_sleeping_threads_shard_fence_once_each_at_most() {
+fn two_threads_that_clear_a_sleeping_threads_cache_fence_once_each_at_most() {
     in_child_process(|| visit_a_sleeping_owner_twice_at_once(BufferPool::clear));
 }
 
 /// Unlike two clears, two trims do not take turns.
 #[test]
-fn two_threads_that_trim_a_sleeping_threads_shard_fence_once_each_at_most() {
+fn two_threads_that_trim_a_sleeping_threads_cache_fence_once_each_at_most() {
     in_child_process(|| visit_a_sleeping_owner_twice_at_once(|pool| _ = pool.trim()));
 }
 
 /// As in a child of gVisor's `fork`.
 #[test]
-fn a_lost_registration_is_made_again_and_the_shard_can_still_be_biased() {
+fn a_lost_registration_is_made_again_and_the_cache_can_still_be_biased() {
     in_child_process(|| {
         let owner = Owner::start();
         let pool = pool_used_heavily_by(&owner);

@@ -36,7 +36,7 @@ fn a_program_that_opts_out_late_survives_too() {
         bpool::disable_fast_barrier();
         kill_on_membarrier();
 
-        assert!(pool.try_get().is_none(), "entered a biased shard with no fence");
+        assert!(pool.try_get().is_none(), "entered a biased cache with no fence");
         owner.cycle(&pool, 2 * ENOUGH_TO_BIAS);
         assert_eq!(drain(&pool).len(), IDLE);
     });

@@ -3,7 +3,7 @@
 mod owner;
 mod sandbox;
 
-// With an eager bias there is more than one shard to fence.
+// With an eager bias there is more than one cache to fence.
 #[cfg(not(bpool_eager_bias))]
 mod counted;
 mod fatal;

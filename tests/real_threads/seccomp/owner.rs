@@ -1,4 +1,4 @@
-//! A thread with a biased shard, which it leaves alone between jobs.
+//! A thread with a biased cache, which it leaves alone between jobs.
 
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread::{self, JoinHandle};
@@ -10,7 +10,7 @@ use crate::heap::Meter;
 
 pub const IDLE: usize = 8;
 
-/// Every idle buffer is in the owner's shard, which is biased if it can be.
+/// Every idle buffer is in the owner's cache, which is biased if it can be.
 pub fn pool_used_heavily_by(owner: &Owner) -> BufferPool {
     let pool = BufferPool::sized(IDLE, 64);
     // Claims this thread's index, so that it cannot inherit the owner's.

@@ -21,20 +21,20 @@ fn refused_from_the_start_nothing_is_stranded() {
 }
 
 #[test]
-fn refused_later_a_biased_shard_is_skipped_until_its_owner_returns() {
+fn refused_later_a_biased_cache_is_skipped_until_its_owner_returns() {
     in_child_process(|| {
         let owner = Owner::start();
         let pool = pool_used_heavily_by(&owner);
         refuse_membarrier();
 
-        assert!(pool.try_get().is_none(), "entered a biased shard with no fence");
+        assert!(pool.try_get().is_none(), "entered a biased cache with no fence");
         bpool::Buffer::discard(pool.get());
         pool.trim();
         pool.trim();
         pool.clear();
         assert_eq!(pool.idle(), IDLE);
 
-        // However long it works, the shard is not biased again.
+        // However long it works, the cache is not biased again.
         owner.cycle(&pool, 2 * ENOUGH_TO_BIAS);
         assert_eq!(drain(&pool).len(), IDLE);
     });
@@ -55,7 +55,7 @@ fn refused_later_the_owner_finishes_closing_the_pool() {
             refuse_membarrier();
 
             pool.close();
-            assert!(pool.idle() > 0, "entered a biased shard with no fence");
+            assert!(pool.idle() > 0, "entered a biased cache with no fence");
             drop(pool);
             owner.run(move || drop(last_guard));
         });
@@ -63,11 +63,11 @@ fn refused_later_the_owner_finishes_closing_the_pool() {
 }
 
 #[test]
-fn refused_later_the_next_thread_inherits_an_exited_owners_shard() {
+fn refused_later_the_next_thread_inherits_an_exited_owners_cache() {
     in_child_process(|| {
         let pool = pool_used_heavily_by(&Owner::start());
         refuse_membarrier();
-        assert!(pool.try_get().is_none(), "entered a biased shard with no fence");
+        assert!(pool.try_get().is_none(), "entered a biased cache with no fence");
 
         Owner::start().run(move || assert_eq!(drain(&pool).len(), IDLE));
     });
