@@ -5,7 +5,7 @@ use std::mem;
 
 use crate::common::heap::{Meter, allocations_on_this_thread};
 use crate::common::{KIB, MIB, OVERHEAD, usual_pool};
-use bpool::{Buffer, BufferPool};
+use bpool::{Buffer, BufferPool, TieredPool};
 use bytes::{Buf, BufMut, BytesMut};
 
 #[test]
@@ -18,12 +18,22 @@ fn a_warm_cycle_allocates_nothing() {
 }
 
 #[test]
-fn an_empty_pool_is_small() {
-    let meter = Meter::start();
-    let _pool = BufferPool::sized(1024, 4 * KIB);
-    // The caches grow with the cores, from 8 of those on.
-    let scale = std::thread::available_parallelism().unwrap().get().div_ceil(8).next_power_of_two();
-    assert!(meter.live() < 32 * KIB * scale, "{}", meter.live());
+fn a_pool_and_each_of_its_threads_take_little_heap() {
+    let pools: [(fn() -> BufferPool, usize); 3] = [
+        (|| BufferPool::sized(1024, 4 * KIB), 5 * KIB),
+        (|| BufferPool::new(16_384), 11 * KIB),
+        (|| TieredPool::default().into(), 11 * KIB),
+    ];
+    for (make, most) in pools {
+        // The first pool of a process also looks at the machine.
+        drop(make());
+        let meter = Meter::start();
+        let pool = make();
+        let empty = meter.live();
+        let visit = || (meter.join(), pool.get().discard(), pool.clear());
+        Meter::ignoring(|| std::thread::scope(|scope| _ = scope.spawn(visit)));
+        assert!(empty < most && meter.live() - empty < 5 * KIB / 2, "{empty}, {}", meter.live());
+    }
 }
 
 #[test]

@@ -45,7 +45,7 @@ macro_rules! contract {
 
             #[test]
             fn caches_do_not_grow_with_threads() {
-                // Each thread's cache takes under 1 KiB, and is made when it first uses the pool.
+                // A thread's cache is made when it first uses the pool, and some threads share one.
                 let bound = bound(64) + 32 * 1024;
                 let meter = Meter::start();
                 let pool = $new(64);

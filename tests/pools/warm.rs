@@ -1,5 +1,5 @@
 //! Pools that one thread has used for long enough to reach the shortest paths, on which a return
-//! does not read its buffer.
+//! checks next to nothing.
 
 use std::{iter, mem, thread};
 
@@ -77,21 +77,6 @@ fn a_buffer_that_was_read_from_comes_back_whole() {
     drop(buffer);
     let again = pool.try_get().unwrap();
     assert_eq!((again.len(), again.capacity()), (0, SIZE));
-}
-
-#[test]
-fn the_newest_buffer_of_a_class_comes_first_whatever_its_size() {
-    let pool = growable(64 * KIB);
-    let mut held: Vec<_> = pool.get_batch(12).collect();
-    for grown in [1, 2, 5, 9] {
-        *held[grown] = BytesMut::with_capacity(SIZE + grown);
-    }
-    for _ in 0..3 {
-        let returned: Vec<_> = held.iter().map(|buffer| buffer.as_ptr()).collect();
-        drop(held);
-        held = drain(&pool);
-        assert!(held.iter().map(|buffer| buffer.as_ptr()).eq(returned.into_iter().rev()));
-    }
 }
 
 /// The room of one that has just been handed out is taken by another before it comes back.

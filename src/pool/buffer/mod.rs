@@ -36,8 +36,8 @@ pub(crate) use storage::Sizing;
 
 /// A pool of growable [`BytesMut`] buffers. Cloning gives another handle to the same pool.
 ///
-/// It sorts idle buffers by size. [`get`](Self::get) gives the size that most recent callers
-/// needed, and a buffer that fills up moves to a larger one. So a rare large message does not make
+/// It sorts idle buffers by size. [`get`](Self::get) gives a size that suits most recent
+/// callers, and a buffer that fills up moves to a larger one. So a rare large message does not make
 /// other callers' buffers large, and large buffers that nobody needs any more are freed.
 ///
 /// ```

@@ -163,10 +163,3 @@ fn a_body_just_over_a_sized_pools_capacity_allocates_no_more_than_a_vec() {
     let frozen = allocations_once_warm(|| pooled().freeze());
     assert!(frozen <= allocations_once_warm(|| Bytes::from(plain())), "{frozen}");
 }
-
-#[test]
-fn empty_pools_are_small() {
-    let meter = Meter::start();
-    let _pools = (TieredPool::default(), BufferPool::new(16_384));
-    assert!(meter.live() < 32 * KIB, "{}", meter.live());
-}
