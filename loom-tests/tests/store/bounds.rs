@@ -42,7 +42,9 @@ fn a_spare_lease_is_recalled_while_its_owner_returns() {
 fn a_spare_lease_is_recalled_for_another_class() {
     explore_store(1, [false, true], || {
         let rig = Rig::with_bytes(2, 2);
-        return_both(&rig, unexplored(|| [rig.entry_with_lease(), rig.entry_for(1, 2)])).0
+        let entries = unexplored(|| [rig.entry_with_lease(), rig.entry_for(1, 2)]);
+        let only_theirs = (false, 1);
+        return_both(&rig, entries) == only_theirs
     });
 }
 

@@ -61,12 +61,11 @@ fn two_takers_both_find_one_of_two_entries() {
 #[test]
 fn two_returns_both_find_room_that_one_cache_has_leased() {
     explore_store(1, [2], || {
-        let rig = Rig::with_one_cache(2, 100);
-        let [ours, theirs] = unexplored(|| {
+        let (rig, [ours, theirs]) = Rig::with_only_second_cache(|rig| {
             rig.fill(2);
             [rig.take().unwrap(), rig.take().unwrap()]
         });
-        rig.add_second_cache();
+        unexplored(|| rig.add_cache());
         let other = rig.spawn(|_| theirs.return_exactly());
         ours.return_exactly();
         other.join();

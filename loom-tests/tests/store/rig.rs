@@ -184,7 +184,8 @@ impl Rig {
         self.second.replace(Some(unexplored(|| Worker::after(set_up))));
     }
 
-    fn add_cache(&self) {
+    /// Adds that of the calling thread.
+    pub fn add_cache(&self) {
         assert!(self.store.sampler().is_some());
     }
 
