@@ -12,9 +12,9 @@ use loom::sync::Notify;
 // All the threads of a model share one real thread.
 std::thread_local! {
     /// How many loads on each thread may miss the latest store. Each that may multiplies the
-    /// executions, so a user's model has a bound. Ours have none unless they set one.
+    /// executions, so a user's model has none. Ours have any number, unless they set a bound.
     pub(crate) static MOST_STALE_LOADS: Cell<usize> =
-        const { Cell::new(if cfg!(bpool_own_models) { usize::MAX } else { 1 }) };
+        const { Cell::new(if cfg!(bpool_own_models) { usize::MAX } else { 0 }) };
 }
 
 loom::thread_local!(static STALE_LOADS: Cell<usize> = Cell::new(0));

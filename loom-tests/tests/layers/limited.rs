@@ -17,7 +17,7 @@ fn fixed_set(count: usize) -> Limited<Pool<Token>> {
     unexplored(|| {
         let (ledger, pool) = (Ledger::default(), Pool::new(count, || panic!("it allocated")));
         (0..count).for_each(|_| pool.put(ledger.token()));
-        // Gathers them from the depot into one shard, where its owner can be in the way.
+        // Gathers them from the depot into one cache, where its owner can be in the way.
         drop(pool.get_batch(count).collect::<Vec<_>>());
         Limited::new(pool, count)
     })

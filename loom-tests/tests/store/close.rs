@@ -39,7 +39,7 @@ fn close_against_a_batch_on_its_way() {
 }
 
 /// The get must not carry the other entry into a cache that has been swept.
-fn sweep_against_a_get(rig: &Rc<Rig>, sweep: fn(&Rig)) -> bool {
+pub fn sweep_against_a_get(rig: &Rc<Rig>, sweep: fn(&Rig)) -> bool {
     let sweeper = rig.spawn(sweep);
     let taken = rig.take();
     sweeper.join();

@@ -3,6 +3,7 @@
 //! The newcomer is the main thread. Its slot comes first, so such a call passes it while it is
 //! still empty.
 
+use crate::close::sweep_against_a_get;
 use crate::rig::{Rig, explore_store, give};
 use crate::store::Event;
 use crate::support::unexplored;
@@ -25,12 +26,7 @@ fn close_against_a_first_return() {
 fn clear_against_a_first_get() {
     explore_store(1, [false, true], || {
         let (rig, ()) = Rig::with_only_second_cache(|rig| rig.fill(2));
-        let clearer = rig.spawn(|rig| rig.store.clear());
-        let taken = rig.take();
-        clearer.join();
-        let hit = taken.is_some();
-        assert_eq!(rig.audit(taken), 0, "idle all along, yet not freed");
-        hit
+        sweep_against_a_get(&rig, |rig| rig.store.clear())
     });
 }
 
