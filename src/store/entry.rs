@@ -96,6 +96,10 @@ impl<P: Policy> Entry<P> {
     /// wherever a guard is dropped.
     #[inline(always)]
     pub(crate) fn keep_nearby(self, state: State) -> Result<(), Self> {
+        // A cache that closing could not get into still has its leases.
+        if self.store().is_closed() {
+            return Err(self);
+        }
         self.keep_in(state, Caches::enter_own)
     }
 

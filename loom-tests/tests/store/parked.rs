@@ -54,6 +54,27 @@ fn a_full_store_lets_go_of_a_parked_entry_as_its_reader_ends() {
     });
 }
 
+/// A get that takes the newer entry moves the older one to the cold queue, where it is still shared.
+#[test]
+fn an_overtaken_entry_is_reused_only_after_its_reader() {
+    explore_store(1, [false, true], || {
+        let rig = Rig::new(2);
+        let older = unexplored(|| {
+            let older = rig.park(State::Parked);
+            rig.park(State::Parked).finish();
+            older
+        });
+        let other = rig.spawn(|rig| {
+            older.finish();
+            rig.take()
+        });
+        let taken = Vec::from_iter([rig.take(), other.join()].into_iter().flatten());
+        let both_hit = taken.len() == 2;
+        rig.audit(taken);
+        both_hit
+    });
+}
+
 #[test]
 fn close_against_parking() {
     explore_store(1, [0, 1], || {

@@ -87,7 +87,7 @@ impl Recycle for Tokens {
     fn recycle(mut entry: Entry<Self>, by: Return) {
         entry.token.touch();
         let state = mem::replace(&mut entry.returns_as, State::Ready);
-        if let Err(entry) = entry.keep_quickly(state) {
+        if let Err(entry) = entry.keep_quickly(state).or_else(|entry| entry.keep_nearby(state)) {
             entry.keep(state, by);
         }
     }
