@@ -11,10 +11,11 @@ use crate::sync::MODEL;
 pub(crate) const BATCH: usize = if MODEL { 1 } else { 64 };
 /// The batches that the depot holds.
 pub(crate) const DEPOT_BATCHES: u16 = if MODEL { 2 } else { 16 };
-/// The parked entries that a get polls before it allocates. That costs about one allocation.
+/// The polls of parked entries that a miss pays for. They cost about one allocation.
 pub(crate) const POLLS: usize = if MODEL { 2 } else { 64 };
-/// The same for a caller whose other way is cheap, and who may be refused again and again.
-pub(crate) const FEW_POLLS: usize = if MODEL { 2 } else { 8 };
+/// The entries that any search looks at, at the front of a queue. It is all that a loan pays for,
+/// since one may be declined again and again.
+pub(crate) const FEW_POLLS: usize = if MODEL { 1 } else { 8 };
 /// Tries at a thread's own cache while it has a visitor, who is usually gone by the last of them.
 pub(crate) const HOME_RETRIES: usize = if MODEL { 0 } else { 64 };
 /// Refused returns for each parked entry that is pushed out. If every one pushed out the oldest, a

@@ -51,7 +51,7 @@ pub struct Stats {
     /// and counts once for each use of the buffer.
     pub grown: u64,
     /// Times that a connection or a short render allocated for itself, because the pool had no room
-    /// to share another buffer.
+    /// to share another buffer. These are not misses.
     pub declined: u64,
 }
 
@@ -182,8 +182,8 @@ impl fmt::Display for Stats {
         }
         if *declined > 0 && *parked > idle / 2 {
             f.write_str(
-                ". Frames or bodies that are kept have filled the pool: raise `max_idle` or \
-                 `max_idle_bytes`, or drop them sooner",
+                ". Frames or bodies that are kept have filled the pool: copy short ones with \
+                 `copy_from_slice` before you keep them, or raise the bounds, which takes more memory",
             )?;
         }
         Ok(())

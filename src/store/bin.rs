@@ -6,10 +6,11 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 use super::budget::Budget;
 use super::list::{Queue, Stack};
 use super::node::{Node, NodeBox, State};
+use super::sampler::Sampler;
 use super::usage::{AtomicUsage, Usage};
 use crate::sync::unmodelled::{self, AtomicU64};
 use crate::sync::{Ordering, UnsafeCell};
-use crate::tuning::BATCH;
+use crate::tuning::{BATCH, FEW_POLLS};
 
 /// A value that can be idle while it still has readers.
 pub(super) trait Park: Sized {
@@ -73,9 +74,9 @@ impl<T> Bin<T> {
     /// No other `OpenBin` of this bin may exist until the result has gone, and the last one must
     /// have gone before this call, by the order that a lock gives.
     #[inline]
-    pub(super) unsafe fn open(&self) -> OpenBin<'_, T> {
+    pub(super) unsafe fn open<'a>(&'a self, sampler: &'a Sampler) -> OpenBin<'a, T> {
         // SAFETY: the caller vouches for this.
-        OpenBin { lists: self.lists.with_mut(|lists| unsafe { &mut *lists }), bin: self }
+        OpenBin { lists: self.lists.with_mut(|lists| unsafe { &mut *lists }), bin: self, sampler }
     }
 
     /// Parked entries included.
@@ -111,12 +112,13 @@ impl<T> Bin<T> {
 pub(super) struct OpenBin<'a, T> {
     lists: &'a mut Lists<T>,
     bin: &'a Bin<T>,
+    sampler: &'a Sampler,
 }
 
 impl<T: Park> OpenBin<'_, T> {
-    /// Takes an entry that can be used, after looking at up to `polls` on each queue.
+    /// Takes an entry that can be used. `polls` is as for [`Self::pop_cold`].
     pub(super) fn pop(&mut self, polls: usize) -> Option<NodeBox<T>> {
-        self.pop_warm(polls).or_else(|| self.pop_cold(polls))
+        self.pop_warm().or_else(|| self.pop_cold(polls))
     }
 
     /// The fast path: the newest ready entry, or if entries are `ever_parked`, the oldest of those.
@@ -131,24 +133,33 @@ impl<T: Park> OpenBin<'_, T> {
     }
 
     #[inline]
-    pub(super) fn pop_warm(&mut self, polls: usize) -> Option<NodeBox<T>> {
-        self.pop_first(false).or_else(|| self.pop_parked(polls))
+    pub(super) fn pop_warm(&mut self) -> Option<NodeBox<T>> {
+        self.pop_first(false).or_else(|| self.pop_parked())
     }
 
+    /// Readers mostly end in the order in which they began, so it looks only at the first few.
+    fn pop_parked(&mut self) -> Option<NodeBox<T>> {
+        for _ in 0..self.lists.parked.position(FEW_POLLS, T::unpark)? {
+            let overtaken: NodeBox<T> = self.lists.parked.pop()?;
+            self.lists.cold.push(overtaken);
+        }
+        self.lists.parked.pop().map(|node| self.taken_from(&self.bin.parked, node))
+    }
+
+    /// Looks at the first few. Failing that, it polls every parked entry if that has been paid for,
+    /// by this caller's `polls` and those before, and by a few for each return.
     pub(super) fn pop_cold(&mut self, polls: usize) -> Option<NodeBox<T>> {
-        self.find_cold(polls, true)
-    }
-
-    fn find_cold(&mut self, polls: usize, takes_any: bool) -> Option<NodeBox<T>> {
-        let is_wanted = |it: &mut Node<T>| if it.is_parked() { T::unpark(it) } else { takes_any };
-        let Some(node) = self.lists.cold.find(polls, is_wanted) else {
-            // Long-lived readers may be blocking the other queue. Each failure moves one.
-            self.demote_oldest();
-            return None;
-        };
-        Some(
-            self.taken_from(if node.is_parked() { &self.bin.parked } else { &self.bin.cold }, node),
-        )
+        let is_free = |node: &mut Node<T>| !node.is_parked() || T::unpark(node);
+        let node: NodeBox<T> = self.lists.cold.find(FEW_POLLS, is_free).or_else(|| {
+            let parked: usize = self.bin.parked.get().count();
+            (parked > FEW_POLLS && self.sampler.pay(polls / FEW_POLLS, parked.div_ceil(FEW_POLLS)))
+                .then(|| {
+                    self.sweep(|_| false, &mut Queue::default());
+                    self.lists.cold.find(1, is_free)
+                })?
+        })?;
+        let figure: &AtomicUsage = if node.is_parked() { &self.bin.parked } else { &self.bin.cold };
+        Some(self.taken_from(figure, node))
     }
 
     /// Takes a parked entry that may be let go while it has readers.
@@ -180,15 +191,15 @@ impl<T: Park> OpenBin<'_, T> {
         Ok(())
     }
 
-    /// Looks for one parked entry whose readers have gone, and makes it ready.
+    /// Looks for parked entries whose readers have gone, and says whether it found any.
     pub(super) fn reclaim(&mut self, polls: usize) -> bool {
-        let Some(mut node) = self.pop_parked(polls).or_else(|| self.find_cold(polls, false)) else {
-            return false;
-        };
-        node.mark_ready();
-        self.bin.spare.set(self.bin.spare.get() - node.usage());
-        self.lists.ready.push(node);
-        true
+        let before: Usage = self.bin.parked.get();
+        if let Some(mut node) = self.pop_parked().or_else(|| self.pop_cold(polls)) {
+            node.mark_ready();
+            self.bin.spare.set(self.bin.spare.get() - node.usage());
+            self.lists.ready.push(node);
+        }
+        self.bin.parked.get() != before
     }
 
     /// Shows `visit` the entries that still have readers, among the first `most` of each queue.
@@ -244,47 +255,41 @@ impl<T: Park> OpenBin<'_, T> {
     }
 
     /// Moves to `removed` what `has_expired`, and returns how much that was. Of the rest, all that
-    /// has no readers goes cold.
+    /// has no readers or has been overtaken goes cold.
     pub(super) fn sweep(
         &mut self,
         has_expired: fn(&mut Node<T>) -> bool,
         removed: &mut Queue<T>,
     ) -> Usage {
         let (mut parked_usage, mut cold_usage): (Usage, Usage) = (Usage::ZERO, Usage::ZERO);
-        let warm =
-            self.lists.ready.drain().chain(self.lists.parked.drain()).map(|node| (node, true));
-        for (mut node, is_warm) in warm.chain(self.lists.cold.drain().map(|node| (node, false))) {
+        let Lists { ready, parked, cold } = &mut *self.lists;
+        let (mut unshared, mut overtaken): (Queue<T>, Queue<T>) = Default::default();
+        let mut sort = |mut node: NodeBox<T>, waiting: &mut Queue<T>| {
             if node.is_parked() && T::unpark(&mut node) {
                 node.mark_ready();
+                overtaken.append(waiting);
             }
             if has_expired(&mut node) {
                 removed.push(node);
-                continue;
+            } else if node.is_parked() {
+                parked_usage += node.usage();
+                waiting.push(node);
+            } else {
+                cold_usage += node.usage();
+                unshared.push(node);
             }
-            *if node.is_parked() { &mut parked_usage } else { &mut cold_usage } += node.usage();
-            let stays_warm: bool = is_warm && node.is_parked();
-            if stays_warm { &mut self.lists.parked } else { &mut self.lists.cold }.push(node);
-        }
+        };
+        ready.drain().chain(parked.drain()).for_each(|node| sort(node, parked));
+        cold.drain().for_each(|node| sort(node, cold));
+        unshared.append(cold);
+        unshared.append(&mut overtaken);
+        *cold = unshared;
         let spare: Usage = self.bin.lease.get() - parked_usage - cold_usage;
         let swept: Usage = spare - self.bin.spare.get();
         self.bin.cold.set(cold_usage);
         self.bin.parked.set(parked_usage);
         self.bin.spare.set(spare);
         swept
-    }
-
-    /// It keeps the queue in order, since readers mostly end in the order in which they began.
-    fn pop_parked(&mut self, polls: usize) -> Option<NodeBox<T>> {
-        let overtaken: usize = self.lists.parked.position(polls, T::unpark).ok()?;
-        (0..overtaken).for_each(|_| self.demote_oldest());
-        let node: NodeBox<T> = self.lists.parked.pop()?;
-        Some(self.taken_from(&self.bin.parked, node))
-    }
-
-    fn demote_oldest(&mut self) {
-        if let Some(node) = self.lists.parked.pop() {
-            self.lists.cold.push(node);
-        }
     }
 
     #[inline(always)]

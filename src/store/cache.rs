@@ -70,7 +70,7 @@ impl<T> Locked<'_, T> {
     #[inline]
     pub(super) fn bin(&mut self, class: usize) -> OpenBin<'_, T> {
         // SAFETY: we hold the cache's lock, and the result borrows us mutably.
-        unsafe { self.bins[class].open() }
+        unsafe { self.bins[class].open(self.sampler) }
     }
 
     /// # Safety
@@ -79,13 +79,13 @@ impl<T> Locked<'_, T> {
     #[inline(always)]
     pub(super) unsafe fn bin_unchecked(&mut self, class: usize) -> OpenBin<'_, T> {
         // SAFETY: the caller vouches for the class, and the rest is as in `bin`.
-        unsafe { self.bins.get_unchecked(class).open() }
+        unsafe { self.bins.get_unchecked(class).open(self.sampler) }
     }
 
     /// For the fast path of a get, which has no code to unwind.
     #[inline(always)]
     pub(super) fn try_bin(&mut self, class: usize) -> Option<OpenBin<'_, T>> {
         // SAFETY: as in `bin`.
-        Some(unsafe { self.bins.get(class)?.open() })
+        Some(unsafe { self.bins.get(class)?.open(self.sampler) })
     }
 }

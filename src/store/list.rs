@@ -96,15 +96,14 @@ impl<T> Queue<T> {
         }
     }
 
-    /// The place of the first node that `is_wanted`, among the first `most`. If there is none, says
-    /// how many it saw.
+    /// The place of the first node that `is_wanted`, among the first `most`.
     #[inline]
     pub(super) fn position(
         &mut self,
         most: usize,
         mut is_wanted: impl FnMut(&mut Node<T>) -> bool,
-    ) -> Result<usize, usize> {
-        let Some(last) = self.last else { return Err(0) };
+    ) -> Option<usize> {
+        let last: NonNull<Node<T>> = self.last?;
         let mut node: NonNull<Node<T>> = last;
         for at in 0..most {
             // SAFETY: we own the ring, and are borrowed mutably.
@@ -112,28 +111,30 @@ impl<T> Queue<T> {
                 node = behind(node);
                 is_wanted(node.as_mut())
             } {
-                return Ok(at);
+                return Some(at);
             } else if node == last {
-                return Err(at + 1);
+                break;
             }
         }
-        Err(most)
+        None
     }
 
-    /// As [`Self::position`], but takes the node. Those that it passes go to the back, so that they
-    /// cannot block the rest.
+    /// As [`Self::position`], but takes the node. Those before it go to the back.
     pub(super) fn find(
         &mut self,
         most: usize,
         is_wanted: impl FnMut(&mut Node<T>) -> bool,
     ) -> Option<NodeBox<T>> {
-        let place: Result<usize, usize> = self.position(most, is_wanted);
-        let (Ok(passed) | Err(passed)) = place;
-        for _ in 0..passed {
+        for _ in 0..self.position(most, is_wanted)? {
             // SAFETY: we own the ring.
             self.last = self.last.map(|last| unsafe { behind(last) });
         }
-        place.ok().and_then(|_| self.pop())
+        self.pop()
+    }
+
+    /// Moves all of `other` to the back.
+    pub(super) fn append(&mut self, other: &mut Self) {
+        other.drain().for_each(|node| self.push(node));
     }
 
     /// Empties it, from the front.

@@ -1,4 +1,4 @@
-//! Picks a few of one thread's returns for its pool to learn from.
+//! Counts one thread's returns: to pick a few for its pool to learn from, and to pace long searches.
 
 use crate::sync::Ordering::Relaxed;
 use crate::sync::unmodelled::AtomicU32;
@@ -11,6 +11,8 @@ pub(crate) struct Sampler {
     /// The thread's count of returns when `left` reaches zero. It wraps.
     due_at: AtomicU32,
     asked_at: AtomicU32,
+    /// The count up to which returns have been spent on searches.
+    spent_to: AtomicU32,
 }
 
 impl Sampler {
@@ -43,9 +45,22 @@ impl Sampler {
 
     /// The returns since the last call.
     pub(crate) fn since_asked(&self) -> u32 {
-        let now: u32 = self.due_at.load(Relaxed).wrapping_sub(self.left.load(Relaxed));
+        let now: u32 = self.now();
         let since: i32 = now.wrapping_sub(self.asked_at.load(Relaxed)) as i32;
         self.asked_at.store(now, Relaxed);
         since.max(0) as u32
+    }
+
+    /// Adds `payment` to savings to which each return adds one. Spends them all if they reach `cost`.
+    pub(super) fn pay(&self, payment: usize, cost: usize) -> bool {
+        let (now, spent_to): (u32, u32) = (self.now(), self.spent_to.load(Relaxed));
+        let savings: usize = (now.wrapping_sub(spent_to) as usize).saturating_add(payment);
+        let left: usize = if savings < cost { savings } else { 0 };
+        self.spent_to.store(now.wrapping_sub(left as u32), Relaxed);
+        savings >= cost
+    }
+
+    fn now(&self) -> u32 {
+        self.due_at.load(Relaxed).wrapping_sub(self.left.load(Relaxed))
     }
 }

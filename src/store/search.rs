@@ -77,7 +77,7 @@ impl<P: Policy> Store<P> {
         let mut own: Locked<'_, Slot<P>> = has_any.then(|| self.caches.enter_nearest())??;
         let polls: usize = search.polls();
         let node: NodeBox<Slot<P>> =
-            own.bin(class).pop_warm(polls).or_else(|| self.look_further(&mut own, class, polls))?;
+            own.bin(class).pop_warm().or_else(|| self.look_further(&mut own, class, polls))?;
         if search != Search::Internal {
             own.bin(class).count_hit();
         }

@@ -58,8 +58,9 @@ pub struct BufferPool {
 }
 
 impl BufferPool {
-    /// A pool that keeps up to `max_idle` buffers, of any size up to 1 MiB. Its first buffers have
-    /// no capacity, and grow as they are written.
+    /// A pool that keeps up to `max_idle` buffers, of any size up to 1 MiB. So it can hold
+    /// `max_idle` MiB: the [builder](Self::builder) can set less. Its first buffers have no capacity,
+    /// and grow as they are written.
     ///
     /// # Panics
     ///

@@ -287,3 +287,24 @@ fn a_decoder_that_grows_the_buffer_and_panics_leaves_nothing_large() {
     assert!(panic::catch_unwind(AssertUnwindSafe(move || next_frame(&mut reader))).is_err());
     assert!(meter.live() < OVERHEAD, "{}", meter.live());
 }
+
+/// The wait after each frame takes a loan too, which ends long before the frames' do.
+#[test]
+fn loans_that_have_ended_are_found_behind_those_that_frames_hold() {
+    use tokio::io::AsyncWriteExt;
+
+    for (max_idle, queued) in [(64, 30), (256, 150), (2048, 1000)] {
+        let pool = BufferPool::new(max_idle);
+        let (mut near, far) = tokio::io::duplex(1 << 16);
+        let mut frames = FramedRead::new(far, LengthDelimitedCodec::new(), &pool);
+        let mut queue = VecDeque::new();
+        for _ in 0..10_000 {
+            near.write_all(&[0, 0, 0, 2, 7, 7]).now_or_never().unwrap().unwrap();
+            queue.push_back(frames.next().now_or_never().unwrap().unwrap().unwrap());
+            queue.drain(..queue.len().saturating_sub(queued));
+            assert!(frames.next().now_or_never().is_none());
+        }
+        let stats = pool.stats();
+        assert!(stats.declined == 0 && stats.idle <= queued + queued / 4, "{queued}: {stats}");
+    }
+}
