@@ -38,7 +38,8 @@ impl Budget {
             }
             // Without this cap early bins would hoard it all, and be interrupted for some.
             let share: Usage = (self.limit - leased - needed).map(|free| free / 4);
-            let generous: Usage = needed + ahead.min(share);
+            // In proportion, since a reader of the statistics can take a new lease for entries.
+            let generous: Usage = needed + ahead.scaled_into(share);
             Some(if self.allows(leased + generous) { generous } else { needed })
         })
     }
@@ -53,5 +54,17 @@ impl Budget {
         total.fits_in(self.limit)
             && total.count() as u64 * self.overhead_per_entry
                 <= (self.limit.bytes() - total.bytes()) as u64 + FREE_OVERHEAD
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_lease_has_bytes_only_for_the_entries_that_it_covers() {
+        let budget = Budget::new(Usage::new(9, 1 << 20), 0);
+        let lease = budget.lease(Usage::new(1, 64), Usage::new(63, 63 * 64));
+        assert_eq!(lease, Some(Usage::new(3, 3 * 64)));
     }
 }
