@@ -1,4 +1,4 @@
-//! Framed transports that hold a buffer only while they have unread or unflushed bytes.
+//! Framed transports that give their buffers back when they have no unread or unflushed bytes.
 //!
 //! [`Framed`], [`FramedRead`] and [`FramedWrite`] stand in for tokio-util's types of those names,
 //! and work with the same codecs. tokio-util's own codecs are here too, so change one `use` line
