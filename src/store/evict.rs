@@ -96,16 +96,17 @@ impl<P: Policy> Store<P> {
     pub(crate) fn decay(&self, returns: usize, is_speculative: impl Fn(usize) -> bool) {
         // Long enough for each thread to take a turn, and for each entry to be used a few times.
         let period: usize = RETURNS_PER_DECAY * self.caches.iter().count() + 4 * self.population();
-        let is_chosen = |class: usize| class != self.spare_class() && is_speculative(class);
         if self.pacing.decay.advance(returns, period)
-            && self.idle(self.classes().filter(|&class| is_chosen(class))).bytes() > ALLOWANCE / 2
+            && self.idle(self.classes().filter(|&class| is_speculative(class))).bytes()
+                > ALLOWANCE / 2
         {
-            self.evict_stale(is_chosen);
+            self.evict_stale(is_speculative);
         }
     }
 
     /// Frees what has gone unused in the classes that are chosen, as far as that needs no waiting.
     pub(super) fn evict_stale(&self, is_chosen: impl Fn(usize) -> bool) -> bool {
+        let is_chosen = |class: usize| class != self.spare_class() && is_chosen(class);
         let has_expired = |node: &mut Node<Slot<P>>| node.mark(Mark::Stale) && !node.is_pinned();
         Sweep::new(is_chosen, Event::Evicted, has_expired).run(self, IfInUse::Skip).freed
             != Usage::ZERO
@@ -114,7 +115,7 @@ impl<P: Policy> Store<P> {
     /// As [`Self::evict_stale`], but also what has been used. Only what is pinned stays.
     pub(crate) fn evict_all(&self, is_chosen: impl Fn(usize) -> bool) {
         for _ in 0..2 {
-            self.evict_stale(|class| class != self.spare_class() && is_chosen(class));
+            self.evict_stale(&is_chosen);
         }
     }
 

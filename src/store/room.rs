@@ -148,7 +148,7 @@ impl<P: Policy> Store<P> {
         let typical_size: usize = held.bytes() / held.count().max(1);
         let weight: usize = usage.bytes().div_ceil(typical_size.max(1)).max(1);
         self.pacing.pressure.advance(weight.saturating_mul(REFUSALS_PER_EVICTION), held.count() / 2)
-            && self.evict_stale(|other| other != class && other != self.spare_class())
+            && self.evict_stale(|other| other != class)
     }
 
     /// Finds room unless the bounds leave none, whatever other threads do. May wait.
