@@ -63,9 +63,7 @@ impl BufferPool {
     #[inline]
     #[must_use]
     pub fn copy_from_slice(&self, bytes: &[u8]) -> Bytes {
-        let mut buffer: Buffer = self.get_with_capacity(bytes.len());
-        buffer.extend_from_slice(bytes);
-        buffer.freeze_in_proportion()
+        self.get_with_capacity(bytes.len()).freeze_copy_of(bytes)
     }
 }
 
@@ -104,9 +102,7 @@ impl TieredPool {
     #[inline]
     #[must_use]
     pub fn copy_from_slice(&self, bytes: &[u8]) -> Bytes {
-        let mut buffer: Buffer = self.get(bytes.len());
-        buffer.extend_from_slice(bytes);
-        buffer.freeze_in_proportion()
+        self.get(bytes.len()).freeze_copy_of(bytes)
     }
 }
 

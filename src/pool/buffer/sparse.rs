@@ -26,6 +26,13 @@ impl Buffer {
         if is_dense { self.freeze() } else { self.freeze_doubtful() }
     }
 
+    /// Fills an empty buffer with `bytes`, and freezes it in proportion.
+    #[inline]
+    pub(crate) fn freeze_copy_of(mut self, bytes: &[u8]) -> Bytes {
+        self.extend_from_slice(bytes);
+        self.freeze_in_proportion()
+    }
+
     /// As [`Self::freeze_in_proportion`], for a guard that lives on.
     #[cfg(feature = "http-body")]
     pub(crate) fn split_in_proportion(&mut self) -> Bytes {
@@ -37,10 +44,9 @@ impl Buffer {
             return self.split().freeze();
         }
         let entry: BufferEntry = supply::get_sized(self.guard.store(), self.len(), Search::Get);
-        let mut copy = Self::new(entry, super::Sizing::Requested);
-        copy.extend_from_slice(self);
+        let copy: Bytes = Self::new(entry, super::Sizing::Requested).freeze_copy_of(self);
         self.clear();
-        copy.freeze_in_proportion()
+        copy
     }
 
     #[inline(never)]
