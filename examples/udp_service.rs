@@ -63,11 +63,10 @@ pub async fn serve(socket: UdpSocket) -> io::Result<()> {
 }
 
 async fn work(mut queued: mpsc::Receiver<Request>, socket: Arc<UdpSocket>, pool: BufferPool) {
+    let mut answers = UdpFramed::new(socket, LinesCodec::new(), pool);
     while let Some((request, peer)) = queued.recv().await {
         let lines: usize = request.iter().filter(|&&byte| byte == b'\n').count();
         let answer = format!("{lines} lines, {} bytes", request.len());
-        // A sink retries a datagram that was refused. A new one costs nothing, and starts afresh.
-        let mut answers = UdpFramed::new(&*socket, LinesCodec::new(), &pool);
         if let Err(error) = answers.send((answer, peer)).await {
             eprintln!("cannot answer {peer}: {error}");
         }

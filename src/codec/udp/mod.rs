@@ -19,7 +19,7 @@ use crate::{Buffer, BufferPool};
 use inbox::{Inbox, LONGEST_DATAGRAM};
 
 /// A [`Stream`] and a [`Sink`] of frames with their peers' addresses, in place of tokio-util's
-/// `udp::UdpFramed`. The frames and errors are the same.
+/// `udp::UdpFramed`. The frames are the same, but an error on one datagram does not reach the next.
 ///
 /// A socket that waits holds no buffer. Each datagram, of up to 64 KiB, is copied to a buffer of
 /// about its own size, so frames that are queued hold memory in proportion to their datagrams.
@@ -28,9 +28,23 @@ use inbox::{Inbox, LONGEST_DATAGRAM};
 /// The decoder's [`decode_eof`](Decoder::decode_eof) is called on a datagram until it gives `None`,
 /// and what is then left is dropped. Each frame that is sent makes one datagram.
 ///
-/// As with tokio-util, an error drops nothing. The next poll decodes what the decoder left, or
-/// sends again the datagram that the socket refused. To skip a bad datagram, clear
-/// [`read_buffer_mut`](Self::read_buffer_mut).
+/// # Errors
+///
+/// An error costs the datagram that caused it, and the stream and the sink both carry on.
+///
+/// - If the decoder fails after consuming some bytes, the next poll decodes the rest. If it fails
+///   and consumes nothing, the next poll drops the datagram, unless you have changed its length
+///   through [`read_buffer_mut`](Self::read_buffer_mut).
+/// - If the encoder fails, what it wrote is dropped.
+/// - If the socket refuses a datagram, that is reported once and the datagram is dropped. For a
+///   frame that was only fed, the report comes from the next flush or send, and such a send does not
+///   take its own frame.
+///
+/// The codec's own state is not reset. `LengthDelimitedCodec` remembers the header of a frame that
+/// was cut short, for example. To start afresh after an error, clear the read buffer and put a new
+/// codec in [`codec_mut`](Self::codec_mut).
+///
+/// # Example
 ///
 /// ```
 /// use bpool::codec::{LinesCodec, UdpFramed};
@@ -55,9 +69,10 @@ pub struct UdpFramed<C, T = UdpSocket> {
     inbox: Inbox,
     /// Who sent the datagram in `inbox`, until the decoder is done with it.
     sender: Option<SocketAddr>,
-    outbox: Option<Buffer>,
-    /// Where `outbox` is to go, until it has been sent.
-    target: Option<SocketAddr>,
+    /// The length of `inbox`, if the decoder's last call failed and consumed none of it.
+    stuck_at: Option<usize>,
+    /// The datagram that waits to be sent, and where it is to go.
+    outbox: Option<(Buffer, SocketAddr)>,
     /// The room to offer the encoder, which the pool cannot add to while it writes.
     room: usize,
 }
@@ -68,7 +83,7 @@ impl<C, T: Borrow<UdpSocket>> UdpFramed<C, T> {
         let pool: BufferPool = pool.into();
         let room: usize = USUAL_SIZE.min(pool.largest_class());
         let inbox = Inbox::new();
-        Self { socket, codec, pool, inbox, sender: None, outbox: None, target: None, room }
+        Self { socket, codec, pool, inbox, sender: None, stuck_at: None, outbox: None, room }
     }
 
     /// The socket inside.
@@ -123,6 +138,22 @@ impl<C, T: Borrow<UdpSocket>> UdpFramed<C, T> {
 // Nothing inside is ever pinned.
 impl<C, T> Unpin for UdpFramed<C, T> {}
 
+impl<C: Decoder, T> UdpFramed<C, T> {
+    /// The next frame of the datagram in `inbox`, or `None` if it has no more.
+    fn decode(&mut self) -> Result<Option<C::Item>, C::Error> {
+        let datagram: &mut BytesMut = self.inbox.bytes_mut();
+        let len: usize = datagram.len();
+        let decoded: Result<Option<C::Item>, C::Error> = self.codec.decode_eof(datagram);
+        // A datagram that the decoder was stuck on is dropped, but only after that one more call.
+        // `LinesCodec` uses it to skip the line it rejected, and would otherwise skip the first line
+        // of the next datagram.
+        if self.stuck_at.take() == Some(len) {
+            return Ok(None);
+        }
+        decoded.inspect_err(|_| self.stuck_at = (datagram.len() >= len).then_some(datagram.len()))
+    }
+}
+
 impl<C: Decoder, T: Borrow<UdpSocket>> Stream for UdpFramed<C, T> {
     type Item = Result<(C::Item, SocketAddr), C::Error>;
 
@@ -130,7 +161,7 @@ impl<C: Decoder, T: Borrow<UdpSocket>> Stream for UdpFramed<C, T> {
         let this: &mut Self = self.get_mut();
         loop {
             if let Some(sender) = this.sender {
-                if let Some(frame) = this.codec.decode_eof(this.inbox.bytes_mut())? {
+                if let Some(frame) = this.decode()? {
                     return Poll::Ready(Some(Ok((frame, sender))));
                 }
                 this.sender = None;
@@ -151,23 +182,26 @@ impl<I, C: Encoder<I>, T: Borrow<UdpSocket>> Sink<(I, SocketAddr)> for UdpFramed
 
     fn start_send(self: Pin<&mut Self>, (frame, target): (I, SocketAddr)) -> Result<(), C::Error> {
         let this: &mut Self = self.get_mut();
-        let out: &mut Buffer =
-            this.outbox.get_or_insert_with(|| this.pool.get_with_capacity(this.room));
-        let encoded: Result<(), C::Error> = this.codec.encode(frame, out);
-        this.room = this.room.max(out.len().min(LONGEST_DATAGRAM));
-        this.outbox.take_if(|out| out.is_empty());
-        encoded.map(|()| this.target = Some(target))
+        if this.outbox.is_some() {
+            return Err(io::Error::other("`start_send` was called before `poll_ready`").into());
+        }
+        let mut datagram: Buffer = this.pool.get_with_capacity(this.room);
+        this.codec.encode(frame, &mut datagram)?;
+        this.room = this.room.max(datagram.len().min(LONGEST_DATAGRAM));
+        this.outbox = Some((datagram, target));
+        Ok(())
     }
 
     fn poll_flush(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<(), C::Error>> {
         let this: &mut Self = self.get_mut();
-        let Some(target) = this.target else { return Poll::Ready(Ok(())) };
-        let datagram: &[u8] = this.outbox.as_ref().map_or(&[], |out| out);
-        let sent: usize = ready!(this.socket.borrow().poll_send_to(cx, datagram, target))?;
-        let is_whole: bool = sent == datagram.len();
-        (this.outbox, this.target) = (None, None);
+        let Some((datagram, target)) = &this.outbox else { return Poll::Ready(Ok(())) };
+        let socket: &UdpSocket = this.socket.borrow();
+        let sent: io::Result<usize> = ready!(socket.poll_send_to(cx, datagram, *target));
+        let len: usize = datagram.len();
+        // Sent or refused, it is finished. Most refusals would only be repeated.
+        this.outbox = None;
         let cut_short = || io::Error::other("the socket sent only part of a datagram").into();
-        Poll::Ready(is_whole.then_some(()).ok_or_else(cut_short))
+        Poll::Ready((sent? == len).then_some(()).ok_or_else(cut_short))
     }
 
     fn poll_close(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<(), C::Error>> {

@@ -110,17 +110,84 @@ async fn frames_senders_and_errors_are_tokio_utils() {
     }
 }
 
+/// The first `count` items that `codec` makes of these datagrams, with `None` for an error.
+async fn decode_all<C: Decoder<Item: AsRef<[u8]>>>(
+    codec: C,
+    datagrams: &[&[u8]],
+    count: usize,
+) -> Vec<Option<String>> {
+    let (socket, here) = socket().await;
+    for datagram in datagrams {
+        socket.send_to(datagram, here).await.unwrap();
+    }
+    let frames = UdpFramed::new(&socket, codec, BufferPool::new(8)).take(count);
+    frames.map(|item| Some(String::from_utf8_lossy(item.ok()?.0.as_ref()).into())).collect().await
+}
+
 #[tokio::test]
-async fn a_bad_datagram_fails_until_it_is_cleared() {
+async fn a_datagram_that_the_decoder_is_stuck_on_gives_one_error() {
+    let (good, ok) = (b"\0\0\0\x02ok", || Some("ok".to_owned()));
+    for bad in [&b"\0"[..], b"\0\0\0", b"\xff\xff\xff\xff too long"] {
+        let seen = decode_all(LengthDelimitedCodec::new(), &[bad, good, bad, bad, good], 5).await;
+        assert_eq!(seen, [None, ok(), None, None, ok()]);
+    }
+    let seen = decode_all(LengthDelimitedCodec::new(), &[b"\0\0\0\x02ok\0", good], 3).await;
+    assert_eq!(seen, [ok(), None, ok()]);
+}
+
+/// `LinesCodec` reports a long line without consuming it, and skips to a newline on its next call.
+#[tokio::test]
+async fn a_line_that_is_too_long_does_not_cost_the_next_datagram_its_first_line() {
+    let datagrams = [&b"much too long\n"[..], b"one\n", b"two\n"];
+    let seen = decode_all(LinesCodec::new_with_max_length(5), &datagrams, 2).await;
+    assert_eq!(seen, [None, Some("one".into())]);
+}
+
+#[tokio::test]
+async fn a_bad_datagram_can_be_looked_at_and_mended() {
     let (socket, here) = socket().await;
     let mut frames = UdpFramed::new(&socket, LengthDelimitedCodec::new(), BufferPool::new(8));
-    socket.send_to(b"\0\0", here).await.unwrap();
-    socket.send_to(b"\0\0\0\x02ok", here).await.unwrap();
-    for _ in 0..2 {
-        assert!(frames.next().await.unwrap().is_err());
-    }
-    frames.read_buffer_mut().clear();
+    socket.send_to(b"\xff\0\0\0\x02ok", here).await.unwrap();
+    socket.send_to(b"\0\0\0\x04next", here).await.unwrap();
+    assert!(frames.next().await.unwrap().is_err());
+    assert_eq!(frames.read_buffer_mut().get_u8(), 0xff);
     assert_eq!(frames.next().await.unwrap().unwrap().0, "ok");
+}
+
+async fn next_datagram(socket: &UdpSocket) -> Vec<u8> {
+    let mut datagram = Vec::with_capacity(64 * KIB);
+    socket.recv_buf(&mut datagram).await.unwrap();
+    datagram
+}
+
+#[tokio::test]
+async fn a_frame_that_cannot_be_sent_costs_no_other() {
+    let long = vec![2; 70_000];
+    let ((_first, first), (receiver, second)) = (socket().await, socket().await);
+    let unreachable: SocketAddr = (std::net::Ipv6Addr::LOCALHOST, first.port()).into();
+    // The encoder fails halfway; the datagram is too long; an IPv4 socket cannot reach IPv6.
+    for bad in [(&b"\0half"[..], first), (&long, first), (b"lost", unreachable)] {
+        for pool in every_kind_of_pool() {
+            let mut sink = UdpFramed::new(socket().await.0, Picky, &pool);
+            for flushes in [false, true] {
+                assert!(sink.send(bad).await.is_err());
+                assert_eq!(pool.stats().in_use, 0);
+                assert!(!flushes || sink.flush().await.is_ok());
+                sink.send((b"yours", second)).await.unwrap();
+                assert_eq!(next_datagram(&receiver).await, b"yours");
+            }
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_frame_is_never_joined_to_one_that_waits() {
+    let ((receiver, first), (_second, second)) = (socket().await, socket().await);
+    let mut sink = UdpFramed::new(socket().await.0, Picky, BufferPool::new(8));
+    sink.feed((b"first", first)).await.unwrap();
+    assert!(sink.start_send_unpin((b"second", second)).is_err());
+    sink.flush().await.unwrap();
+    assert_eq!(next_datagram(&receiver).await, b"first");
 }
 
 /// What each call gave, and what arrived.
@@ -137,22 +204,20 @@ async fn send_all<'a>(
     results.push(sink.close().await);
     receiver.send_to(LAST, target).await.unwrap();
     while arrived.last().is_none_or(|datagram| datagram != LAST) {
-        let mut datagram = Vec::with_capacity(64 * KIB);
-        receiver.recv_buf(&mut datagram).await.unwrap();
-        arrived.push(datagram);
+        arrived.push(next_datagram(&receiver).await);
     }
     (results.into_iter().map(|result| result.map_err(|e| e.to_string())).collect(), arrived)
 }
 
 #[tokio::test]
-async fn the_sink_sends_and_fails_as_tokio_utils_does() {
+async fn the_sink_sends_as_tokio_utils_does() {
     let long = vec![2; 70_000];
     let scripts: [&[&[u8]]; 5] = [
         &[],
         &[b"one", b"", b"three"],
         &[&long[..LONGEST], b"short"],
-        &[b"one", b"\0", b"two", b"\0half", b"three"],
-        &[b"one", &long, b"two"],
+        &[b"one", b"\0", b"two"],
+        &[b"one", &long],
     ];
     for frames in scripts {
         let expected = send_all(Theirs::new(socket().await.0, Picky), frames).await;
