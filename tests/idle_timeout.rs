@@ -304,6 +304,31 @@ fn a_forked_child_trims_its_own_pools() {
     assert!((0..3).any(|_| child_succeeds()));
 }
 
+/// The first process in a PID namespace is number 1, so here parent and child have the same id.
+/// Where the system forbids namespaces, there is nothing to check.
+#[cfg(target_os = "linux")]
+#[test]
+fn a_forked_child_with_its_parents_id_trims_its_own_pools() {
+    // SAFETY: no pointers.
+    let unshare = |flags| unsafe { libc::unshare(flags) } == 0;
+    let as_parent = || {
+        let _inherited = BufferPool::builder().idle_timeout(Duration::MAX).build().unwrap();
+        assert!(std::process::id() == 1 && unshare(libc::CLONE_NEWPID));
+        assert!(succeeds_in_a_child(|| {
+            assert_eq!(std::process::id(), 1);
+            a_new_pool_is_trimmed();
+        }));
+    };
+    let in_a_namespace = || {
+        if unshare(libc::CLONE_NEWUSER | libc::CLONE_NEWPID) {
+            assert!(succeeds_in_a_child(as_parent));
+        }
+    };
+    let _alone = alone();
+    // A child can inherit a lock of std's from another test's thread, if rarely.
+    assert!((0..2).any(|_| succeeds_in_a_child(in_a_namespace)));
+}
+
 /// Counts the background thread's own processor time, which other load does not stretch.
 #[cfg(target_os = "linux")]
 #[test]

@@ -41,7 +41,7 @@ impl Timer {
         if crate::sync::MODEL {
             return Ok(Self { job: None, _work: work });
         }
-        os::around_forks(before_fork, after_fork)?;
+        os::around_forks(before_fork, after_fork_in_parent, after_fork_in_child)?;
         let process = PerProcess::current();
         let id: JobId = process.scheduler().add(Arc::downgrade(&work), period)?;
         Ok(Self { job: Some((process, id)), _work: work })
@@ -53,8 +53,12 @@ extern "C" fn before_fork() {
     PerProcess::current().scheduler().pause();
 }
 
-extern "C" fn after_fork() {
+extern "C" fn after_fork_in_parent() {
     PerProcess::current().scheduler().resume();
+}
+
+extern "C" fn after_fork_in_child() {
+    PerProcess::disown_inherited();
 }
 
 impl Drop for Timer {

@@ -2,6 +2,8 @@
 
 pub(super) use system::{around_forks, without_signals};
 
+type Hook = extern "C" fn();
+
 #[cfg(all(unix, not(any(miri, target_os = "emscripten"))))]
 #[allow(unsafe_code)]
 mod system {
@@ -10,11 +12,13 @@ mod system {
 
     use libc::{SIGBUS, SIGFPE, SIGILL, SIGSEGV, SIGSYS, SIGTRAP, c_int, sigset_t};
 
+    use super::Hook;
+
     /// A thread raises these itself. If they were blocked, they would kill the process unhandled.
     const FAULTS: [c_int; 6] = [SIGBUS, SIGFPE, SIGILL, SIGSEGV, SIGSYS, SIGTRAP];
 
-    /// Has every `fork` call `before`, and then `after` in the parent. Only the first call counts.
-    pub(crate) fn around_forks(before: extern "C" fn(), after: extern "C" fn()) -> io::Result<()> {
+    /// Has every `fork` call `before`, and then `parent` or `child`. Only the first call counts.
+    pub(crate) fn around_forks(before: Hook, parent: Hook, child: Hook) -> io::Result<()> {
         // Not a `Once`, which a fork could leave locked.
         static REGISTERED: AtomicBool = AtomicBool::new(false);
         if REGISTERED.swap(true, Ordering::Relaxed) {
@@ -22,7 +26,7 @@ mod system {
         }
         // SAFETY: the handlers are safe functions of this library, and the C library forgets them
         // if it unloads us.
-        match unsafe { libc::pthread_atfork(Some(before), Some(after), None) } {
+        match unsafe { libc::pthread_atfork(Some(before), Some(parent), Some(child)) } {
             0 => Ok(()),
             error => {
                 REGISTERED.store(false, Ordering::Relaxed);
@@ -58,7 +62,9 @@ mod system {
 
 #[cfg(not(all(unix, not(any(miri, target_os = "emscripten")))))]
 mod system {
-    pub(crate) fn around_forks(_: extern "C" fn(), _: extern "C" fn()) -> std::io::Result<()> {
+    use super::Hook;
+
+    pub(crate) fn around_forks(_: Hook, _: Hook, _: Hook) -> std::io::Result<()> {
         Ok(())
     }
 

@@ -10,8 +10,9 @@ use crossbeam_utils::atomic::AtomicCell;
 
 use super::scheduler::Scheduler;
 
-/// No process has this id.
+// No process has either id.
 const UNCLAIMED: u32 = 0;
+const DISOWNED: u32 = u32::MAX;
 
 /// A static, so that a library that is unloaded leaves no allocation behind.
 static FIRST: Owned = Owned::new();
@@ -48,6 +49,12 @@ impl PerProcess {
             }
             _ = LATEST.compare_exchange(latest, Self(Box::leak(Box::new(Owned::new()))));
         }
+    }
+
+    /// Marks the parent's scheduler as foreign, in a child that has just been forked. Comparing ids
+    /// is not enough: in a new PID namespace a child can have the same id as its parent.
+    pub(super) fn disown_inherited() {
+        LATEST.load().0.process.store(DISOWNED, Ordering::Relaxed);
     }
 
     pub(super) fn is_current(self) -> bool {
