@@ -4,6 +4,9 @@
 #![warn(missing_docs)]
 #![deny(unsafe_code)]
 
+#[cfg(not(target_has_atomic = "64"))]
+compile_error!("bpool needs 64-bit atomics, and this target has none");
+
 // Each layer uses only those before it.
 #[allow(unsafe_code)]
 mod sync;
