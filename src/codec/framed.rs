@@ -65,7 +65,8 @@ impl<T, U> Framed<T, U> {
 
     /// As [`new`](Self::new), but buffers have room for at least `capacity` bytes, which is also
     /// the back-pressure boundary. The pool reuses them only if its `max_capacity` allows.
-    /// Otherwise the transport keeps its own, as tokio-util's does.
+    /// Otherwise the transport keeps its own, as [`FramedRead`](super::FramedRead::with_capacity)
+    /// describes.
     ///
     /// # Panics
     ///

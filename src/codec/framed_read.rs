@@ -56,7 +56,8 @@ impl<T, D> FramedRead<T, D> {
 
     /// As [`new`](Self::new), but buffers have room for at least `capacity` bytes. The pool reuses
     /// them only if its `max_capacity` allows. Otherwise the transport keeps its own, as
-    /// tokio-util's does.
+    /// tokio-util's does. If that is longer than 64 KiB, and frames that you keep share it, it is
+    /// filled to its end, so a read may be offered less than `capacity`.
     ///
     /// # Panics
     ///

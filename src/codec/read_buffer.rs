@@ -93,7 +93,8 @@ impl ReadBuffer {
         decode: impl FnOnce(&mut BytesMut) -> Result<Option<F>, E>,
     ) -> Result<Option<F>, E> {
         self.restore(pool);
-        if self.slot.capacity() < self.frames.room() && self.pieces == 0 && !self.slot.is_empty() {
+        let starts_frame: bool = self.pieces == 0 && !self.slot.is_empty();
+        if self.slot.capacity() < self.frames.room() && starts_frame && !self.is_unpooled() {
             self.make_room_for_frame(pool);
         }
         let (len, capacity): (usize, usize) = (self.slot.len(), self.slot.capacity());
@@ -179,6 +180,14 @@ impl ReadBuffer {
     #[inline]
     fn is_long(&self) -> bool {
         self.slot.size() / 2 > self.slot.least().max(USUAL_SIZE)
+    }
+
+    /// Whether the user chose a capacity that the pool does not have, and that is too long to be a
+    /// datagram's. The buffer is then treated as tokio-util's is: filled to its end, and replaced
+    /// by `BytesMut::reserve`. A pool that wipes cannot leave that to `reserve`.
+    #[inline]
+    fn is_unpooled(&self) -> bool {
+        self.slot.is_permanent() && self.chosen > LONG_READ && !self.slot.wipes()
     }
 
     /// Rule 1. It is never zero, which would look like the end of input.
@@ -275,6 +284,13 @@ impl ReadBuffer {
     #[inline(never)]
     fn grow(&mut self, pool: &BufferPool) {
         let (len, room): (usize, usize) = (self.slot.len(), self.least_room(pool));
+        if self.is_unpooled() {
+            if !self.slot.reclaim(room) {
+                self.slot.reserve(room.min(PACKET_ROOM));
+                self.slot.notice_replacement();
+            }
+            return;
+        }
         let need: usize = len.saturating_add(room.max(len)).max(self.reserved);
         if self.borrow(pool, need) || self.slot.reclaim(room) {
             return;
@@ -326,7 +342,7 @@ impl ReadBuffer {
             let is_owed: bool = !self.is_stream && self.pieces == 0 && self.reserved > USUAL_SIZE;
             let is_asked_for: bool = is_owed || is_short && self.chosen > USUAL_SIZE;
             (is_short || is_owed) && (self.slot.is_permanent() || self.slot.is_shared())
-                || is_asked_for && pool.loan(self.slot.capacity()).is_none()
+                || is_asked_for && !pool.lends(self.slot.capacity())
         } else if self.slot.is_loan() {
             !self.is_long()
         } else {

@@ -199,8 +199,14 @@ impl Slot {
 
     /// The contents, in a buffer that the pool has no claim on.
     pub(crate) fn into_contents(mut self) -> BytesMut {
-        if self.is_empty() || self.is_loan() {
-            return BytesMut::from(&self[..]);
+        if self.is_empty() {
+            return BytesMut::new();
+        }
+        if self.is_loan() {
+            // The copy has at least the capacity that tokio-util's buffer would.
+            let mut copy = BytesMut::with_capacity(self.len().max(self.least));
+            copy.extend_from_slice(&self);
+            return copy;
         }
         self.disown();
         mem::take(&mut self.bytes)

@@ -28,6 +28,14 @@ impl BufferPool {
         self.handle.store.policy().wipes()
     }
 
+    /// Whether the pool's settings allow a loan of `size` bytes. It may still have no room for one.
+    #[cfg(feature = "codec")]
+    pub(crate) fn lends(&self, size: usize) -> bool {
+        let store: &BufferStore = &self.handle.store;
+        let fits = |size: usize| crate::store::Usage::new(1, size).fits_in(store.limit());
+        !self.wipes() && !store.is_closed() && self.class_size(size).is_some_and(fits)
+    }
+
     /// A plain view of a whole buffer of at least `size` bytes, which is parked as it is lent.
     /// Dropping the view, and all that was split from it, is the whole return. `None` if the pool
     /// wipes, has no such size, or has no room.

@@ -3,7 +3,7 @@
 use std::pin::{Pin, pin};
 
 use bpool::BufferPool;
-use bpool::codec::{Framed, FramedRead, FramedWrite};
+use bpool::codec::{Framed, FramedParts, FramedRead, FramedWrite};
 use bytes::{BufMut, Bytes};
 use futures_util::{FutureExt, SinkExt, StreamExt};
 use tokio_util::codec::{BytesCodec, LengthDelimitedCodec, LinesCodec};
@@ -29,6 +29,18 @@ fn buffered_bytes_survive_a_change_of_protocol() {
         assert_eq!(next_frame(&mut frames), "hi");
         frames.send(Bytes::from("yo")).now_or_never().unwrap().unwrap();
         assert_eq!(frames.into_inner().writer(), b"ok\n\0\0\0\x02yo");
+    }
+}
+
+/// tokio-util's tests `external_buf_grows_to_init` and `external_buf_does_not_shrink`.
+#[test]
+fn a_read_buffer_that_was_passed_in_comes_out_with_tokio_utils_capacity() {
+    for (len, capacity) in [(4, 8 * KIB), (16 * KIB, 16 * KIB)] {
+        let mut parts = FramedParts::new((), (), BufferPool::new(4));
+        parts.read_buf = pattern(len)[..].into();
+        let read_buf = Framed::from_parts(parts).into_parts().read_buf;
+        assert!(read_buf == pattern(len));
+        assert_eq!(read_buf.capacity(), capacity);
     }
 }
 

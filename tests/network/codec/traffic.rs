@@ -7,7 +7,7 @@ use futures_util::{FutureExt, SinkExt, StreamExt};
 
 use super::{every_kind_of_pool, next_frame};
 use crate::common::heap::Meter;
-use crate::common::{KIB, MIB};
+use crate::common::{KIB, MIB, usual_pool};
 use crate::rivals::{Codec, Transport, connect};
 use crate::wire::Wire;
 
@@ -248,6 +248,49 @@ fn frames_that_came_one_by_one_are_queued_cheaply() {
         }));
         assert!(meter.peak() < 10_000 * (size + 400), "{} for {size}, {waits}", meter.peak());
     }
+}
+
+#[test]
+fn kept_frames_in_a_capacity_that_the_pool_lacks_hold_what_tokio_utils_do() {
+    let heap = |incoming: &Bytes, capacity, piece, keep_one_in, pool: Option<&BufferPool>| {
+        let (wire, codec) = (Wire::new(incoming.clone()), Codec::length_delimited());
+        let (meter, mut kept, mut count) = (Meter::start(), Vec::new(), 0);
+        let mut reader: Box<dyn Transport> = match pool {
+            Some(pool) => Box::new(Framed::with_capacity(wire, codec, pool, capacity)),
+            None => Box::new(tokio_util::codec::Framed::with_capacity(wire, codec, capacity)),
+        };
+        while !reader.wire().incoming.is_empty() {
+            reader.wire().deliver(piece);
+            while let Some(frame) = reader.frame() {
+                Meter::ignoring(|| kept.extend((count % keep_one_in == 0).then_some(frame)));
+                count += 1;
+            }
+        }
+        meter.peak()
+    };
+    for size in [1000, 40_000, 700_000] {
+        let incoming = frames_of(&vec![size; 8 * MIB / size]);
+        for (capacity, pool) in [(3 * MIB, BufferPool::new(64)), (100 * KIB, usual_pool())] {
+            for piece in [size + 4, 1460, MIB] {
+                for keep_one_in in [1, 500] {
+                    let [ours, theirs] = [Some(&pool), None]
+                        .map(|pool| heap(&incoming, capacity, piece, keep_one_in, pool));
+                    let case = format!("{size}, {capacity}, {piece}, {keep_one_in}");
+                    assert!(ours <= theirs + theirs / 8, "{ours} against {theirs}: {case}");
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn to_decide_whether_to_keep_its_buffer_a_reader_takes_no_other() {
+    let pool = BufferPool::new(8);
+    let mut reader = connect(Wire::new("x"), Codec::CopiedPackets(200_000), Some(&pool));
+    assert!(receive(&mut *reader, 1).is_some());
+    // The decoder replaces a loan of 8 KiB with an allocation of its own, and the reader waits.
+    assert!(reader.frame().is_none());
+    assert!(pool.idle_bytes() <= 16 * KIB, "{}", pool.stats());
 }
 
 #[test]
