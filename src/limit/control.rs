@@ -36,8 +36,8 @@ macro_rules! limit_methods {
             self.permits().is_closed()
         }
 
-        /// Waits until nothing is in use. Others can still acquire meanwhile and afterwards, so
-        /// to shut down, call [`close`](Self::close) first.
+        /// Waits until nothing is in use or being destroyed. Others can still acquire meanwhile
+        /// and afterwards, so to shut down, call [`close`](Self::close) first.
         pub async fn drain(&self) {
             self.permits().drain().await;
         }

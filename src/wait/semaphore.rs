@@ -33,6 +33,15 @@ pub(crate) struct Permit {
     count: usize,
 }
 
+/// Keeps every drain waiting until it is dropped.
+pub(crate) struct DrainDelay<'a>(&'a Semaphore);
+
+impl Drop for DrainDelay<'_> {
+    fn drop(&mut self) {
+        self.0.update(|state| state.drain_delays -= 1);
+    }
+}
+
 pub(crate) struct Usage {
     pub(crate) in_use: usize,
     pub(crate) peak: usize,
@@ -84,6 +93,12 @@ impl Semaphore {
     pub(crate) async fn drain(&self) {
         let mut wait = Wait::new(self);
         wait.waiter.insert(self.update(State::enqueue_drain)).wait().await;
+    }
+
+    /// For work that a drain must wait for, but that has to go ahead even if no permit is free.
+    pub(crate) fn delay_drain(&self) -> DrainDelay<'_> {
+        self.update(|state| state.drain_delays += 1);
+        DrainDelay(self)
     }
 
     #[inline]

@@ -24,6 +24,8 @@ pub(super) struct State {
     pub(super) peak: usize,
     pub(super) closed: bool,
     pub(super) waits: u64,
+    /// Work that holds no permit, and that a drain must wait for all the same.
+    pub(super) drain_delays: usize,
     /// Both queues are in ticket order.
     queue: VecDeque<Arc<Waiter>>,
     drains: VecDeque<Arc<Waiter>>,
@@ -123,7 +125,7 @@ impl State {
     /// Serves everybody whose turn has come. Follows every change.
     #[inline]
     pub(super) fn grant(&mut self) {
-        if self.in_use == 0 {
+        if self.in_use == 0 && self.drain_delays == 0 {
             while let Some(waiter) = self.drains.pop_front() {
                 self.resolve(waiter, Outcome::Granted);
             }

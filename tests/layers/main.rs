@@ -11,6 +11,8 @@ mod deadlines;
 #[cfg(all(feature = "limit", feature = "keyed"))]
 mod destroy_faults;
 #[cfg(feature = "limit")]
+mod draining;
+#[cfg(feature = "limit")]
 mod forwarding;
 #[cfg(feature = "keyed")]
 mod keyed;

@@ -183,6 +183,7 @@ impl<T, E> Resources<T, E> {
     ///
     /// If `max_in_use` is zero. The limit then stays as it was.
     pub fn set_max_in_use(&self, max_in_use: usize) -> Result<(), ConfigError> {
+        let _destroying = self.permits().delay_drain();
         self.permits().set_limit(positive("max_in_use", max_in_use)?);
         self.0.inner.remove_surplus();
         Ok(())
@@ -287,6 +288,8 @@ impl<T, E> Resources<T, E> {
     /// [`Closed`](AcquireError::Closed), idle resources are destroyed now, and those in use when
     /// they are returned. Dropping the last handle does the same.
     pub fn close(&self) {
+        // This comes first, since another thread may start a drain as soon as it sees `Closed`.
+        let _destroying = self.permits().delay_drain();
         self.permits().close();
         if let Some(throttle) = &self.0.inner.throttle {
             throttle.close();
