@@ -1,14 +1,15 @@
 //! Our connections and tokio's or tokio-util's carry the same random loads.
 //!
-//! The bytes must be the same on each, and cost must grow no faster than the input. Tuning is judged
-//! over all of them together. `--nocapture` lists the loads that lose, and `BPOOL_LOADS` sets how
-//! many are run.
+//! The bytes must be the same on each, and cost must grow no faster than the input. A load may cost
+//! far more here than there only if it is listed in `known_losers.txt`, whose header says how to
+//! rewrite it. `--nocapture` gives the losers' figures, and `BPOOL_LOADS` sets how many loads are run.
 //!
 //! To add a type, give it a `load::Kind` and a program in `peers`.
 
 mod carry;
 mod load;
 mod peers;
+mod record;
 
 use carry::{Cost, compare};
 use load::{Arrival, FULL, Kind, Load, PoolKind, Settings, Step};
@@ -16,22 +17,21 @@ use load::{Arrival, FULL, Kind, Load, PoolKind, Settings, Step};
 use crate::common::{KIB, MIB};
 
 fn count() -> u64 {
-    std::env::var("BPOOL_LOADS").map_or(320, |count| count.parse().expect("a number of loads"))
+    std::env::var("BPOOL_LOADS")
+        .map_or(record::LOADS, |count| count.parse().expect("a number of loads"))
 }
 
 fn traffic(cost: &Cost) -> usize {
     cost.carried.0 + cost.carried.1
 }
 
-/// The ways in which ours is far worse.
-fn excesses(ours: &Cost, theirs: &Cost) -> Vec<String> {
-    let limits = [
-        ("peak", ours.peak, theirs.peak, theirs.peak * 3 / 2 + 4 * MIB),
-        ("allocations", ours.allocations, theirs.allocations, 2 * theirs.allocations + 600),
-        ("bytes", ours.allocated, theirs.allocated, 2 * theirs.allocated + traffic(ours) + 8 * MIB),
-    ];
-    let over = limits.into_iter().filter(|&(_, ours, _, limit)| ours > limit);
-    over.map(|(name, ours, theirs, _)| format!("{name} {ours} against {theirs}")).collect()
+/// Each measure's name, our figure, and the figure above which ours is far worse than theirs.
+fn measures(ours: &Cost, theirs: &Cost) -> [(&'static str, usize, usize); 3] {
+    [
+        ("peak", ours.peak, theirs.peak * 3 / 2 + 4 * MIB),
+        ("allocations", ours.allocations, 2 * theirs.allocations + 600),
+        ("bytes", ours.allocated, 2 * theirs.allocated + traffic(ours) + 8 * MIB),
+    ]
 }
 
 /// Cost in proportion would be ten times as much, and quadratic cost a hundred. Longer frames may
@@ -43,35 +43,31 @@ fn is_linear(small: &Cost, large: &Cost, theirs: &Cost) -> bool {
 }
 
 #[test]
-fn few_loads_cost_far_more_than_with_tokio_and_none_grows_faster_than_its_input() {
-    let (mut losses, mut unexcused) = (0, Vec::new());
+#[cfg_attr(
+    not(all(feature = "udp", feature = "zeroize")),
+    ignore = "with fewer features, the seeds give other loads than the record's"
+)]
+fn only_known_loads_cost_far_more_than_with_tokio_and_none_grows_faster_than_its_input() {
+    let (mut record, mut losers) = (record::Record::new(), 0);
     for seed in 0..count() {
         let load = Load::draw(seed, PoolKind::USEFUL, FULL);
         let (ours, theirs) = compare(&load);
         let (small, _) = compare(&Load::draw(seed, PoolKind::USEFUL, 1));
-        if !is_linear(&small, &ours, &theirs) {
-            println!("seed {seed} grows: {small:?}, and then {ours:?}");
-            unexcused.push(seed);
-        }
+        assert!(is_linear(&small, &ours, &theirs), "seed {seed}: {small:?}, and then {ours:?}");
         if matches!(load.settings.kind, Kind::Relay) {
             assert_eq!(ours.bad_retries, 0, "seed {seed}");
         }
-        let excesses = excesses(&ours, &theirs);
-        if !excesses.is_empty() {
-            println!("seed {seed}: {excesses:?} for {} B, {:?}", traffic(&ours), load.settings);
-            losses += 1;
-            // A writer holds no buffer while it is idle, so it needs the pool to have its size.
-            let pool = load.settings.pool.build();
-            let fits =
-                pool.capacity() <= 16 * KIB && 2 * load.settings.usual <= pool.max_capacity();
-            let is_broker = matches!(load.settings.kind, Kind::Broker { .. });
-            if is_broker && fits || matches!(load.settings.kind, Kind::Relay) {
-                unexcused.push(seed);
-            }
+        let measures = measures(&ours, &theirs);
+        if measures.iter().any(|(_, figure, limit)| figure > limit) {
+            println!("seed {seed}: {ours:?} against {theirs:?}, {:?}", load.settings);
+            losers += 1;
+        }
+        for (name, figure, limit) in measures {
+            record.judge(seed, name, figure, limit, &load.settings);
         }
     }
-    println!("{losses} of {} loads are far worse", count());
-    assert!(losses <= count() / 20 && unexcused.is_empty(), "{losses}, with {unexcused:?}");
+    record.finish();
+    assert!(losers <= count().max(record::LOADS) / 20, "{losers} loads are far worse");
 }
 
 /// A connection with no bytes holds no buffer, so here it has to allocate whenever it wakes.
@@ -97,6 +93,8 @@ fn a_broker_with_slow_subscribers_costs_about_what_it_does_with_tokio_util() {
         };
         let step = Step { peer: 0, arrival: Arrival::Frame, window: 300, frames: usize::MAX };
         let (ours, theirs) = compare(&Load::new(settings, vec![size; 300], vec![step; 300]));
-        assert_eq!(excesses(&ours, &theirs), [""; 0], "{size} bytes");
+        for (name, figure, limit) in measures(&ours, &theirs) {
+            assert!(figure <= limit, "{name} {figure} is above {limit}, for {size} bytes");
+        }
     }
 }
