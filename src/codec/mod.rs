@@ -17,7 +17,11 @@
 //!
 //! client.send("hello").await?;
 //! assert_eq!(server.next().await.transpose()?.as_deref(), Some("hello"));
-//! assert_eq!(pool.stats().in_use, 0);
+//!
+//! // Neither end holds a buffer now, so all that the pool has can be taken.
+//! let stats = pool.stats();
+//! let free: Vec<_> = std::iter::from_fn(|| pool.try_get()).collect();
+//! assert_eq!(free.len(), stats.idle + stats.in_use);
 //! # Ok(())
 //! # }
 //! ```

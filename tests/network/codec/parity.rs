@@ -1,7 +1,7 @@
 //! Ours and tokio-util's follow one random script, and after every call:
 //!
 //! - they have given the same result, and show the same buffered bytes whenever they wait;
-//! - a buffer is in use only if there are bytes in it;
+//! - a guard or a loan is held only if there are bytes in it, or frames that share it;
 //! - no frame given earlier has changed.
 
 use std::io::{self, ErrorKind};
@@ -25,8 +25,16 @@ fn for_each_seed(check: impl Fn(&mut StdRng, &BufferPool, u64)) {
     let pools = every_kind_of_pool();
     for (seed, pool) in (0..SEEDS).zip(pools.iter().cycle()) {
         check(&mut StdRng::seed_from_u64(seed), pool, seed);
-        assert_eq!(pool.stats().in_use, 0, "seed {seed}");
+        assert_eq!(buffers_out(pool), 0, "seed {seed}");
     }
+}
+
+/// Guards and loans that have not come back. A loan counts as idle, so `in_use` does not show one,
+/// but `try_get` cannot take it.
+fn buffers_out(pool: &BufferPool) -> usize {
+    let free = Vec::from_iter(std::iter::from_fn(|| pool.try_get()));
+    let stats = pool.stats();
+    stats.in_use - free.len() + stats.idle
 }
 
 /// Mostly short, with some around the sizes at which buffers fill up or count as large.
@@ -85,7 +93,9 @@ where
                 continue;
             }
             assert!(actual.read_buffer() == expected.read_buffer(), "seed {seed}");
-            assert!(pool.stats().in_use <= actual.read_buffer().len().min(1), "seed {seed}");
+            // Frames that are held keep their loans.
+            let out = if held.is_empty() { buffers_out(pool) } else { pool.stats().in_use };
+            assert!(out <= actual.read_buffer().len().min(1), "seed {seed}");
             ends += usize::from(actual.get_ref().0.is_empty());
         }
         let unchanged =
@@ -232,7 +242,7 @@ fn frames_are_written_alike() {
             let wanted = act(&mut expected, action, payload);
             assert_eq!(act(&mut actual, action, payload), wanted, "seed {seed}");
             assert!(actual.write_buffer() == expected.write_buffer(), "seed {seed}");
-            assert!(pool.stats().in_use <= actual.write_buffer().len().min(1), "seed {seed}");
+            assert!(buffers_out(pool) <= actual.write_buffer().len().min(1), "seed {seed}");
         }
         assert!(actual.get_ref().calls == expected.get_ref().calls, "seed {seed}");
     });
@@ -263,7 +273,8 @@ fn a_decoder_that_leaves_no_capacity_does_not_end_the_input() {
         for pool in every_kind_of_pool() {
             let ours = frames(FramedRead::new(source(), Taker(take), &pool));
             assert_eq!(ours, ["one", "two", "three"], "{pool:?}");
-            assert_eq!(pool.stats().in_use, 0);
+            drop(ours);
+            assert_eq!(buffers_out(&pool), 0);
         }
     }
 }
