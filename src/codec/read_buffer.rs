@@ -22,8 +22,8 @@ use super::peak::Peak;
 use crate::BufferPool;
 use crate::io::stream::slot::Slot;
 use crate::io::stream::tuning::{
-    FRAMES_PER_BUFFER, HEADER_ROOM, LONG_READ, LONGEST_PACKET, PACKET_ROOM, SCRAP, TRICKLE,
-    USUAL_SIZE,
+    FRAMES_PER_BUFFER, HEADER_ROOM, LONG_READ, LONGEST_PACKET, PACKET_ROOM, READS_PER_FRAME, SCRAP,
+    TRICKLE, USUAL_SIZE,
 };
 
 pub(super) struct ReadBuffer {
@@ -132,6 +132,14 @@ impl ReadBuffer {
         // All that is offered must be wiped, and a peer can declare a long frame and then leave.
         if self.slot.wipes() && room > LONGEST_PACKET && self.pieces > 0 && !self.is_edited {
             room = room.min(LONG_READ.max(self.slot.len()).max(self.chosen));
+        }
+        // What a read brings of the next long frame has to be copied to the next loan.
+        if self.is_stream
+            && self.slot.is_loan()
+            && self.frames.room() > LONG_READ
+            && !self.is_edited
+        {
+            room = room.min((self.frames.get() / READS_PER_FRAME).max(LONG_READ).max(self.chosen));
         }
         let count: usize = ready!(self.slot.poll_read(io, cx, room))?;
         // To fill the room of one long frame is no sign that more will follow.

@@ -28,6 +28,10 @@ pub(crate) const HEADER_ROOM: usize = 32;
 /// A full buffer holds this many frames, since part of one is copied for each buffer.
 pub(crate) const FRAMES_PER_BUFFER: usize = 3;
 
+/// A long frame is read in about this many parts. With fewer, the last read brings much of the next
+/// frame, which then has to be copied. With more, the system calls cost more than that copy.
+pub(crate) const READS_PER_FRAME: usize = 3;
+
 /// A peak length loses one part in this many with each shorter one.
 pub(crate) const PEAK_DECAY: usize = 64;
 

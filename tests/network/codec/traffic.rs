@@ -353,6 +353,42 @@ fn long_frames_that_arrive_in_pieces_allocate_hardly_more() {
 }
 
 #[test]
+fn little_of_a_stream_of_long_frames_is_copied_between_buffers() {
+    /// Adds up the undecoded bytes that it finds at another address than it left them at.
+    struct Watcher {
+        codec: Codec,
+        left: (usize, usize),
+        moved: usize,
+    }
+
+    impl Decoder for Watcher {
+        type Item = Bytes;
+        type Error = std::io::Error;
+
+        fn decode(&mut self, bytes: &mut BytesMut) -> std::io::Result<Option<Bytes>> {
+            let (start, len) = (bytes.as_ptr().addr(), bytes.len());
+            self.moved += if start == self.left.0 { 0 } else { self.left.1 };
+            let frame = self.codec.decode(bytes);
+            self.left = (bytes.as_ptr().addr(), bytes.len());
+            // The decoder's own `reserve` moves them too.
+            self.moved += if self.left.0 + self.left.1 == start + len { 0 } else { self.left.1 };
+            frame
+        }
+    }
+
+    // All of the first fit the pool, and half of the second.
+    for (usual, most_percent) in [(256 * KIB, 30), (MIB, 5)] {
+        let sizes = Vec::from_iter((0..60).map(|index| usual / 2 + index * 7 % 17 * usual / 16));
+        let watcher = Watcher { codec: Codec::length_delimited(), left: (0, 0), moved: 0 };
+        let wire = Wire::ready(frames_of(&sizes));
+        let mut reader = FramedRead::new(wire, watcher, BufferPool::new(64));
+        sizes.iter().for_each(|&size| assert_eq!(next_frame(&mut reader).len(), size));
+        let percent = 100 * reader.decoder().moved / sizes.iter().sum::<usize>();
+        assert!(percent <= most_percent, "{percent}% of frames of about {usual} bytes");
+    }
+}
+
+#[test]
 fn an_adaptive_pool_reads_a_burst_as_any_other_does() {
     let incoming = frames_of(&[60; 20_000 + MIB / 64]);
     let reads = [Some(&adaptive()), Some(&BufferPool::new(64)), None].map(|pool| {

@@ -24,13 +24,15 @@ enum Pattern {
     Stream(usize),
     /// One way, with every contender's back-pressure boundary raised to 64 KiB.
     LongWrites,
+    /// One way, with a flush after each frame, so that the sender gives up its buffer each time.
+    Flushed,
     Echo,
     /// An echo on a new connection each time.
     Reconnect,
 }
 
 pub fn cases() -> Vec<Case> {
-    use Pattern::{Echo, LongWrites, Reconnect, Stream};
+    use Pattern::{Echo, Flushed, LongWrites, Reconnect, Stream};
 
     vec![
         case::<TcpStream>("connections: 64 B frames", Stream(0), 64, 50_000),
@@ -39,6 +41,8 @@ pub fn cases() -> Vec<Case> {
         case::<TcpStream>("connections: 32 KiB frames", Stream(0), 32 * KIB, 1000),
         case::<TcpStream>("other frames: 256 KiB", Stream(0), 256 * KIB, 100),
         case::<TcpStream>("other frames: 1 MiB", Stream(0), KIB * KIB, 25),
+        case::<TcpStream>("other frames: 256 KiB, each flushed", Flushed, 256 * KIB, 100),
+        case::<TcpStream>("other frames: 1 MiB, each flushed", Flushed, KIB * KIB, 25),
         case::<TcpStream>("other frames: 4 KiB, 8 held", Stream(8), 4 * KIB, 4000),
         case::<TcpStream>("other frames: 4 KiB, 64 KiB writes", LongWrites, 4 * KIB, 4000),
         case::<TcpStream>("other frames: 64 B echo", Echo, 64, 200),
@@ -89,8 +93,9 @@ fn step<T: Io, F: Frames + 'static>(
     let listener: TcpListener = block_on(transport::listen());
     let mut ends: [F; 2] = block_on(T::pair(&listener)).map(&frame);
     Box::new(move || match pattern {
-        Pattern::Stream(held) => block_on(stream(&mut ends, &payloads, held)),
-        Pattern::LongWrites => block_on(stream(&mut ends, &payloads, 0)),
+        Pattern::Stream(held) => block_on(stream(&mut ends, &payloads, held, false)),
+        Pattern::LongWrites => block_on(stream(&mut ends, &payloads, 0, false)),
+        Pattern::Flushed => block_on(stream(&mut ends, &payloads, 0, true)),
         Pattern::Echo => block_on(transport::echo(&mut ends, &payloads)),
         Pattern::Reconnect => block_on(async {
             for payload in payloads.chunks(1) {
@@ -105,10 +110,14 @@ async fn stream(
     [sender, receiver]: &mut [impl Frames; 2],
     payloads: &[Bytes],
     held: usize,
+    flushes_each: bool,
 ) -> io::Result<()> {
     let send = async {
         for payload in payloads {
             sender.feed(payload.clone()).await?;
+            if flushes_each {
+                sender.flush().await?;
+            }
         }
         sender.flush().await
     };
