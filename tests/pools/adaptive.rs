@@ -70,3 +70,13 @@ fn buffers_that_were_in_use_while_it_learned_are_not_kept_above_the_new_maximum(
         assert_eq!(pool.stats().discarded.oversize - before, 50);
     }
 }
+
+#[test]
+fn messages_shorter_than_the_smallest_class_still_reuse_their_buffers() {
+    for (capacity, length) in [(0, 1), (0, 8), (0, 16), (0, 31), (10, 4), (10, 12)] {
+        let pool = adaptive(capacity, MIB);
+        learn(&pool, |_| length, drop);
+        let allocations = Meter::start().allocations_in(|| _ = learn(&pool, |_| length, drop));
+        assert_eq!(allocations, 0, "{length} bytes: {pool:?}");
+    }
+}

@@ -278,3 +278,27 @@ fn a_capacity_that_is_asked_for_is_given_reused_and_not_learnt() {
     assert_eq!(pool.get_with_capacity(MIB + 1).capacity(), MIB + 1);
     assert_eq!(pool.stats().discarded.oversize, 1);
 }
+
+/// A buffer that is used as a queue, and stays nearly as long as the pool's maximum.
+#[test]
+fn writes_to_a_nearly_full_buffer_copy_it_only_now_and_then() {
+    let pools = [
+        BufferPool::new(8),
+        BufferPool::sized(8, 100_000),
+        TieredPool::default().into(),
+        #[cfg(feature = "zeroize")]
+        BufferPool::builder().max_capacity(100_000).wipe(true).build().unwrap(),
+    ];
+    for (pool, gap) in pools.iter().flat_map(|pool| [64, 1000, 30_000].map(|gap| (pool, gap))) {
+        let mut buffer = pool.get();
+        buffer.put_bytes(1, pool.max_capacity() - gap);
+        let mut copied = 0;
+        for _ in 0..5000 {
+            let start = buffer.as_ptr();
+            buffer.put_bytes(1, 64);
+            copied += if buffer.as_ptr() == start { 0 } else { buffer.len() };
+            buffer.advance(64);
+        }
+        assert!(copied <= 2 * buffer.len() + 5 * 5000 * 64, "{copied} with {gap} free: {pool:?}");
+    }
+}

@@ -5,6 +5,7 @@ use std::array;
 
 use crossbeam_utils::CachePadded;
 
+use super::classes::Classes;
 use crate::sync::Ordering::Relaxed;
 use crate::sync::unmodelled::{AtomicU32, AtomicUsize};
 
@@ -16,7 +17,7 @@ const WINDOW: u32 = 8192;
 const BUCKETS: usize = usize::BITS as usize;
 
 pub(super) struct Adaptive {
-    bounds: (usize, usize),
+    classes: Classes,
     capacity: AtomicUsize,
     max_capacity: AtomicUsize,
     /// Padded, because other returns read the fields above.
@@ -29,12 +30,12 @@ struct Samples {
 }
 
 impl Adaptive {
-    pub(super) fn new(capacity: usize, max_capacity: usize) -> Self {
+    pub(super) fn new(classes: Classes) -> Self {
         let buckets: [AtomicU32; BUCKETS] = array::from_fn(|_| AtomicU32::new(0));
         Self {
-            bounds: (capacity, max_capacity),
-            capacity: AtomicUsize::new(capacity),
-            max_capacity: AtomicUsize::new(max_capacity),
+            classes,
+            capacity: AtomicUsize::new(classes.min()),
+            max_capacity: AtomicUsize::new(classes.max()),
             samples: CachePadded::new(Samples { returns: AtomicU32::new(0), buckets }),
         }
     }
@@ -62,10 +63,12 @@ impl Adaptive {
     fn decide(&self) {
         let counts: [u32; BUCKETS] =
             array::from_fn(|bucket| self.samples.buckets[bucket].swap(0, Relaxed));
-        let within_bounds = |size: usize| size.clamp(self.bounds.0, self.bounds.1);
-        self.capacity.store(within_bounds(percentile(&counts, 50)), Relaxed);
+        let classes: &Classes = &self.classes;
+        self.capacity.store(percentile(&counts, 50).clamp(classes.min(), classes.max()), Relaxed);
         // A buffer that grew by doubling can be nearly twice as large as its contents.
-        self.max_capacity.store(within_bounds(percentile(&counts, 95).saturating_mul(2)), Relaxed);
+        let most: usize = percentile(&counts, 95).saturating_mul(2);
+        // Buffers come only in class sizes, so a maximum below the one that they need keeps none.
+        self.max_capacity.store(classes.size(classes.nearest(most)), Relaxed);
     }
 }
 

@@ -16,7 +16,11 @@ pub(super) fn reserve(entry: &mut BufferEntry, additional: usize) {
     }
     let (needed, limit): (usize, usize) =
         (len.saturating_add(additional), entry.policy().limit_for(entry));
+    // A copy must gain room in proportion to its length, or a buffer that stays nearly full at the
+    // maximum would be copied whole for every write.
+    let is_cramped: bool = size >= limit && limit.saturating_sub(len) < len / 4;
     let can_be_kept: bool = needed <= limit
+        && !is_cramped
         && Usage::new(1, needed).fits_in(entry.store().limit())
         && !entry.store().is_closed();
     if !can_be_kept && !entry.policy().wipes() {

@@ -34,7 +34,7 @@ impl BufferPolicy {
     pub(crate) fn store(classes: Classes, kind: Kind, wipe: bool, bounds: Bounds) -> BufferStore {
         quirks::probe();
         let adaptive: Option<Box<Adaptive>> =
-            (kind == Kind::Adaptive).then(|| Box::new(Adaptive::new(classes.min(), classes.max())));
+            (kind == Kind::Adaptive).then(|| Box::new(Adaptive::new(classes)));
         let policy = Self { classes, wipe, kind, demand: Demand::default(), adaptive };
         Store::new(policy, classes.last() + 1, classes.min(), bounds)
     }
