@@ -19,10 +19,10 @@ const DOWN: usize = 0;
 const RAISED: usize = 1;
 
 /// Entries with no visitor that earn a bias. Spreads a 15 µs heavy fence to 2 ns an entry.
-/// `--cfg bpool_eager_bias` lowers it, so that a sanitizer sees many revocations.
+/// Miri and `--cfg bpool_eager_bias` lower it, so that a checker sees many revocations.
 const BIAS_AFTER: u32 = if MODEL {
     1
-} else if cfg!(bpool_eager_bias) {
+} else if cfg!(any(bpool_eager_bias, miri)) {
     4
 } else {
     8192

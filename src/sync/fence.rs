@@ -146,9 +146,39 @@ mod system {
     }
 }
 
+/// Miri has no `membarrier`. Two real fences give the same order, so it can check the biased lock.
+#[cfg(all(not(all(loom, feature = "loom")), miri))]
+mod system {
+    use std::sync::atomic::{Ordering, fence};
+
+    pub(crate) fn prepare() {}
+
+    pub(crate) fn disable() {}
+
+    pub(crate) fn exists() -> bool {
+        true
+    }
+
+    pub(crate) fn available() -> bool {
+        true
+    }
+
+    pub(crate) fn light() {
+        // Pairs with `heavy`.
+        fence(Ordering::SeqCst);
+    }
+
+    pub(crate) fn heavy() -> bool {
+        // Pairs with `light`.
+        fence(Ordering::SeqCst);
+        true
+    }
+}
+
 #[cfg(not(any(
     all(loom, feature = "loom"),
-    all(target_os = "linux", feature = "fast-barrier", not(miri))
+    all(target_os = "linux", feature = "fast-barrier"),
+    miri
 )))]
 mod system {
     pub(crate) fn prepare() {}
