@@ -27,8 +27,6 @@ pub(crate) const RETURNS_PER_DECAY: usize = if MODEL { 0 } else { 512 };
 pub(crate) const FREE_OVERHEAD: u64 = 64 << 10;
 /// The fewest and the most empty nodes that a store has room for, whatever its `max_idle`.
 pub(crate) const SPARE_NODES: (usize, usize) = (16, 1024);
-/// Freeing more entries or bytes than this is worth asking the allocator to return pages.
-pub(crate) const LARGE_RELEASE: (usize, usize) = (1024, 4 << 20);
 
 // Buffer pools.
 

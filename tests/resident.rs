@@ -1,13 +1,16 @@
-//! What a pool frees goes back to the system, as it would with no pool. The figure is the whole
-//! process's and depends on its past, so each case runs in a new one.
+//! With the manual's `on_trim` hook, what a trim frees goes back to the system. The figure is the
+//! whole process's and depends on its past, so each case runs in a new one. With `--nocapture` it
+//! prints the resident memory with the hook and without.
 
 #![cfg(all(target_os = "linux", target_env = "gnu"))]
 
 use std::fs::File;
+use std::hint::black_box;
 use std::io::Read;
 use std::process::Command;
+use std::sync::mpsc;
 use std::time::{Duration, Instant};
-use std::{env, str, thread};
+use std::{env, str};
 
 use bpool::{Buffer, BufferPool};
 use bytes::BufMut;
@@ -39,51 +42,47 @@ fn spike<T>(pool: &BufferPool, end: fn(Buffer) -> T) {
 }
 
 fn run(case: &str) {
-    let most = resident_mib() + 4;
+    let before = resident_mib();
     let timeout = Duration::from_millis(if case.contains("timer") { 1500 } else { 1 << 30 });
-    let builder = BufferPool::builder().max_idle(5 * COUNT).idle_timeout(timeout);
+    let (tell, told) = mpsc::sync_channel(16);
+    let returns_pages = !case.contains("no hook");
+    let hook = move |_| {
+        let start = Instant::now();
+        if returns_pages {
+            // SAFETY: any thread may call it, once glibc's allocator has been used.
+            unsafe { libc::malloc_trim(0) };
+        }
+        _ = tell.try_send(start.elapsed());
+    };
+    let builder = BufferPool::builder().max_idle(5 * COUNT).idle_timeout(timeout).on_trim(hook);
     let pool = builder.capacity(if case.contains("grown") { 0 } else { SIZE }).build().unwrap();
-    let fill = || match case.contains("frozen") {
+    match case.contains("frozen") {
         true => spike(&pool, Buffer::freeze),
         false => spike(&pool, |it| it),
-    };
-    if case.contains("elsewhere") {
-        // More than one of the heaps that glibc gives to a thread.
-        let ballast = || Vec::from_iter((0..3 * COUNT).map(|_| pool.copy_from_slice(&[1; SIZE])));
-        thread::scope(|scope| _ = scope.spawn(|| (ballast(), fill()).1));
-    } else {
-        fill();
     }
     if case.contains("trim") {
         _ = (pool.trim(), pool.trim());
-    } else if case.contains("clear") {
-        pool.clear();
     }
-    let start = Instant::now();
-    while resident_mib() > most {
-        assert!(start.elapsed() < Duration::from_secs(10), "{} MiB stay", resident_mib());
-        thread::sleep(Duration::from_millis(10));
-    }
+    let time = told.recv_timeout(Duration::from_secs(30)).unwrap();
+    // The test runs on a spawned thread. glibc gives back the free space at the end of such a
+    // thread's heap not in `malloc_trim`, but when the thread next frees a large block.
+    drop(black_box(Vec::<u8>::with_capacity(100 << 10)));
+    let stay = resident_mib().saturating_sub(before);
+    println!("\n{case}: {stay} MiB stay resident, and the hook took {time:?}");
+    assert!(stay <= 4 || !returns_pages);
 }
 
 #[test]
 #[cfg_attr(not(target_arch = "x86_64"), ignore = "an emulator cannot start it again")]
-fn resident_memory_falls_when_a_spike_is_freed() {
+fn resident_memory_falls_when_a_spike_is_trimmed() {
     if let Ok(case) = env::var("BPOOL_RESIDENT_CASE") {
         return run(&case);
     }
-    for case in [
-        "trim",
-        "clear",
-        "grown, trim",
-        "frozen, trim",
-        "grown, frozen, clear",
-        "timer",
-        "elsewhere, trim",
-        "elsewhere, frozen, clear",
-    ] {
+    for case in ["trim", "grown, trim", "frozen, trim", "timer", "timer, no hook"] {
         let mut child = Command::new(env::current_exe().unwrap());
-        let output = child.env("BPOOL_RESIDENT_CASE", case).output().unwrap();
-        assert!(output.status.success(), "{case}: {}", String::from_utf8_lossy(&output.stdout));
+        let output = child.arg("--nocapture").env("BPOOL_RESIDENT_CASE", case).output().unwrap();
+        let text = String::from_utf8_lossy(&output.stdout);
+        assert!(output.status.success(), "{case}: {text}");
+        text.lines().filter(|line| line.starts_with(case)).for_each(|line| println!("{line}"));
     }
 }

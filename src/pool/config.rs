@@ -1,9 +1,12 @@
 //! The settings that all builders share, and the error for a bad one.
 
 use std::error::Error;
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::sync::Arc;
 use std::time::Duration;
 use std::{fmt, io};
 
+use super::Freed;
 use crate::store::{Bounds, MAX_BYTES, MAX_COUNT};
 
 /// The largest `max_idle` that a pool accepts: four million.
@@ -78,12 +81,27 @@ pub(crate) fn or_panic<T>(built: Result<T, ConfigError>) -> T {
     }
 }
 
-#[derive(Clone, Copy, Debug)]
+/// The user's `on_trim` hook.
+#[derive(Clone)]
+pub(crate) struct OnTrim(pub(crate) Arc<dyn Fn(Freed) + Send + Sync>);
+
+// The hook runs after a trim is complete, so its panic leaves the pool whole.
+impl UnwindSafe for OnTrim {}
+impl RefUnwindSafe for OnTrim {}
+
+impl fmt::Debug for OnTrim {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("..")
+    }
+}
+
+#[derive(Clone, Debug)]
 pub(crate) struct Settings {
     pub(crate) max_idle: usize,
     pub(crate) max_idle_bytes: usize,
     pub(crate) prefill: usize,
     pub(crate) idle_timeout: Option<Duration>,
+    pub(crate) on_trim: Option<OnTrim>,
 }
 
 impl Settings {
@@ -109,7 +127,13 @@ impl Settings {
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { max_idle: 256, max_idle_bytes: usize::MAX, prefill: 0, idle_timeout: None }
+        Self {
+            max_idle: 256,
+            max_idle_bytes: usize::MAX,
+            prefill: 0,
+            idle_timeout: None,
+            on_trim: None,
+        }
     }
 }
 
@@ -145,6 +169,21 @@ macro_rules! setters {
         /// that asks, and ends with the last of them. By default there is no timeout.
         pub fn idle_timeout(mut self, timeout: std::time::Duration) -> Self {
             self.settings.idle_timeout = Some(timeout);
+            self
+        }
+    };
+    (@on_trim) => {
+        /// Is told what a trim freed, if it freed anything. It runs on the thread that called
+        /// `trim`, or on the background thread of `idle_timeout`, with no lock held, and may use
+        /// the pool. `clear`, `close` and dropping the pool do not call it.
+        ///
+        /// The pool never asks the allocator to give pages back to the system. This is the place
+        /// to do that, as the manual's page on memory shows.
+        ///
+        /// If the hook panics, the trim is complete all the same. The panic reaches the caller of
+        /// `trim`, and does not stop the background thread.
+        pub fn on_trim(mut self, hook: impl Fn($crate::Freed) + Send + Sync + 'static) -> Self {
+            self.settings.on_trim = Some($crate::pool::config::OnTrim(std::sync::Arc::new(hook)));
             self
         }
     };

@@ -3,51 +3,84 @@
 use std::fmt;
 use std::time::Duration;
 
-use super::ConfigError;
+use super::config::{OnTrim, Settings};
+use super::{ConfigError, Freed};
 use crate::store::{Entry, Policy, Return, State, Store, Usage};
 use crate::sync::Arc;
 use crate::timer::Timer;
+use crate::unwind;
 
 pub(crate) struct Handle<P: Policy> {
     pub(crate) store: Arc<Store<P>>,
     /// Entries hold the store too, so the handles are counted apart.
-    _owner: Arc<Owner<P>>,
+    owner: Arc<Owner<P>>,
 }
 
 struct Owner<P: Policy> {
-    store: Arc<Store<P>>,
+    /// As it was set. The store's own bound is capped at what it can count.
+    max_idle_bytes: usize,
     _timer: Option<Timer>,
+    trimmer: Arc<Trimmer<P>>,
 }
 
 impl<P: Policy> Drop for Owner<P> {
     fn drop(&mut self) {
-        self.store.close();
+        self.trimmer.store.close();
+    }
+}
+
+/// What a trim needs, whether the user or the timer starts it.
+pub(crate) struct Trimmer<P: Policy> {
+    store: Arc<Store<P>>,
+    on_trim: Option<OnTrim>,
+}
+
+impl<P: Policy> Trimmer<P> {
+    fn trim(&self) -> Freed {
+        let freed = Freed::new(self.store.trim());
+        if let Some(OnTrim(hook)) = self.on_trim.as_ref().filter(|_| freed.count > 0) {
+            unwind::contain(|| hook(freed));
+        }
+        freed
     }
 }
 
 /// [`start_timer`] for one kind of store, so that only pools that use it need be `Send`.
-pub(crate) type StartTimer<P> = fn(&Arc<Store<P>>, Duration) -> Result<Timer, ConfigError>;
+pub(crate) type StartTimer<P> = fn(&Arc<Trimmer<P>>, Duration) -> Result<Timer, ConfigError>;
 
-pub(crate) fn start_timer<P>(store: &Arc<Store<P>>, period: Duration) -> Result<Timer, ConfigError>
+pub(crate) fn start_timer<P>(
+    trimmer: &Arc<Trimmer<P>>,
+    period: Duration,
+) -> Result<Timer, ConfigError>
 where
     P: Policy<Item: Send> + Send + Sync + 'static,
 {
-    Timer::start(store, period, |store| _ = store.trim())
+    Timer::start(trimmer, period, |trimmer| _ = trimmer.trim())
         .map_err(|cause| ConfigError::no_trim_thread("idle_timeout", &cause))
 }
 
 impl<P: Policy> Handle<P> {
     pub(crate) fn new(
         store: Arc<Store<P>>,
-        idle_timeout: Option<Duration>,
+        settings: &Settings,
         start_timer: Option<StartTimer<P>>,
     ) -> Result<Self, ConfigError> {
+        let on_trim: Option<OnTrim> = settings.on_trim.clone();
+        let trimmer = Arc::new(Trimmer { store: Arc::clone(&store), on_trim });
         let timer: Option<Timer> = start_timer
-            .zip(idle_timeout)
-            .map(|(start, period)| start(&store, period))
+            .zip(settings.idle_timeout)
+            .map(|(start, period)| start(&trimmer, period))
             .transpose()?;
-        let owner: Owner<P> = Owner { store: Arc::clone(&store), _timer: timer };
-        Ok(Self { store, _owner: Arc::new(owner) })
+        let owner = Owner { max_idle_bytes: settings.max_idle_bytes, _timer: timer, trimmer };
+        Ok(Self { store, owner: Arc::new(owner) })
+    }
+
+    pub(crate) fn max_idle_bytes(&self) -> usize {
+        self.owner.max_idle_bytes
+    }
+
+    pub(crate) fn trim(&self) -> Freed {
+        self.owner.trimmer.trim()
     }
 
     pub(crate) fn prefill(&self, count: usize, make: impl Fn(&Arc<Store<P>>) -> Entry<P>) {
@@ -75,7 +108,7 @@ impl<P: Policy> Handle<P> {
 
 impl<P: Policy> Clone for Handle<P> {
     fn clone(&self) -> Self {
-        Self { store: Arc::clone(&self.store), _owner: Arc::clone(&self._owner) }
+        Self { store: Arc::clone(&self.store), owner: Arc::clone(&self.owner) }
     }
 }
 
@@ -94,6 +127,12 @@ macro_rules! common_methods {
             self.handle.idle().count()
         }
 
+        /// The most that can be idle, as set on the builder.
+        #[must_use]
+        pub fn max_idle(&self) -> usize {
+            self.handle.store.limit().count()
+        }
+
         /// The pool's counters. This slows no other thread, and is exact while none is using the
         /// pool.
         #[must_use]
@@ -104,21 +143,24 @@ macro_rules! common_methods {
         /// Frees what has not been needed since the previous call, whichever thread returned it.
         ///
         /// The first call frees nothing, and two calls with no use in between empty the pool.
-        /// A buffer that is on loan to a connection or its frames is in use, and so stays.
+        /// A buffer that is on loan to a connection or its frames stays, so that it goes on counting
+        /// against the bounds.
         ///
-        /// May wait briefly for a thread that is in the middle of a get or a return.
+        /// It walks everything that is idle, and may wait briefly for a thread that is in the
+        /// middle of a get or a return.
         pub fn trim(&self) -> $crate::Freed {
-            $crate::Freed::new(self.handle.store.trim())
+            self.handle.trim()
         }
 
-        /// Frees everything that is idle. May wait briefly, as [`trim`](Self::trim) does.
+        /// Frees everything that is idle. It walks the pool and may wait briefly, as
+        /// [`trim`](Self::trim) does.
         pub fn clear(&self) {
             self.handle.store.clear();
         }
 
         /// Frees everything that is idle, and everything that is returned from now on. `get`
-        /// still works. Dropping the last handle does the same. May wait briefly, as
-        /// [`trim`](Self::trim) does.
+        /// still works. Dropping the last handle does the same. It walks the pool and may wait
+        /// briefly, as [`trim`](Self::trim) does.
         pub fn close(&self) {
             self.handle.store.close();
         }
@@ -143,6 +185,13 @@ macro_rules! common_methods {
         #[must_use]
         pub fn idle_bytes(&self) -> usize {
             self.handle.idle().bytes()
+        }
+
+        /// The most bytes that can be idle, as set on the builder. It is `usize::MAX` if only
+        /// their number and the size of each are limited.
+        #[must_use]
+        pub fn max_idle_bytes(&self) -> usize {
+            self.handle.max_idle_bytes()
         }
     };
 }

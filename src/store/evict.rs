@@ -7,7 +7,6 @@ use super::caches::IfInUse;
 use super::counters::{Event, Totals};
 use super::list::Queue;
 use super::node::{Mark, Node, NodeBox};
-use super::release;
 use super::store::{Policy, Slot, Store};
 use super::usage::Usage;
 use crate::sync::Ordering;
@@ -73,16 +72,12 @@ impl<P: Policy> Store<P> {
         } else {
             |node| node.mark(Mark::Trim) && !node.is_pinned()
         };
-        let Sweep { removed, freed, .. } =
-            Sweep::new(|_| true, Event::Trimmed, has_expired).run(self, IfInUse::Wait);
-        release::free(removed, freed);
-        freed
+        Sweep::new(|_| true, Event::Trimmed, has_expired).run(self, IfInUse::Wait).freed
     }
 
     /// Frees everything that is idle.
     pub(crate) fn clear(&self) {
-        let (removed, freed): (Queue<Slot<P>>, Usage) = self.drain(IfInUse::Wait);
-        release::free(removed, freed);
+        drop(self.drain(IfInUse::Wait));
     }
 
     /// Frees everything that is idle, and refuses every later return.

@@ -23,7 +23,6 @@ mod sampler;
 mod list;
 
 mod bin;
-mod release;
 
 mod cache;
 mod depot;

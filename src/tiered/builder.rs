@@ -73,7 +73,7 @@ impl TieredPoolBuilder {
         self
     }
 
-    setters!(idle_timeout, wipe);
+    setters!(idle_timeout, on_trim, wipe);
 
     /// Builds the pool.
     ///
@@ -92,7 +92,7 @@ impl TieredPoolBuilder {
         let classes = Classes::new(min, 0, max.min(MAX_BYTES));
         let store: BufferStore =
             BufferPolicy::store(classes, Kind::Tiered, wipe, settings.bounds(OVERHEAD_BYTES));
-        let handle = Handle::new(store, settings.idle_timeout, Some(start_timer))?;
+        let handle = Handle::new(store, &settings, Some(start_timer))?;
         Ok(TieredPool { handle, classes })
     }
 }

@@ -11,6 +11,7 @@ mod contract;
 mod freezing;
 mod habits;
 mod hooks;
+mod on_trim;
 mod reuse;
 mod settings;
 mod slices;

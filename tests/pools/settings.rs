@@ -104,3 +104,14 @@ fn zero_sizes_work() {
     assert_eq!((buffers.get().capacity(), slices.get().len(), tiered.get(0).capacity()), (0, 0, 0));
     assert_eq!((buffers.idle(), slices.idle(), tiered.idle()), (1, 1, 1));
 }
+
+#[test]
+fn the_bounds_can_be_read_back() {
+    let buffers = bpool::BufferPool::builder().max_idle(7).max_idle_bytes(900).build().unwrap();
+    assert_eq!((buffers.max_idle(), buffers.max_idle_bytes()), (7, 900));
+    let slices = bpool::SlicePool::new(5, 64);
+    assert_eq!((slices.max_idle(), slices.max_idle_bytes()), (5, usize::MAX));
+    let tiers = bpool::TieredPool::new(64, 128, 4096);
+    assert_eq!((tiers.max_idle(), tiers.max_idle_bytes()), (bpool::MAX_IDLE, 4096));
+    assert_eq!(bpool::Pool::new(3, String::new).max_idle(), 3);
+}

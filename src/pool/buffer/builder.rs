@@ -54,13 +54,14 @@ impl BufferPoolBuilder {
     ///
     /// About every 8,000 returns, `capacity` becomes the median length and `max_capacity` twice the
     /// 95th percentile. Each is rounded up to a power of two, and stays between the two values that
-    /// you gave the builder. At least one return in 32 is sampled.
+    /// you gave the builder. A buffer that grows gets at least 64 bytes, so a `max_capacity` between
+    /// your `capacity` and that is raised to it. At least one return in 32 is sampled.
     pub fn adaptive(mut self, adaptive: bool) -> Self {
         self.adaptive = adaptive;
         self
     }
 
-    setters!(max_idle, max_idle_bytes, prefill, idle_timeout, wipe);
+    setters!(max_idle, max_idle_bytes, prefill, idle_timeout, on_trim, wipe);
 
     /// Builds the pool.
     ///
@@ -77,7 +78,7 @@ impl BufferPoolBuilder {
         let classes = Classes::new(capacity, LEAST_GROWTH, max_capacity.min(MAX_BYTES));
         let kind: Kind = if adaptive { Kind::Adaptive } else { Kind::Plain };
         let store: BufferStore = BufferPolicy::store(classes, kind, wipe, settings.bounds(0));
-        let handle = Handle::new(store, settings.idle_timeout, Some(start_timer))?;
+        let handle = Handle::new(store, &settings, Some(start_timer))?;
         handle.prefill(settings.prefill, |store| supply::allocate(store, 0, Event::Joined));
         Ok(BufferPool { handle })
     }

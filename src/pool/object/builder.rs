@@ -58,7 +58,7 @@ impl<T> PoolBuilder<T> {
         self
     }
 
-    setters!(max_idle, prefill);
+    setters!(max_idle, prefill, on_trim);
 
     /// As [`BufferPoolBuilder::idle_timeout`](crate::BufferPoolBuilder::idle_timeout). Values that
     /// time out are destroyed on the background thread.
@@ -80,7 +80,7 @@ impl<T> PoolBuilder<T> {
         let Self { settings, hooks, start_timer } = self;
         settings.check(0)?;
         let store = Store::new(hooks, 1, 0, settings.bounds(0));
-        let handle = Handle::new(store, settings.idle_timeout, start_timer)?;
+        let handle = Handle::new(store, &settings, start_timer)?;
         handle.prefill(settings.prefill, |store| create(store, Event::Joined));
         Ok(Pool { handle })
     }

@@ -56,7 +56,7 @@ impl SlicePoolBuilder {
         self
     }
 
-    setters!(max_idle, max_idle_bytes, prefill, idle_timeout, wipe);
+    setters!(max_idle, max_idle_bytes, prefill, idle_timeout, on_trim, wipe);
 
     /// Builds the pool.
     ///
@@ -80,7 +80,7 @@ impl SlicePoolBuilder {
         let policy =
             SlicePolicy { layout, header_start: payload_start - header, payload_start, wipe };
         let store = Store::new(policy, 1, layout.size(), settings.bounds(0));
-        let handle = Handle::new(store, settings.idle_timeout, Some(start_timer))?;
+        let handle = Handle::new(store, &settings, Some(start_timer))?;
         handle.prefill(settings.prefill, |store| allocate(store, Event::Joined));
         Ok(SlicePool { handle })
     }
