@@ -1,20 +1,21 @@
 //! The primitives of a loom build. `native.rs` has the same names, and explains them.
 
 pub(crate) mod model_atomics;
-
-use std::mem::ManuallyDrop;
-
-pub(crate) use loom::cell::UnsafeCell;
-pub(crate) use loom::hint::spin_loop;
-pub(crate) use loom::sync::Arc;
-pub(crate) use loom::sync::atomic::AtomicPtr;
-pub(crate) use loom::thread::yield_now;
-pub(crate) use model_atomics::{AtomicBool, AtomicU64, AtomicUsize};
+mod model_failure;
 #[cfg(any(feature = "limit", feature = "keyed"))]
-pub(crate) use {
-    loom::sync::{Condvar, Mutex, MutexGuard},
-    notify::Notify,
-};
+mod model_locks;
+
+use std::mem::{self, ManuallyDrop};
+use std::ops::Deref;
+
+pub(crate) use loom::hint::spin_loop;
+pub(crate) use loom::thread::yield_now;
+pub(crate) use model_atomics::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize};
+use model_failure::{Twin, attempt};
+#[cfg(any(feature = "limit", feature = "keyed"))]
+pub(crate) use model_locks::{Condvar, Mutex, MutexGuard};
+#[cfg(any(feature = "limit", feature = "keyed"))]
+pub(crate) use notify::Notify;
 
 #[cfg(any(feature = "limit", feature = "keyed"))]
 #[path = "model_notify.rs"]
@@ -22,9 +23,63 @@ mod notify;
 
 pub(crate) const MODEL: bool = true;
 
+pub(crate) struct Arc<T> {
+    /// `None` only during the drop.
+    value: Option<std::sync::Arc<T>>,
+    count: Twin<loom::sync::Arc<()>>,
+}
+
+impl<T> Arc<T> {
+    pub(crate) fn new(value: T) -> Self {
+        Self { value: Some(value.into()), count: Twin::new(|| loom::sync::Arc::new(())) }
+    }
+}
+
+impl<T> Clone for Arc<T> {
+    fn clone(&self) -> Self {
+        Self { count: self.count.derive(Clone::clone), value: self.value.clone() }
+    }
+}
+
+impl<T> Deref for Arc<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        self.value.as_ref().expect("it has not been dropped")
+    }
+}
+
+impl<T> Drop for Arc<T> {
+    fn drop(&mut self) {
+        // Once loom has stopped, the value leaks. Dropping a pool closes it, which could wait for a
+        // thread that will never run again.
+        if self.count.consume(drop).is_none() {
+            mem::forget(self.value.take());
+        }
+    }
+}
+
+pub(crate) struct UnsafeCell<T> {
+    value: std::cell::UnsafeCell<T>,
+    accesses: Twin<loom::cell::UnsafeCell<()>>,
+}
+
+impl<T> UnsafeCell<T> {
+    pub(crate) fn new(value: T) -> Self {
+        Self { value: value.into(), accesses: Twin::new(|| loom::cell::UnsafeCell::new(())) }
+    }
+
+    pub(crate) fn with_mut<R>(&self, access: impl FnOnce(*mut T) -> R) -> R {
+        let _writing: Twin<loom::cell::MutPtr<()>> = self.accesses.derive(|cell| cell.get_mut());
+        access(self.value.get())
+    }
+}
+
 /// In a user's model loom cannot see that the queue orders a push before the pop of the same item.
 /// A lock that travels with the item shows it that, and nothing more.
-pub(crate) struct ArrayQueue<T>(crossbeam_queue::ArrayQueue<(T, loom::sync::Mutex<()>)>);
+pub(crate) struct ArrayQueue<T>(crossbeam_queue::ArrayQueue<(T, Handover)>);
+
+type Handover = Twin<loom::sync::Mutex<()>>;
 
 impl<T> ArrayQueue<T> {
     pub(crate) fn new(capacity: usize) -> Self {
@@ -32,15 +87,24 @@ impl<T> ArrayQueue<T> {
     }
 
     pub(crate) fn push(&self, item: T) -> Result<(), T> {
-        let handover: loom::sync::Mutex<()> = loom::sync::Mutex::new(());
-        drop(handover.lock());
+        let handover: Handover = Twin::new(loom::sync::Mutex::default);
+        handover.with(|lock| drop(lock.lock()));
         self.0.push((item, handover)).map_err(|(item, _)| item)
     }
 
     pub(crate) fn pop(&self) -> Option<T> {
-        let (item, handover): (T, loom::sync::Mutex<()>) = self.0.pop()?;
-        drop(handover.lock());
+        let (item, handover): (T, Handover) = self.0.pop()?;
+        handover.with(|lock| drop(lock.lock()));
         Some(item)
+    }
+}
+
+/// A thread-local. Once loom has stopped it reads as destroyed, as on a thread that is exiting.
+pub(crate) struct LocalKey<T: 'static>(pub(crate) &'static loom::thread::LocalKey<T>);
+
+impl<T> LocalKey<T> {
+    pub(crate) fn try_with<R>(&self, access: impl FnOnce(&T) -> R) -> Result<R, ()> {
+        attempt(|| self.0.try_with(access).ok()).flatten().ok_or(())
     }
 }
 
@@ -65,7 +129,10 @@ macro_rules! lazy {
 
 macro_rules! per_thread {
     (static $name:ident: $type:ty = $value:expr;) => {
-        loom::thread_local!(static $name: $type = $value);
+        static $name: $crate::sync::LocalKey<$type> = {
+    loom::thread_local!(static KEY: $type = $value);
+            $crate::sync::LocalKey(&KEY)
+        };
     };
 }
 

@@ -55,6 +55,44 @@ fn two_threads_render_on_the_default_pool() {
     assert!(executions > 1);
 }
 
+loom::lazy_static! {
+    static ref POOL: BufferPool = BufferPool::new(2);
+}
+
+#[test]
+fn a_static_pool_is_built_for_each_execution() {
+    let executions = model(1, || {
+        let other = thread::spawn(|| greet(&POOL, "Ada"));
+        greet(&POOL, "Grace");
+        other.join().unwrap();
+    });
+    assert!(executions > 1);
+}
+
+/// Loom cannot see the drop of `Bytes`, so an atomic that both threads write marks the race.
+#[test]
+fn a_marker_lets_the_drop_of_a_frozen_body_race_its_reuse() {
+    static OUTCOMES: [AtomicUsize; 2] = [AtomicUsize::new(0), AtomicUsize::new(0)];
+    model(1, || {
+        let pool = BufferPool::sized(1, 16);
+        let mut buffer = pool.get();
+        buffer.extend_from_slice(b"body");
+        let body = buffer.freeze();
+        let marker = Rc::new(loom::sync::atomic::AtomicUsize::new(0));
+        let same_marker = Rc::clone(&marker);
+        let reader = thread::spawn(move || {
+            same_marker.fetch_add(1, Ordering::Relaxed);
+            assert_eq!(body, "body");
+            drop(body);
+        });
+        marker.fetch_add(1, Ordering::Relaxed);
+        let reused = pool.try_get().map(|mut buffer| buffer.extend_from_slice(b"next"));
+        OUTCOMES[usize::from(reused.is_some())].fetch_add(1, Ordering::Relaxed);
+        reader.join().unwrap();
+    });
+    assert!(OUTCOMES.iter().all(|count| count.load(Ordering::Relaxed) > 0));
+}
+
 /// One thread writes a note and then returns a buffer. The other reads the note if `may_read`,
 /// which hears whether it got that buffer.
 fn pass_a_note(may_read: fn(bool) -> bool) {
