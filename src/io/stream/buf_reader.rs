@@ -20,6 +20,11 @@ pin_project! {
     /// It stands in for [`tokio::io::BufReader`], and makes the same reads of the stream inside.
     /// Writes pass straight through. Dropping it loses the unread bytes.
     ///
+    /// The room that the stream inside is offered is uninitialized, where tokio's type happens to
+    /// zero it. The stream must fill it through [`ReadBuf::put_slice`] or
+    /// [`ReadBuf::initialize_unfilled`]. One that reads into [`ReadBuf::initialized_mut`] finds that
+    /// empty and reports no bytes, which looks like the end of input.
+    ///
     /// ```
     /// use tokio::io::AsyncBufReadExt;
     ///

@@ -17,6 +17,10 @@ use crate::BufferPool;
 /// reads up to 64 KiB at a time while both sides keep up. It flushes the writer whenever the reader
 /// pauses, and yields to the runtime now and then if neither does.
 ///
+/// The room that `reader` is offered is uninitialized, where tokio's `copy` happens to zero it. A
+/// reader must fill it through `ReadBuf::put_slice` or `initialize_unfilled`. One that reads into
+/// `initialized_mut` finds that empty and reports no bytes, so the copy ends early with no error.
+///
 /// ```
 /// # #[tokio::main(flavor = "current_thread")]
 /// # async fn main() -> std::io::Result<()> {
