@@ -107,6 +107,29 @@ fn a_busy_writer_allocates_nothing() {
     }
 }
 
+/// The advice in docs/codec.md.
+#[test]
+fn a_chosen_capacity_spares_rare_long_frames_their_allocations() {
+    let payload = Bytes::from_static(&[7; 300 * KIB]);
+    let [plain, advised] = [None, Some(payload.len() + 4)].map(|capacity| {
+        let (meter, pool) = (Meter::start(), BufferPool::new(64));
+        let (io, codec) = (tokio::io::sink(), LengthDelimitedCodec::new());
+        let mut writer = match capacity {
+            Some(capacity) => FramedWrite::with_capacity(io, codec, pool, capacity),
+            None => FramedWrite::new(io, codec, pool),
+        };
+        let mut write = || {
+            for index in 0..1000 {
+                let len = if index % 50 == 0 { payload.len() } else { 100 };
+                writer.send(payload.slice(..len)).now_or_never().unwrap().unwrap();
+            }
+        };
+        write();
+        meter.allocations_in(write)
+    });
+    assert!(advised == 0 && plain <= 3 * 20, "{advised} with the advice, and {plain} without");
+}
+
 #[test]
 fn idle_connections_hold_no_buffer() {
     let source = Source::new([Input::data("hello\n"), Input::Pending]);

@@ -1,5 +1,9 @@
 //! The heap that idle loopback connections take, with their sockets, tasks and pool.
 
+#[cfg(feature = "tls")]
+#[path = "tls.rs"]
+mod tls;
+
 use std::io;
 
 use bpool::BufferPool;
@@ -22,11 +26,6 @@ pub fn report() {
     assert!(allowed >= files, "this needs `ulimit -Hn` to be at least {files}");
 
     let pool = || BufferPool::new(MAX_IDLE);
-    let codec = LengthDelimitedCodec::new;
-    let framed = [
-        block_on(framed(|| (), |io, ()| tokio_util::codec::Framed::new(io, codec()))),
-        block_on(framed(pool, |io, pool| bpool::codec::Framed::new(io, codec(), pool))),
-    ];
     let buffered = [
         block_on(buffered(
             || (),
@@ -37,7 +36,13 @@ pub fn report() {
         })),
     ];
     let relays = [block_on(relays(|| None)), block_on(relays(|| Some(pool())))];
-    let rows = [("Framed", framed), ("BufReader and BufWriter", buffered), ("Relay", relays)];
+    let rows = [
+        ("Framed", both_framed::<TcpStream>()),
+        #[cfg(feature = "tls")]
+        ("Framed over rustls", both_framed::<tls::Stream>()),
+        ("BufReader and BufWriter", buffered),
+        ("Relay", relays),
+    ];
     print_table(
         &format!("Bytes of heap for each of {CONNECTIONS} idle connections"),
         &["tokio", "bpool"],
@@ -45,14 +50,23 @@ pub fn report() {
     );
 }
 
-async fn framed<P, F: Frames>(
+/// With tokio-util's `Framed`, and with ours.
+fn both_framed<T: Io>() -> [usize; 2] {
+    let (pool, codec) = (|| BufferPool::new(MAX_IDLE), LengthDelimitedCodec::new);
+    [
+        block_on(framed(|| (), |io: T, ()| tokio_util::codec::Framed::new(io, codec()))),
+        block_on(framed(pool, |io: T, pool| bpool::codec::Framed::new(io, codec(), pool))),
+    ]
+}
+
+async fn framed<T: Io, P, F: Frames>(
     pool: impl Fn() -> P,
-    frame: impl Fn(TcpStream, &P) -> F,
+    frame: impl Fn(T, &P) -> F,
 ) -> io::Result<usize> {
     let (meter, pool, listener) = (Meter::start(), pool(), transport::listen().await?);
     let mut connections: Vec<[F; 2]> = Vec::with_capacity(CONNECTIONS);
     for _ in 0..CONNECTIONS {
-        let mut ends: [F; 2] = TcpStream::pair(&listener).await?.map(|io| frame(io, &pool));
+        let mut ends: [F; 2] = T::pair(&listener).await?.map(|io| frame(io, &pool));
         transport::echo(&mut ends, &[Bytes::from_static(b"hello")]).await?;
         assert!(ends.iter_mut().all(|end| end.next().now_or_never().is_none()));
         connections.push(ends);
