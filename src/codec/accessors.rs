@@ -29,7 +29,7 @@ macro_rules! read_accessors {
         /// The bytes that have been read and not yet decoded.
         #[must_use]
         pub fn read_buffer(&self) -> &bytes::BytesMut {
-            &self.reader.buffer.slot
+            &self.reader.buffer.bytes
         }
 
         /// The undecoded bytes, to change. If no buffer is held, this takes one until the next
@@ -47,14 +47,14 @@ macro_rules! write_accessors {
         /// The bytes that have been encoded and not yet written.
         #[must_use]
         pub fn write_buffer(&self) -> &bytes::BytesMut {
-            &self.writer.slot
+            &self.writer.bytes
         }
 
         /// The unwritten bytes, to change. If no buffer is held, this takes one until the next
         /// flush.
         #[must_use]
         pub fn write_buffer_mut(&mut self) -> &mut bytes::BytesMut {
-            self.writer.hold(&self.pool)
+            self.writer.prepare(&self.pool)
         }
 
         /// With this many bytes unwritten, the sink flushes before it takes another frame. The

@@ -92,8 +92,8 @@ impl<T, U> Framed<T, U> {
     #[must_use]
     pub fn into_parts(self) -> FramedParts<T, U> {
         FramedParts {
-            read_buf: self.reader.buffer.slot.into_contents(),
-            write_buf: self.writer.slot.into_contents(),
+            read_buf: self.reader.buffer.bytes.into_contents(),
+            write_buf: self.writer.bytes.into_contents(),
             ..FramedParts::new(self.io, self.codec, self.pool)
         }
     }

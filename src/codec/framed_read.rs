@@ -73,7 +73,7 @@ impl<T, D> FramedRead<T, D> {
     #[must_use]
     pub fn into_parts(self) -> FramedParts<T, D> {
         FramedParts {
-            read_buf: self.reader.buffer.slot.into_contents(),
+            read_buf: self.reader.buffer.bytes.into_contents(),
             ..FramedParts::new(self.io, self.codec, self.pool)
         }
     }

@@ -68,7 +68,7 @@ impl<T, E> FramedWrite<T, E> {
     #[must_use]
     pub fn into_parts(self) -> FramedParts<T, E> {
         FramedParts {
-            write_buf: self.writer.slot.into_contents(),
+            write_buf: self.writer.bytes.into_contents(),
             ..FramedParts::new(self.io, self.codec, self.pool)
         }
     }

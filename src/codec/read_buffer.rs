@@ -1,15 +1,27 @@
-//! The bytes that have been read and not yet decoded.
+//! The bytes that have been read and not yet decoded, and the choice of the buffer that holds them.
 //!
-//! Four rules decide which buffer they are in:
+//! [`Reader`](super::reader::Reader) calls `poll_read` and `decode` in turn, and `shrink_to_wait`
+//! when it has no frame to give. Each may move the bytes to a loan, a guard or the heap, which
+//! [`StreamBuffer`] explains.
 //!
-//! 1. A read is offered the room that the user chose, and all that the decoder last saw. A
-//!    `reserve` that fits does not show, and a packet that does not fit is lost. Only a transport
-//!    that has proved to be a stream loses that room when it waits.
-//! 2. A buffer is a loan, long enough for recent reads and frames. With no loan it is what
-//!    tokio-util's would be, and is filled on while frames share it.
-//! 3. A buffer that is full doubles. One that is far too long is left just after a read, before
-//!    the decoder can count on its room.
-//! 4. A connection that waits keeps no buffer for no bytes, and no long one for a scrap.
+//! The rules are those of "The rules" in `docs/codec.md`, where the sixth is for writing:
+//!
+//! | Rule | Kept by |
+//! |---|---|
+//! | 1. A read buffer is a loan | `move_to_loan` |
+//! | 2. With no loan, a connection does what tokio-util's does | `move_without_loan`, `is_unpooled` |
+//! | 3. A buffer suits the recent traffic | `wanted_size`, `make_room_for_frame`, `grow`, `shrink` |
+//! | 4. No packet is cut short | `least_room`, `restore`, `notice_reserve` |
+//! | 5. A connection that waits holds little | `give_up`, `is_worth_keeping` |
+//!
+//! Two facts shape the code:
+//!
+//! - Some transports carry packets, and drop the part of one that does not fit the read. Their
+//!   decoders `reserve` room for the next packet. Until the transport has shown that it is a byte
+//!   stream, every read must be offered that room.
+//! - We cannot detect a `reserve` that did not reallocate. So any capacity that the decoder has seen
+//!   may be room that it counts on. A buffer is made smaller only just after a read, before the
+//!   decoder sees it again, and one that is given up is later replaced by one as large.
 
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
@@ -20,30 +32,34 @@ use tokio::io::AsyncRead;
 
 use super::peak::Peak;
 use crate::BufferPool;
-use crate::io::stream::slot::Slot;
+use crate::io::stream::buffer::StreamBuffer;
 use crate::io::stream::tuning::{
-    FRAMES_PER_BUFFER, HEADER_ROOM, LONG_READ, LONGEST_PACKET, PACKET_ROOM, READS_PER_FRAME, SCRAP,
-    TRICKLE, USUAL_SIZE,
+    FRAMES_PER_BUFFER, HEADER_ROOM, LONG_READ, LONGEST_PACKET, PACKET_ROOM, READS_PER_FRAME,
+    SMALL_LEFTOVER, TRICKLE, USUAL_SIZE,
 };
 
 pub(super) struct ReadBuffer {
-    pub(super) slot: Slot,
-    /// What the user asked of every read, or zero.
+    pub(super) bytes: StreamBuffer,
+    /// The capacity that the user passed to `with_capacity`, or zero.
     chosen: usize,
-    /// The capacity that the decoder last saw, if the buffer has been given up since.
-    withdrawn: usize,
-    /// What is left of the capacity that the decoder was last seen to reserve.
+    /// The capacity to get back before the next read or decode, because the buffer was given up or
+    /// has never been taken. Otherwise zero.
+    to_restore: usize,
+    /// The capacity after the last `reserve` that reallocated, less what has been consumed since.
     reserved: usize,
-    /// A size that the decoder's reserves have needed, beyond what its frames did.
+    /// The largest size to which a `reserve` has grown a buffer, if frames are shorter than that.
+    /// Later buffers start at this size, so that the same `reserve` need not allocate again.
     outgrown: usize,
-    /// The size of buffer that the last read has earned.
+    /// The size of buffer that suits the next read, judging by the length of the last.
     read_ahead: usize,
+    /// The lengths of recent frames.
     frames: Peak,
-    /// How often the decoder has found its next frame incomplete.
+    /// How many times the decoder has had part of the current frame, and asked for more.
     pieces: u8,
-    /// Whether the last read filled room that the decoder had not reserved.
-    is_full: bool,
-    /// Whether such a read has ever ended within a frame, which a packet does not.
+    /// Whether the last read filled all of its room, and went beyond what the decoder had reserved.
+    was_full_read: bool,
+    /// Whether such a read has ever ended in the middle of a frame. That shows a byte stream: on a
+    /// transport of packets, the rest of the frame would have been lost.
     is_stream: bool,
     /// Whether the user has had the buffer since the last read, and may have reserved room in it.
     is_edited: bool,
@@ -52,40 +68,42 @@ pub(super) struct ReadBuffer {
 impl ReadBuffer {
     pub(super) fn new(pool: &BufferPool, chosen: Option<usize>) -> Self {
         let chosen: Option<usize> = chosen.map(|size| size.max(4 * HEADER_ROOM));
-        let slot = Slot::new(pool, chosen);
+        let bytes = StreamBuffer::new(pool, chosen);
         Self {
-            withdrawn: slot.least(),
-            slot,
+            to_restore: bytes.min_size(),
+            bytes,
             chosen: chosen.unwrap_or(0),
             reserved: 0,
             outgrown: 0,
             read_ahead: 0,
             frames: Peak::new(pool),
             pieces: 0,
-            is_full: false,
+            was_full_read: false,
             is_stream: false,
             is_edited: false,
         }
     }
 
-    /// Copies `bytes`, and takes the room after them as reserved.
+    /// Starts with a copy of `bytes`, whose spare capacity counts as room that the user reserved.
     pub(super) fn holding(bytes: &BytesMut, pool: &BufferPool) -> Self {
         let mut this = Self::new(pool, None);
         (this.reserved, this.is_edited) = (bytes.capacity(), true);
-        this.withdrawn = this.withdrawn.max(this.reserved);
+        this.to_restore = this.to_restore.max(this.reserved);
         if !bytes.is_empty() {
             this.edit(pool).extend_from_slice(bytes);
         }
         this
     }
 
+    /// Hands the buffer to the user, who may write anywhere in it.
     pub(super) fn edit(&mut self, pool: &BufferPool) -> &mut BytesMut {
         self.restore(pool);
-        self.slot.set_untouched(0);
+        self.bytes.set_untouched(0);
         self.is_edited = true;
-        &mut self.slot
+        &mut self.bytes
     }
 
+    /// Runs the decoder once, and learns from what it did to the buffer.
     #[inline]
     pub(super) fn decode<F, E>(
         &mut self,
@@ -93,29 +111,32 @@ impl ReadBuffer {
         decode: impl FnOnce(&mut BytesMut) -> Result<Option<F>, E>,
     ) -> Result<Option<F>, E> {
         self.restore(pool);
-        let starts_frame: bool = self.pieces == 0 && !self.slot.is_empty();
-        if self.slot.capacity() < self.frames.room() && starts_frame && !self.is_unpooled() {
+        // A decoder reserves room for a frame when it first sees the start of it.
+        let starts_frame: bool = self.pieces == 0 && !self.bytes.is_empty();
+        if self.bytes.capacity() < self.frames.room() && starts_frame && !self.is_unpooled() {
             self.make_room_for_frame(pool);
         }
-        let (len, capacity): (usize, usize) = (self.slot.len(), self.slot.capacity());
-        let outcome: Result<Option<F>, E> = decode(&mut self.slot);
-        let consumed: usize = capacity.saturating_sub(self.slot.capacity());
+        let (len, capacity): (usize, usize) = (self.bytes.len(), self.bytes.capacity());
+        let outcome: Result<Option<F>, E> = decode(&mut self.bytes);
+        let consumed: usize = capacity.saturating_sub(self.bytes.capacity());
         self.reserved = self.reserved.saturating_sub(consumed);
         let has_frame: bool = matches!(outcome, Ok(Some(_)));
         if has_frame {
-            self.finish_frame(len.saturating_sub(self.slot.len()));
+            self.record_frame(len.saturating_sub(self.bytes.len()));
         } else {
             self.pieces = self.pieces.saturating_add(u8::from(len > 0));
-            self.is_stream |= self.is_full && self.pieces > 0;
+            self.is_stream |= self.was_full_read && self.pieces > 0;
         }
         self.notice_reserve(pool);
-        // A buffer cannot be wiped while the frame shares it, so that waits for the next poll.
-        if has_frame && self.slot.is_empty() && !self.slot.wipes() {
-            self.withdraw(pool);
+        // The caller may not poll again for a long time, so an empty buffer goes now. If the pool
+        // wipes, it stays until the next poll, because it cannot be wiped while the frame shares it.
+        if has_frame && self.bytes.is_empty() && !self.bytes.wipes() {
+            self.give_up(pool);
         }
         outcome
     }
 
+    /// Reads once, and gives the number of bytes.
     #[inline]
     pub(super) fn poll_read<T: AsyncRead>(
         &mut self,
@@ -125,69 +146,91 @@ impl ReadBuffer {
     ) -> Poll<io::Result<usize>> {
         self.notice_reserve(pool);
         self.restore(pool);
-        if self.slot.spare() < self.least_room(pool) {
+        if self.bytes.spare() < self.least_room(pool) {
             self.grow(pool);
         }
-        let mut room: usize = self.slot.spare();
-        // All that is offered must be wiped, and a peer can declare a long frame and then leave.
-        if self.slot.wipes() && room > LONGEST_PACKET && self.pieces > 0 && !self.is_edited {
-            room = room.min(LONG_READ.max(self.slot.len()).max(self.chosen));
+        let room: usize = self.room_to_offer();
+        let count: usize = ready!(self.bytes.poll_read(io, cx, room))?;
+        self.record_read(count, room);
+        if self.is_long() {
+            self.shrink(pool);
         }
-        // What a read brings of the next long frame has to be copied to the next loan.
-        if self.is_stream
-            && self.slot.is_loan()
-            && self.frames.room() > LONG_READ
-            && !self.is_edited
-        {
-            room = room.min((self.frames.get() / READS_PER_FRAME).max(LONG_READ).max(self.chosen));
+        Poll::Ready(Ok(count))
+    }
+
+    /// Releases an empty buffer, and moves up to 1 KiB of leftovers to a small one. It is called on
+    /// `Pending`, an error or the end of input, after which the next poll may be long in coming.
+    #[inline]
+    pub(super) fn shrink_to_wait(&mut self, pool: &BufferPool) {
+        if self.bytes.len() <= SMALL_LEFTOVER {
+            self.give_up(pool);
         }
-        let count: usize = ready!(self.slot.poll_read(io, cx, room))?;
-        // To fill the room of one long frame is no sign that more will follow.
-        let is_unreserved: bool = self.reserved < self.slot.len();
-        self.is_full = count == room && is_unreserved;
-        self.read_ahead = if self.is_full && count >= self.slot.size() / 2 {
+        if self.bytes.is_empty() {
+            self.bytes.keep_while_idle();
+        }
+    }
+
+    /// How much of the spare capacity the next read may fill.
+    #[inline]
+    fn room_to_offer(&self) -> usize {
+        let spare: usize = self.bytes.spare();
+        if self.is_edited {
+            // The user may have reserved all of it for this read.
+            return spare;
+        }
+        let limit: usize = if self.bytes.wipes() && spare > LONGEST_PACKET && self.pieces > 0 {
+            // Room that is offered must be wiped later, which makes its pages resident. A peer can
+            // declare a huge frame and never send it, so offer only about as much as has arrived.
+            self.bytes.len()
+        } else if self.is_stream && self.bytes.is_loan() && self.frames.room() > LONG_READ {
+            // Whatever a read brings of the next long frame has to be copied to the next loan.
+            self.frames.get() / READS_PER_FRAME
+        } else {
+            return spare;
+        };
+        spare.min(limit.max(LONG_READ).max(self.chosen))
+    }
+
+    /// Chooses `read_ahead` after a read that put `count` bytes in `room`.
+    #[inline]
+    fn record_read(&mut self, count: usize, room: usize) {
+        // A read that only fills what the decoder reserved for one long frame does not show that
+        // more data is waiting.
+        let is_past_reserve: bool = self.reserved < self.bytes.len();
+        self.was_full_read = count == room && is_past_reserve;
+        self.read_ahead = if self.was_full_read && count >= self.bytes.size() / 2 {
+            // The size of the buffer is what limited this read.
             LONG_READ.max(FRAMES_PER_BUFFER * self.frames.room().min(LONG_READ))
-        } else if is_unreserved && count >= USUAL_SIZE {
+        } else if is_past_reserve && count >= USUAL_SIZE {
             LONG_READ
         } else {
             0
         };
         self.is_edited = false;
-        if self.is_long() {
-            self.move_down(pool);
-        }
-        Poll::Ready(Ok(count))
     }
 
-    /// Keeps as little as it can, since the next poll may be long in coming.
+    /// Records that the decoder gave a frame, for which it consumed `len` bytes in its last call.
     #[inline]
-    pub(super) fn rest(&mut self, pool: &BufferPool) {
-        if self.slot.len() <= SCRAP {
-            self.withdraw(pool);
-        }
-        if self.slot.is_empty() {
-            self.slot.keep();
-        }
-    }
-
-    #[inline]
-    fn finish_frame(&mut self, len: usize) {
+    fn record_frame(&mut self, len: usize) {
         let took_several_reads: bool = mem::take(&mut self.pieces) > 0;
+        // On a stream, a `reserve` was for this frame alone. Otherwise it may be for each packet.
         if self.is_stream {
             self.reserved = 0;
         }
+        // The frame explains that growth, and `frames` will allow for it from now on.
         if len >= self.outgrown / 4 * 3 {
             self.outgrown = 0;
         }
-        // A decoder that takes whatever was read must not lengthen the reads.
-        let is_cut_by_decoder: bool = took_several_reads || !self.slot.is_empty();
+        // A decoder such as `BytesCodec` makes a frame of each read. If that raised the estimate,
+        // longer buffers would give longer frames, and those still longer buffers.
+        let is_cut_by_decoder: bool = took_several_reads || !self.bytes.is_empty();
         self.frames.record(if is_cut_by_decoder { len } else { len.min(self.frames.get()) });
     }
 
-    /// Whether the buffer is more than twice what tokio-util's starts as.
+    /// Whether the buffer is more than twice the size at which tokio-util's would start.
     #[inline]
     fn is_long(&self) -> bool {
-        self.slot.size() / 2 > self.slot.least().max(USUAL_SIZE)
+        self.bytes.size() / 2 > self.bytes.min_size().max(USUAL_SIZE)
     }
 
     /// Whether the user chose a capacity that the pool does not have, and that is too long to be a
@@ -195,166 +238,219 @@ impl ReadBuffer {
     /// by `BytesMut::reserve`. A pool that wipes cannot leave that to `reserve`.
     #[inline]
     fn is_unpooled(&self) -> bool {
-        self.slot.is_permanent() && self.chosen > LONG_READ && !self.slot.wipes()
+        self.bytes.is_permanent() && self.chosen > LONG_READ && !self.bytes.wipes()
     }
 
-    /// Rule 1. It is never zero, which would look like the end of input.
+    /// The spare capacity that a read needs. It is never zero, since a read of no bytes would look
+    /// like the end of input.
     #[inline]
     fn least_room(&self, pool: &BufferPool) -> usize {
-        match self.slot.len() {
+        match self.bytes.len() {
             0 if self.chosen == 0 => PACKET_ROOM,
             0 => self.chosen,
+            // Within a frame, the chosen room is kept only as far as a pooled buffer can hold it.
             len if len.saturating_add(self.chosen) <= pool.largest_class() => self.chosen.max(1),
             _ => 1,
         }
     }
 
-    /// Rule 2. It is a power of two, so that the class does not change with every frame.
+    /// The size of loan that suits recent reads and frames. It is rounded up to a power of two, so
+    /// that the size class does not change with every frame.
     #[inline]
     fn wanted_size(&self, pool: &BufferPool) -> usize {
         let size: usize = self.frames.room().max(self.read_ahead).max(self.outgrown);
         size.min(pool.largest_class()).next_power_of_two().min(pool.largest_class())
     }
 
-    /// Moves to a loan of at least `need` bytes, if the pool grants one.
+    /// Moves to a loan of the wanted size, or failing that of `need` bytes. Gives `false`, and stays
+    /// in place, if the pool declines.
     #[inline]
-    fn borrow(&mut self, pool: &BufferPool, need: usize) -> bool {
-        let (need, want): (usize, usize) = (need.max(self.slot.least()), self.wanted_size(pool));
-        want > need && self.slot.borrow(pool, want) || self.slot.borrow(pool, need)
+    fn move_to_loan(&mut self, pool: &BufferPool, need: usize) -> bool {
+        let need: usize = need.max(self.bytes.min_size());
+        let want: usize = self.wanted_size(pool);
+        (want > need && self.bytes.move_to_loan(pool, want)) || self.bytes.move_to_loan(pool, need)
     }
 
+    /// Moves to a buffer of just `need` bytes, since it will be outside the pool's bounds.
+    fn move_without_loan(&mut self, pool: &BufferPool, need: usize) {
+        let need: usize = need.max(self.bytes.min_size());
+        if need > LONG_READ.max(self.frames.room()).max(self.bytes.min_size()) {
+            // This is room for one unusually long frame, which may never arrive. A pool that wipes
+            // would write to all of a guard's buffer, but of ours only the used part is wiped.
+            self.bytes.move_to_heap(need);
+            self.bytes.set_untouched(self.bytes.spare());
+        } else {
+            self.bytes.move_to_guard(pool, need);
+        }
+    }
+
+    /// Moves to a buffer of at least `need` bytes, which is a loan if possible.
     #[inline(never)]
     fn relocate(&mut self, pool: &BufferPool, need: usize) {
-        if !self.borrow(pool, need) {
-            self.acquire(pool, need);
+        if !self.move_to_loan(pool, need) {
+            self.move_without_loan(pool, need);
         }
     }
 
-    fn acquire(&mut self, pool: &BufferPool, need: usize) {
-        let need: usize = need.max(self.slot.least());
-        // Room for one long frame may never be read into, and a guard would be wiped whole.
-        if need > LONG_READ.max(self.frames.room()).max(self.slot.least()) {
-            self.slot.allocate(need);
-            self.slot.set_untouched(self.slot.spare());
-        } else {
-            self.slot.acquire(pool, need);
-        }
-    }
-
-    /// Rule 1, for a buffer that was given up.
+    /// Undoes [`give_up`](Self::give_up), or takes the first buffer.
     #[inline]
     fn restore(&mut self, pool: &BufferPool) {
-        if self.withdrawn > 0 {
-            let need: usize = mem::take(&mut self.withdrawn);
+        if self.to_restore > 0 {
+            let need: usize = mem::take(&mut self.to_restore);
             self.relocate(pool, need);
         }
     }
 
+    /// Checks whether the decoder or the user has reallocated the buffer, as a `reserve` may.
     #[inline]
     fn notice_reserve(&mut self, pool: &BufferPool) {
-        let before: usize = self.slot.size();
-        if self.slot.notice_replacement() {
-            self.adopt_reserve(pool, before);
+        let old_size: usize = self.bytes.size();
+        if self.bytes.notice_replacement() {
+            self.record_reserve(pool, old_size);
         }
     }
 
-    /// The decoder, or the user, has reserved more than a buffer of `before` bytes had left.
+    /// Records that a `reserve` has replaced an allocation of `old_size` bytes.
     #[cold]
-    fn adopt_reserve(&mut self, pool: &BufferPool, before: usize) {
-        self.reserved = self.slot.capacity();
-        if self.reserved > before && self.reserved < 2 * LONG_READ {
+    fn record_reserve(&mut self, pool: &BufferPool, old_size: usize) {
+        self.reserved = self.bytes.capacity();
+        // A modest growth is likely to be repeated. A large one is taken to be for one long frame.
+        if self.reserved > old_size && self.reserved < 2 * LONG_READ {
             self.outgrown = self.outgrown.max(self.reserved);
         }
-        // Growing in place brings along whatever the old allocation held.
-        self.slot.set_untouched(self.slot.spare().saturating_sub(before));
-        // After an exact fit, a reserve for the next header would leave this to the frame unwiped.
-        if self.slot.wipes() && self.pieces > 0 {
-            self.acquire(pool, self.reserved.saturating_add(HEADER_ROOM));
+        // `realloc` carries over all of the old allocation, so that much may hold secrets.
+        self.bytes.set_untouched(self.bytes.spare().saturating_sub(old_size));
+        // If the frame filled the buffer exactly, the decoder's `reserve` for the next header would
+        // move us to a new one. The frame would then be the only owner, and be freed unwiped.
+        if self.bytes.wipes() && self.pieces > 0 {
+            self.move_without_loan(pool, self.reserved.saturating_add(HEADER_ROOM));
         }
     }
 
-    /// Spares the decoder's `reserve` from allocating, if the move copies no more than has been
-    /// consumed or is a step up in size.
+    /// Moves the start of a frame to a buffer that a typical frame fits, so that the decoder's
+    /// `reserve` need not allocate.
     #[inline(never)]
     fn make_room_for_frame(&mut self, pool: &BufferPool) {
         self.notice_reserve(pool);
-        let (room, capacity): (usize, usize) = (self.frames.room(), self.slot.capacity());
-        if capacity < room && (self.slot.offset() >= self.slot.len() || self.slot.size() < room) {
-            // Left to itself, the decoder would replace a long loan with an allocation as long.
-            let must_move: bool = self.is_long() || self.slot.wipes();
-            if !self.borrow(pool, room) && !self.slot.reclaim(room - self.slot.len()) && must_move {
-                self.acquire(pool, if self.slot.wipes() { room } else { capacity });
-            }
+        let (room, capacity): (usize, usize) = (self.frames.room(), self.bytes.capacity());
+        // To keep the copying linear in the input, move only if at least as much has been consumed
+        // from this buffer as would be copied, or if the buffer is too small altogether.
+        let is_worth_a_copy: bool =
+            self.bytes.offset() >= self.bytes.len() || self.bytes.size() < room;
+        if capacity >= room || !is_worth_a_copy {
+            return;
+        }
+        let is_long: bool = self.is_long();
+        if self.move_to_loan(pool, room) || self.bytes.reclaim(room - self.bytes.len()) {
+            return;
+        }
+        if self.bytes.wipes() {
+            // The decoder's `reserve` would leave this buffer behind unwiped.
+            self.move_without_loan(pool, room);
+        } else if is_long {
+            // The decoder's `reserve` would replace this long buffer with an allocation as long,
+            // outside the pool's bounds, and one short frame that is kept could hold all of it.
+            self.move_without_loan(pool, capacity);
         }
     }
 
-    /// Rule 3, for a buffer that has too little room for a read.
+    /// Makes the room that [`least_room`](Self::least_room) asks for.
     #[inline(never)]
     fn grow(&mut self, pool: &BufferPool) {
-        let (len, room): (usize, usize) = (self.slot.len(), self.least_room(pool));
+        let (len, room): (usize, usize) = (self.bytes.len(), self.least_room(pool));
         if self.is_unpooled() {
-            if !self.slot.reclaim(room) {
-                self.slot.reserve(room.min(PACKET_ROOM));
-                self.slot.notice_replacement();
+            if !self.bytes.reclaim(room) {
+                self.bytes.reserve(room.min(PACKET_ROOM));
+                self.bytes.notice_replacement();
             }
             return;
         }
+        // At least twice the contents, so that a long frame is copied only a few times.
         let need: usize = len.saturating_add(room.max(len)).max(self.reserved);
-        if self.borrow(pool, need) || self.slot.reclaim(room) {
+        if self.move_to_loan(pool, need) || self.bytes.reclaim(room) {
             return;
         }
-        if len > LONG_READ && !self.slot.is_loan() && !self.slot.wipes() {
+        if len > LONG_READ && !self.bytes.is_loan() && !self.bytes.wipes() {
             // The allocator may be able to do this without a copy.
-            self.slot.reserve(need - len);
-            self.slot.notice_replacement();
+            self.bytes.reserve(need - len);
+            self.bytes.notice_replacement();
         } else {
-            // With no more than the chosen room, it would have to move again after one read.
-            self.acquire(pool, need.saturating_add(self.chosen.min(room)));
+            // Add the chosen room a second time. Otherwise one short read would leave too little.
+            self.move_without_loan(pool, need.saturating_add(self.chosen.min(room)));
         }
     }
 
-    /// Rule 3, for a buffer that has just been read into.
+    /// Leaves a buffer that is more than twice as large as is now needed, so that a short frame
+    /// that is kept does not hold all of it. It is called just after a read.
     #[inline(never)]
-    fn move_down(&mut self, pool: &BufferPool) {
-        let need: usize = (self.slot.len() + HEADER_ROOM).max(self.reserved).max(self.slot.least());
-        // The pool may have nothing smaller to lend.
+    fn shrink(&mut self, pool: &BufferPool) {
+        let need: usize =
+            (self.bytes.len() + HEADER_ROOM).max(self.reserved).max(self.bytes.min_size());
+        // Compare a loan with the one that would replace it: the pool may have nothing smaller.
         let class: Option<usize> = pool.class_size(need.max(self.wanted_size(pool)));
-        let fit: usize = class.filter(|_| self.slot.is_loan()).unwrap_or(need);
-        if self.slot.size() / 2 > fit.max(2 * self.slot.len()) && !self.slot.is_permanent() {
+        let new_size: usize = class.filter(|_| self.bytes.is_loan()).unwrap_or(need);
+        let is_oversized: bool = self.bytes.size() / 2 > new_size.max(2 * self.bytes.len());
+        if is_oversized && !self.bytes.is_permanent() {
             self.relocate(pool, need);
         }
     }
 
-    /// Rule 4, for a buffer that has a scrap in it at most.
+    /// Releases an empty buffer, or moves a few leftover bytes to a small one, unless it is worth
+    /// keeping. [`restore`](Self::restore) gets the capacity back.
     #[inline]
-    fn withdraw(&mut self, pool: &BufferPool) {
-        let seen: usize = if self.is_stream && !self.is_edited { 0 } else { self.slot.capacity() };
-        if self.slot.is_loan() && self.slot.is_empty() {
-            self.slot.release();
+    fn give_up(&mut self, pool: &BufferPool) {
+        // On a stream, a read into less room than the decoder reserved loses nothing.
+        let counted_on: usize =
+            if self.is_stream && !self.is_edited { 0 } else { self.bytes.capacity() };
+        if self.bytes.is_loan() && self.bytes.is_empty() {
+            self.bytes.release();
         } else if self.is_worth_keeping(pool) {
             return;
-        } else if self.slot.is_empty() {
-            self.slot.release();
+        } else if self.bytes.is_empty() {
+            self.bytes.release();
         } else {
-            self.slot.acquire(pool, SCRAP);
+            self.bytes.move_to_guard(pool, SMALL_LEFTOVER);
         }
-        self.withdrawn = self.withdrawn.max(seen).max(self.slot.len() + 1);
+        self.to_restore = self.to_restore.max(counted_on).max(self.bytes.len() + 1);
     }
 
-    /// Whether to give the buffer up would free nothing, or only lead to allocating it again.
+    /// Whether giving up the buffer would save little, or only lead to allocating it again. It is
+    /// not asked of an empty loan, which always goes back.
     #[inline(never)]
     fn is_worth_keeping(&mut self, pool: &BufferPool) -> bool {
-        let is_short: bool = self.slot.size() <= LONG_READ.max(self.slot.least().saturating_mul(3));
-        let is_trickle: bool = self.pieces >= TRICKLE && self.reserved > LONG_READ;
-        if self.slot.is_empty() {
-            let is_owed: bool = !self.is_stream && self.pieces == 0 && self.reserved > USUAL_SIZE;
-            let is_asked_for: bool = is_owed || is_short && self.chosen > USUAL_SIZE;
-            (is_short || is_owed) && (self.slot.is_permanent() || self.slot.is_shared())
-                || is_asked_for && !pool.lends(self.slot.capacity())
-        } else if self.slot.is_loan() {
-            !self.is_long()
-        } else {
-            is_short || is_trickle
+        // tokio-util's buffer could well be this large too.
+        let is_modest: bool =
+            self.bytes.size() <= LONG_READ.max(self.bytes.min_size().saturating_mul(3));
+
+        if !self.bytes.is_empty() {
+            if self.bytes.is_loan() {
+                // A short loan is not worth a copy. A long one is better lent to a busy connection.
+                return !self.is_long();
+            }
+            // If a long frame comes a few bytes at a time, we would allocate its room after each.
+            let is_trickle: bool = self.pieces >= TRICKLE && self.reserved > LONG_READ;
+            return is_modest || is_trickle;
         }
+
+        let awaits_long_packet: bool =
+            !self.is_stream && self.pieces == 0 && self.reserved > USUAL_SIZE;
+        if !is_modest && !awaits_long_packet {
+            // It grew for a long frame, which is over.
+            return false;
+        }
+        if self.bytes.is_permanent() {
+            // The user chose a size that the pool does not have.
+            return true;
+        }
+        if self.bytes.is_shared() {
+            // Frames keep the allocation alive anyway, so go on filling it.
+            return true;
+        }
+        if !awaits_long_packet && self.chosen <= USUAL_SIZE {
+            // Nobody needs more than an ordinary buffer, which is cheap to get again.
+            return false;
+        }
+        // The next read needs this much room again. If the pool cannot lend it, that would allocate.
+        !pool.lends(self.bytes.capacity())
     }
 }

@@ -27,7 +27,7 @@ pub(super) struct Reader {
 
 impl Reader {
     pub(super) fn new(buffer: ReadBuffer) -> Self {
-        let step: Step = if buffer.slot.is_empty() { Step::Read } else { Step::Decode };
+        let step: Step = if buffer.bytes.is_empty() { Step::Read } else { Step::Decode };
         Self { buffer, step, at_eof: false }
     }
 
@@ -67,7 +67,7 @@ impl Reader {
             }
         };
         self.step = next;
-        self.buffer.rest(pool);
+        self.buffer.shrink_to_wait(pool);
         result.map(|error| error.map(Err))
     }
 }

@@ -10,11 +10,12 @@ use tokio::io::AsyncWrite;
 use super::Encoder;
 use super::peak::Peak;
 use crate::BufferPool;
-use crate::io::stream::slot::Slot;
+use crate::io::stream::buffer::StreamBuffer;
 use crate::io::stream::tuning::USUAL_SIZE;
 
 pub(super) struct Writer {
-    pub(super) slot: Slot,
+    pub(super) bytes: StreamBuffer,
+    /// With this many bytes unwritten, `poll_ready` flushes.
     pub(super) boundary: usize,
     /// How much was waiting at recent flushes. A buffer of that size spares the encoder's `reserve`
     /// from allocating, and tokio-util would have kept one as long.
@@ -24,13 +25,13 @@ pub(super) struct Writer {
 impl Writer {
     pub(super) fn new(pool: &BufferPool, chosen: Option<usize>) -> Self {
         let boundary: usize = chosen.unwrap_or(USUAL_SIZE);
-        Self { slot: Slot::new(pool, chosen), boundary, batches: Peak::new(pool) }
+        Self { bytes: StreamBuffer::new(pool, chosen), boundary, batches: Peak::new(pool) }
     }
 
     pub(super) fn holding(bytes: &[u8], pool: &BufferPool) -> Self {
         let mut this = Self::new(pool, None);
         if !bytes.is_empty() {
-            this.slot.hold(pool, bytes.len()).extend_from_slice(bytes);
+            this.bytes.prepare(pool, bytes.len()).extend_from_slice(bytes);
         }
         this
     }
@@ -39,27 +40,29 @@ impl Writer {
         Self { boundary: USUAL_SIZE, ..self }
     }
 
+    /// The buffer to encode into. If it is empty, it is given room for a typical batch.
     #[inline]
-    pub(super) fn hold(&mut self, pool: &BufferPool) -> &mut BytesMut {
-        if self.slot.is_empty() {
-            self.slot.hold(pool, self.batches.room());
+    pub(super) fn prepare(&mut self, pool: &BufferPool) -> &mut BytesMut {
+        if self.bytes.is_empty() {
+            self.bytes.prepare(pool, self.batches.room());
         }
-        &mut self.slot
+        &mut self.bytes
     }
 
-    /// A frame is about to follow, so the buffer is kept for it.
+    /// Flushes if the boundary has been reached. The emptied buffer is kept, since the caller is
+    /// about to encode a frame.
     #[inline]
     pub(super) fn poll_ready<T: AsyncWrite>(
         &mut self,
         io: Pin<&mut T>,
         cx: &mut Context<'_>,
     ) -> Poll<io::Result<()>> {
-        if self.slot.len() < self.boundary {
+        if self.bytes.len() < self.boundary {
             return Poll::Ready(Ok(()));
         }
         let flushed: Poll<io::Result<()>> = self.poll_write_and_flush(io, cx);
         if !matches!(flushed, Poll::Ready(Ok(()))) {
-            self.slot.release_if_empty();
+            self.bytes.release_if_empty();
         }
         flushed
     }
@@ -71,8 +74,8 @@ impl Writer {
         encoder: &mut E,
         pool: &BufferPool,
     ) -> Result<(), E::Error> {
-        let encoded: Result<(), E::Error> = encoder.encode(item, self.hold(pool));
-        self.slot.release_if_empty();
+        let encoded: Result<(), E::Error> = encoder.encode(item, self.prepare(pool));
+        self.bytes.release_if_empty();
         encoded
     }
 
@@ -83,7 +86,7 @@ impl Writer {
         cx: &mut Context<'_>,
     ) -> Poll<io::Result<()>> {
         let flushed: Poll<io::Result<()>> = self.poll_write_and_flush(io, cx);
-        self.slot.release_if_empty();
+        self.bytes.release_if_empty();
         flushed
     }
 
@@ -101,10 +104,10 @@ impl Writer {
         mut io: Pin<&mut T>,
         cx: &mut Context<'_>,
     ) -> Poll<io::Result<()>> {
-        if !self.slot.is_empty() {
-            self.slot.notice_replacement();
-            let batch: usize = self.slot.offset() + self.slot.len();
-            ready!(self.slot.poll_write(io.as_mut(), cx))?;
+        if !self.bytes.is_empty() {
+            self.bytes.notice_replacement();
+            let batch: usize = self.bytes.offset() + self.bytes.len();
+            ready!(self.bytes.poll_write(io.as_mut(), cx))?;
             self.batches.record(batch);
         }
         io.poll_flush(cx)

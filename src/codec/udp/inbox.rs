@@ -23,10 +23,10 @@ pub(super) enum Inbox {
     /// A loan, an allocation of its own, or nothing.
     Plain {
         bytes: BytesMut,
-        /// Of the whole allocation, which `capacity` understates once frames are split off.
+        /// The size of the whole allocation, which `capacity` understates once frames are split off.
         size: usize,
     },
-    /// A pool that wipes makes no loans.
+    /// A guard, because a pool that wipes makes no loans.
     Wiped(Buffer),
 }
 
@@ -63,7 +63,7 @@ impl Inbox {
         sender
     }
 
-    // Out of line, so that the large frame is gone before the decoder or the caller runs.
+    // Not inlined, so that its 64 KiB of stack are released before the decoder or the caller runs.
     #[inline(never)]
     fn poll_through_stack(
         &mut self,
@@ -112,7 +112,7 @@ impl Inbox {
     }
 }
 
-/// Whether a buffer of `size` bytes wastes little, or no more than it is filled with.
+/// Whether a buffer of `size` bytes may hold `needed`: it is at most twice that, or wastes little.
 fn suits(size: usize, needed: usize) -> bool {
     size <= needed + needed.max(TOLERATED_WASTE)
 }

@@ -73,7 +73,8 @@ pub struct UdpFramed<C, T = UdpSocket> {
     stuck_at: Option<usize>,
     /// The datagram that waits to be sent, and where it is to go.
     outbox: Option<(Buffer, SocketAddr)>,
-    /// The room to offer the encoder, which the pool cannot add to while it writes.
+    /// The capacity to give the encoder: at least the longest datagram so far. Growing inside the
+    /// encoder would allocate, since the pool cannot step in there.
     room: usize,
 }
 

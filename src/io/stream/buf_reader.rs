@@ -9,7 +9,7 @@ use bytes::Buf;
 use pin_project_lite::pin_project;
 use tokio::io::{AsyncBufRead, AsyncRead, AsyncSeek, AsyncWrite, ReadBuf};
 
-use super::slot::Slot;
+use super::buffer::StreamBuffer;
 use super::wrapper::wrapper_accessors;
 use crate::BufferPool;
 
@@ -44,7 +44,7 @@ pin_project! {
         #[pin]
         inner: R,
         pool: BufferPool,
-        slot: Slot,
+        buffer: StreamBuffer,
         seek: Seek,
     }
 }
@@ -54,7 +54,8 @@ pin_project! {
 enum Seek {
     None,
     Asked(SeekFrom),
-    /// The reader is going back over the unread bytes, and is then to move by this much.
+    /// The offset less the unread bytes would overflow, so the seek takes two steps. The first, back
+    /// over the unread bytes, is under way. The second is to move by this much.
     Rewinding(i64),
     Started,
 }
@@ -65,7 +66,7 @@ impl<R: AsyncRead> BufReader<R> {
     #[must_use]
     pub fn new(inner: R, pool: impl Into<BufferPool>) -> Self {
         let pool: BufferPool = pool.into();
-        Self { inner, slot: Slot::new(&pool, None), pool, seek: Seek::None }
+        Self { inner, buffer: StreamBuffer::new(&pool, None), pool, seek: Seek::None }
     }
 
     /// As [`new`](Self::new), but reads `capacity` bytes at a time. If the pool has no buffer
@@ -80,7 +81,7 @@ impl<R: AsyncRead> BufReader<R> {
         assert!(capacity > 0, "a BufReader's capacity must not be zero");
         assert!(isize::try_from(capacity).is_ok(), "a BufReader's capacity is too large");
         let pool: BufferPool = pool.into();
-        Self { inner, slot: Slot::new(&pool, Some(capacity)), pool, seek: Seek::None }
+        Self { inner, buffer: StreamBuffer::new(&pool, Some(capacity)), pool, seek: Seek::None }
     }
 }
 
@@ -90,7 +91,7 @@ impl<R> BufReader<R> {
     /// The bytes that have been read from the stream inside, and not yet from this one.
     #[must_use]
     pub fn buffer(&self) -> &[u8] {
-        &self.slot
+        &self.buffer
     }
 }
 
@@ -100,7 +101,7 @@ impl<R: AsyncRead> AsyncRead for BufReader<R> {
         cx: &mut Context<'_>,
         out: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        if self.slot.is_empty() && out.remaining() >= self.slot.least() {
+        if self.buffer.is_empty() && out.remaining() >= self.buffer.min_size() {
             return self.get_pin_mut().poll_read(cx, out);
         }
         let unread: &[u8] = ready!(self.as_mut().poll_fill_buf(cx))?;
@@ -113,22 +114,22 @@ impl<R: AsyncRead> AsyncRead for BufReader<R> {
 
 impl<R: AsyncRead> AsyncBufRead for BufReader<R> {
     fn poll_fill_buf(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<&[u8]>> {
-        let Projection { inner, pool, slot, .. } = self.project();
-        if slot.is_empty() {
-            let limit: usize = slot.least();
-            let read: Poll<io::Result<usize>> = slot.hold(pool, 0).poll_read(inner, cx, limit);
-            slot.release_if_empty();
+        let Projection { inner, pool, buffer, .. } = self.project();
+        if buffer.is_empty() {
+            let limit: usize = buffer.min_size();
+            let read: Poll<io::Result<usize>> = buffer.prepare(pool, 0).poll_read(inner, cx, limit);
+            buffer.release_if_empty();
             ready!(read)?;
         }
-        Poll::Ready(Ok(slot))
+        Poll::Ready(Ok(buffer))
     }
 
     #[inline]
     fn consume(self: Pin<&mut Self>, count: usize) {
-        let slot: &mut Slot = self.project().slot;
-        let count: usize = count.min(slot.len());
-        slot.advance(count);
-        slot.release_if_empty();
+        let buffer: &mut StreamBuffer = self.project().buffer;
+        let count: usize = count.min(buffer.len());
+        buffer.advance(count);
+        buffer.release_if_empty();
     }
 }
 
@@ -140,11 +141,11 @@ impl<R: AsyncRead + AsyncSeek> AsyncSeek for BufReader<R> {
     }
 
     fn poll_complete(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<u64>> {
-        let Projection { mut inner, slot, seek, .. } = self.project();
+        let Projection { mut inner, buffer, seek, .. } = self.project();
         loop {
             if let Seek::Asked(target) = *seek {
                 *seek = Seek::None;
-                let unread: i64 = slot.len() as i64;
+                let unread: i64 = buffer.len() as i64;
                 let (first, next): (SeekFrom, Seek) = match target {
                     SeekFrom::Current(by) => match by.checked_sub(unread) {
                         Some(by) => (SeekFrom::Current(by), Seek::Started),
@@ -158,13 +159,13 @@ impl<R: AsyncRead + AsyncSeek> AsyncSeek for BufReader<R> {
             let position: io::Result<u64> = ready!(inner.as_mut().poll_complete(cx));
             match (std::mem::replace(seek, Seek::None), position) {
                 (Seek::Rewinding(by), Ok(_)) => {
-                    slot.clear();
-                    slot.release_if_empty();
+                    buffer.clear();
+                    buffer.release_if_empty();
                     *seek = Seek::Asked(SeekFrom::Current(by));
                 }
                 (Seek::Started, Ok(position)) => {
-                    slot.clear();
-                    slot.release_if_empty();
+                    buffer.clear();
+                    buffer.release_if_empty();
                     return Poll::Ready(Ok(position));
                 }
                 (_, position) => return Poll::Ready(position),
@@ -208,7 +209,7 @@ impl<R: fmt::Debug> fmt::Debug for BufReader<R> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("BufReader")
             .field("reader", &self.inner)
-            .field("unread", &self.slot.len())
+            .field("unread", &self.buffer.len())
             .finish_non_exhaustive()
     }
 }

@@ -8,7 +8,7 @@ use std::task::{Context, Poll, ready};
 use pin_project_lite::pin_project;
 use tokio::io::{AsyncBufRead, AsyncRead, AsyncSeek, AsyncWrite, ReadBuf};
 
-use super::slot::Slot;
+use super::buffer::StreamBuffer;
 use super::uninterrupted;
 use super::wrapper::wrapper_accessors;
 use crate::BufferPool;
@@ -43,8 +43,9 @@ pin_project! {
         #[pin]
         inner: W,
         pool: BufferPool,
-        slot: Slot,
-        // The bytes in the slot, and those that an unfinished flush has written.
+        buffer: StreamBuffer,
+        // The bytes appended since the last complete flush. Those that an unfinished flush has
+        // written still count, since they take up room in tokio's buffer too.
         gathered: usize,
         // A seek that waits for the buffer to be written.
         seek: Option<SeekFrom>,
@@ -57,7 +58,7 @@ impl<W: AsyncWrite> BufWriter<W> {
     #[must_use]
     pub fn new(inner: W, pool: impl Into<BufferPool>) -> Self {
         let pool: BufferPool = pool.into();
-        Self { inner, slot: Slot::new(&pool, None), pool, gathered: 0, seek: None }
+        Self { inner, buffer: StreamBuffer::new(&pool, None), pool, gathered: 0, seek: None }
     }
 
     /// As [`new`](Self::new), but gathers up to `capacity` bytes. If the pool has no buffer so
@@ -71,11 +72,17 @@ impl<W: AsyncWrite> BufWriter<W> {
     pub fn with_capacity(capacity: usize, inner: W, pool: impl Into<BufferPool>) -> Self {
         assert!(isize::try_from(capacity).is_ok(), "a BufWriter's capacity is too large");
         let pool: BufferPool = pool.into();
-        Self { inner, slot: Slot::new(&pool, Some(capacity)), pool, gathered: 0, seek: None }
+        Self {
+            inner,
+            buffer: StreamBuffer::new(&pool, Some(capacity)),
+            pool,
+            gathered: 0,
+            seek: None,
+        }
     }
 
-    /// Writes the buffer out if `count` more bytes would not fit. Then says whether they should be
-    /// buffered, which is a waste if they would fill it alone.
+    /// Writes the buffer out if `count` more bytes would not fit. Then gives whether to buffer them:
+    /// `false` if they would fill the buffer alone, and are better written directly.
     #[inline]
     fn poll_admit(
         mut self: Pin<&mut Self>,
@@ -85,14 +92,14 @@ impl<W: AsyncWrite> BufWriter<W> {
         if count > self.room() {
             ready!(self.as_mut().poll_write_out(cx))?;
         }
-        Poll::Ready(Ok(count < self.slot.least()))
+        Poll::Ready(Ok(count < self.buffer.min_size()))
     }
 
     #[inline]
     fn append(self: Pin<&mut Self>, bytes: &[u8]) -> usize {
-        let Projection { pool, slot, gathered, .. } = self.project();
+        let Projection { pool, buffer, gathered, .. } = self.project();
         if !bytes.is_empty() {
-            slot.hold(pool, 0).extend_from_slice(bytes);
+            buffer.prepare(pool, 0).extend_from_slice(bytes);
             *gathered += bytes.len();
         }
         bytes.len()
@@ -100,18 +107,20 @@ impl<W: AsyncWrite> BufWriter<W> {
 
     #[inline]
     fn room(&self) -> usize {
-        self.slot.least() - self.gathered
+        self.buffer.min_size() - self.gathered
     }
 
     fn poll_write_out(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        let Projection { mut inner, pool, slot, gathered, .. } = self.project();
-        let written: io::Result<()> = ready!(uninterrupted(|| slot.poll_write(inner.as_mut(), cx)));
-        slot.release_if_empty();
-        // After an error, the room of what was written can be filled again.
-        if (1..*gathered).contains(&slot.len()) {
-            slot.acquire(pool, slot.least());
+        let Projection { mut inner, pool, buffer, gathered, .. } = self.project();
+        let written: io::Result<()> =
+            ready!(uninterrupted(|| buffer.poll_write(inner.as_mut(), cx)));
+        buffer.release_if_empty();
+        // An error left the buffer partly written. Move the rest to the front of a new one, so that
+        // the full capacity can be filled again.
+        if (1..*gathered).contains(&buffer.len()) {
+            buffer.move_to_guard(pool, buffer.min_size());
         }
-        *gathered = slot.len();
+        *gathered = buffer.len();
         Poll::Ready(written)
     }
 }
@@ -122,7 +131,7 @@ impl<W> BufWriter<W> {
     /// The bytes that have yet to be written to the stream inside.
     #[must_use]
     pub fn buffer(&self) -> &[u8] {
-        &self.slot
+        &self.buffer
     }
 }
 

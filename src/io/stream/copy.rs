@@ -100,8 +100,9 @@ where
     .await
 }
 
-/// Counts a copy against its task's budget, so that a loop of short ones yields. With none left it
-/// yields once and goes on: another executor inside the task would wait for more in vain.
+/// Spends one unit of tokio's cooperative budget, so that a loop of short copies yields. If none is
+/// left, this yields once and then goes on. Waiting for more budget would hang under another executor
+/// inside a tokio task, where it is never renewed.
 async fn cooperate() {
     if coop::has_budget_remaining() {
         return coop::consume_budget().await;

@@ -3,10 +3,10 @@
 mod async_writer;
 mod buf_reader;
 mod buf_writer;
+#[cfg_attr(not(feature = "codec"), allow(dead_code, reason = "some of it is only for codecs"))]
+pub(crate) mod buffer;
 mod copy;
 mod relay;
-#[cfg_attr(not(feature = "codec"), allow(dead_code, reason = "some of it is only for codecs"))]
-pub(crate) mod slot;
 #[cfg_attr(not(feature = "codec"), allow(dead_code, reason = "some of it is only for codecs"))]
 pub(crate) mod tuning;
 pub(crate) mod wrapper;

@@ -7,16 +7,17 @@ use std::task::{Context, Poll, ready};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::runtime::Handle;
 
-use super::slot::Slot;
+use super::buffer::StreamBuffer;
 use super::tuning::{FULL_SPEED, LONG_READ, READS_PER_TURN, USUAL_SIZE};
 use super::uninterrupted;
 use crate::BufferPool;
 
 pub(super) struct Relay {
-    /// Holds a buffer only while there are bytes to write.
-    slot: Slot,
-    /// The bytes moved lately with no short read and no wait for the writer.
-    run: usize,
+    /// It has an allocation only while there are bytes to write.
+    buffer: StreamBuffer,
+    /// A score of how fast the transfer is going. Each full read adds its length, and each stall
+    /// cuts it. Reads are long while it is at least `FULL_SPEED`.
+    speed: usize,
     copied: u64,
     at_eof: bool,
     needs_flush: bool,
@@ -24,7 +25,13 @@ pub(super) struct Relay {
 
 impl Relay {
     pub(super) fn new(pool: &BufferPool) -> Self {
-        Self { slot: Slot::new(pool, None), run: 0, copied: 0, at_eof: false, needs_flush: false }
+        Self {
+            buffer: StreamBuffer::new(pool, None),
+            speed: 0,
+            copied: 0,
+            at_eof: false,
+            needs_flush: false,
+        }
     }
 
     pub(super) fn poll_copy(
@@ -37,11 +44,11 @@ impl Relay {
         let mut writer = Pin::new(writer);
         loop {
             for _ in 0..READS_PER_TURN {
-                if self.slot.is_empty() && self.at_eof {
+                if self.buffer.is_empty() && self.at_eof {
                     ready!(writer.poll_flush(cx))?;
                     return Poll::Ready(Ok(self.copied));
                 }
-                if self.poll_fill(cx, reader, pool)?.is_pending() && self.slot.is_empty() {
+                if self.poll_fill(cx, reader, pool)?.is_pending() && self.buffer.is_empty() {
                     // The reader may be waiting for an answer to bytes that the writer still holds.
                     if self.needs_flush {
                         ready!(writer.poll_flush(cx))?;
@@ -49,16 +56,17 @@ impl Relay {
                     }
                     return Poll::Pending;
                 }
-                if uninterrupted(|| self.slot.poll_write(writer.as_mut(), cx))?.is_pending() {
+                if uninterrupted(|| self.buffer.poll_write(writer.as_mut(), cx))?.is_pending() {
                     self.slow_down();
-                    // The writer will wake the task, so it does not matter whether this is ready.
+                    // Top up the buffer meanwhile. The writer will wake the task, so it does not
+                    // matter whether this read is ready.
                     let _: Poll<()> = self.poll_fill(cx, reader, pool)?;
                     return Poll::Pending;
                 }
-                self.slot.release();
+                self.buffer.release();
             }
-            // Not by the task's budget: only tokio's scheduler renews that, and another executor
-            // may be running inside the task.
+            // Yield to other tasks. We count reads and do not use tokio's cooperative budget: if
+            // another executor is polling us inside a tokio task, the budget is never renewed.
             if Handle::try_current().is_ok() {
                 cx.waker().wake_by_ref();
                 return Poll::Pending;
@@ -73,27 +81,28 @@ impl Relay {
         reader: &mut (impl AsyncRead + Unpin + ?Sized),
         pool: &BufferPool,
     ) -> Poll<io::Result<()>> {
-        let is_long: bool = self.slot.is_empty()
-            && self.run >= FULL_SPEED
-            && self.slot.borrow(pool, LONG_READ.min(pool.largest_class()).max(USUAL_SIZE));
-        let slot: &mut Slot = self.slot.hold(pool, 0);
+        let is_long: bool = self.buffer.is_empty()
+            && self.speed >= FULL_SPEED
+            && self.buffer.move_to_loan(pool, LONG_READ.min(pool.largest_class()).max(USUAL_SIZE));
+        let buffer: &mut StreamBuffer = self.buffer.prepare(pool, 0);
         let most: usize = if is_long { LONG_READ } else { USUAL_SIZE };
-        let room: usize = most.saturating_sub(slot.offset() + slot.len());
+        let room: usize = most.saturating_sub(buffer.offset() + buffer.len());
         if self.at_eof || room == 0 {
             return Poll::Ready(Ok(()));
         }
         let read: Poll<io::Result<usize>> =
-            uninterrupted(|| slot.poll_read(Pin::new(&mut *reader), cx, room));
-        slot.release_if_empty();
+            uninterrupted(|| buffer.poll_read(Pin::new(&mut *reader), cx, room));
+        buffer.release_if_empty();
         let count: usize = ready!(read)?;
         if count >= room.min(USUAL_SIZE) {
-            self.run = (self.run + count).min(4 * FULL_SPEED);
+            self.speed = (self.speed + count).min(4 * FULL_SPEED);
         } else {
             self.slow_down();
         }
-        // No write has been tried yet, so the bytes may still move.
+        // Do not hold a long loan for a short read. No write of these bytes has been tried yet, so
+        // moving them cannot upset OpenSSL.
         if is_long && (1..USUAL_SIZE).contains(&count) {
-            self.slot.acquire(pool, USUAL_SIZE);
+            self.buffer.move_to_guard(pool, USUAL_SIZE);
         }
         self.copied += count as u64;
         self.at_eof = count == 0;
@@ -101,8 +110,9 @@ impl Relay {
         Poll::Ready(Ok(()))
     }
 
-    /// A transfer at full speed takes one pause in its stride, but not two.
+    /// Records a stall: a short read, or a wait for the writer. At the highest score, long reads
+    /// survive one stall, and two in a row end them.
     fn slow_down(&mut self) {
-        self.run /= 4;
+        self.speed /= 4;
     }
 }

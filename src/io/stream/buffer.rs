@@ -1,4 +1,4 @@
-//! Where one direction of a connection keeps its buffer, while it has one.
+//! The buffer of one direction of a connection. It has no allocation while there is nothing to hold.
 
 use std::ops::{Deref, DerefMut};
 use std::pin::{Pin, pin};
@@ -11,43 +11,53 @@ use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite};
 use super::tuning::{LONGEST_PACKET, USUAL_SIZE};
 use crate::{Buffer, BufferPool};
 
-/// A plain `BytesMut`, which a codec may do anything to, and the way to give it back.
+/// A plain `BytesMut`, which a codec may do anything to, and what is needed to give it back.
 ///
-/// What tokio's type would hold too is [acquired](Self::acquire). Anything longer is
-/// [borrowed](Self::borrow), so that it counts against the pool's bounds.
-pub(crate) struct Slot {
+/// The allocation has one of three origins:
+///
+/// - A [loan](Self::move_to_loan) counts against the pool's bounds for as long as it, or any frame
+///   that was split from it, is alive. The pool may decline one. Buffers that are longer than
+///   tokio's would be are loans where possible, which bounds the extra memory.
+/// - A [guard](Self::move_to_guard) is an ordinary pooled buffer. It is always granted, and is
+///   outside the bounds while it is held.
+/// - The [heap](Self::move_to_heap) is for what the pool cannot supply.
+pub(crate) struct StreamBuffer {
     bytes: BytesMut,
     origin: Origin,
-    /// The size of the allocation, of which the capacity shows only what is left.
+    /// The size of the whole allocation. `capacity()` leaves out what has been consumed.
     size: usize,
-    /// The address where the allocation ends, which changes only if it is replaced.
+    /// The address where the allocation ends. Consuming bytes does not change it, so a change shows
+    /// that the allocation has been replaced.
     end: usize,
-    /// The smallest buffer to use.
-    least: usize,
-    /// Whether the user chose that size and the pool has none, so that the buffer is for life.
+    /// The capacity that the user chose, or else tokio's.
+    min_size: usize,
+    /// Whether the user chose a capacity that the pool does not have. The buffer is then kept even
+    /// while it is empty, since getting it back would allocate.
     is_permanent: bool,
+    /// Whether the pool zeroes buffers after use.
     wipes: bool,
-    /// So many bytes at the end have never been offered to a read, and need no wiping.
+    /// This many bytes at the end have never been offered to a read, and need no wiping.
     untouched: usize,
 }
 
 enum Origin {
-    Own,
-    /// Parked in the pool already. Dropping the view is the whole return.
+    /// The pool has no claim on it. This is also the origin when there is no allocation.
+    Heap,
+    /// The pool has its own view of the allocation, and reuses it once all others are dropped.
     Loan,
-    /// Taken out of this guard, and put back to be returned.
+    /// `bytes` was taken out of this guard, and is put back in it to be returned.
     Guard(Buffer),
 }
 
-impl Slot {
+impl StreamBuffer {
     pub(crate) fn new(pool: &BufferPool, chosen: Option<usize>) -> Self {
         let bytes = BytesMut::new();
         Self {
             end: end_of(&bytes),
             bytes,
-            origin: Origin::Own,
+            origin: Origin::Heap,
             size: 0,
-            least: chosen.unwrap_or(USUAL_SIZE),
+            min_size: chosen.unwrap_or(USUAL_SIZE),
             is_permanent: chosen.is_some_and(|size| pool.class_size(size).is_none()),
             wipes: pool.wipes(),
             untouched: 0,
@@ -55,8 +65,8 @@ impl Slot {
     }
 
     #[inline]
-    pub(crate) fn least(&self) -> usize {
-        self.least
+    pub(crate) fn min_size(&self) -> usize {
+        self.min_size
     }
 
     #[inline]
@@ -70,7 +80,7 @@ impl Slot {
         self.capacity() - self.len()
     }
 
-    /// How much of the allocation lies before the contents.
+    /// How much of the allocation has been consumed, and so lies before the contents.
     #[inline]
     pub(crate) fn offset(&self) -> usize {
         self.size.saturating_sub(self.capacity())
@@ -93,35 +103,37 @@ impl Slot {
 
     /// Moves the contents to a loan of at least `size` bytes, if the pool grants one.
     #[inline]
-    pub(crate) fn borrow(&mut self, pool: &BufferPool, size: usize) -> bool {
+    pub(crate) fn move_to_loan(&mut self, pool: &BufferPool, size: usize) -> bool {
         pool.loan(size).map(|bytes| self.move_into(bytes, Origin::Loan)).is_some()
     }
 
-    /// Moves the contents to a buffer of about `size` bytes.
-    pub(crate) fn acquire(&mut self, pool: &BufferPool, size: usize) {
-        // A guard is outside the bounds, so it must not be far longer than was asked for.
+    /// Moves the contents to a guard of about `size` bytes.
+    pub(crate) fn move_to_guard(&mut self, pool: &BufferPool, size: usize) {
+        // A guard is outside the bounds. So if the pool's nearest size is far longer than was asked
+        // for, that buffer is taken only as a loan.
         if pool.class_size(size).is_none_or(|class| class / 2 <= size.max(USUAL_SIZE / 2)) {
             let mut guard: Buffer = pool.get_with_capacity(size);
             self.move_into(mem::take(&mut *guard), Origin::Guard(guard));
-        } else if !self.borrow(pool, size) {
-            self.allocate(size);
+        } else if !self.move_to_loan(pool, size) {
+            self.move_to_heap(size);
         }
     }
 
     /// Moves the contents to an allocation of their own.
-    pub(crate) fn allocate(&mut self, size: usize) {
-        // Not `with_capacity`: once it is shared, the least `reserve` would allocate as much again.
+    pub(crate) fn move_to_heap(&mut self, size: usize) {
+        // `with_capacity` would record `size` as the original capacity. Once frames shared the
+        // buffer, even a tiny `reserve` would then allocate that much again, up to 64 KiB.
         let mut bytes = BytesMut::new();
         bytes.reserve(size);
-        self.move_into(bytes, Origin::Own);
+        self.move_into(bytes, Origin::Heap);
     }
 
-    /// Makes sure that an empty slot has room for `size` bytes, and for the least.
+    /// If the buffer is empty, gives it room for `size` bytes, and for at least its minimum size.
     #[inline]
-    pub(crate) fn hold(&mut self, pool: &BufferPool, size: usize) -> &mut Self {
-        let size: usize = size.max(self.least);
+    pub(crate) fn prepare(&mut self, pool: &BufferPool, size: usize) -> &mut Self {
+        let size: usize = size.max(self.min_size);
         if self.is_empty() && (self.size == 0 || !self.reclaim(size)) {
-            self.acquire(pool, size);
+            self.move_to_guard(pool, size);
         }
         self
     }
@@ -134,26 +146,28 @@ impl Slot {
         has_room
     }
 
-    /// Whether frames have the front of an empty buffer.
+    /// Whether frames that were split off still share the allocation. The buffer must be empty.
     pub(crate) fn is_shared(&mut self) -> bool {
         self.offset() > 0 && !self.reclaim(self.capacity() + 1)
     }
 
-    /// Takes note if code that had the `BytesMut` has put another allocation in it, and says so.
+    /// Whether the allocation has been replaced, as by a codec's `reserve`, since the last call. If
+    /// so, the records are brought up to date.
     #[inline]
     pub(crate) fn notice_replacement(&mut self) -> bool {
         let is_replaced: bool = end_of(self) != self.end || self.capacity() > self.size;
         if is_replaced {
             if self.is_loan() {
-                self.origin = Origin::Own;
+                self.origin = Origin::Heap;
             }
             (self.size, self.end, self.untouched) = (self.capacity(), end_of(self), 0);
         }
         is_replaced
     }
 
-    /// Promises that the last `count` bytes have never been written, and will be only by
-    /// [`poll_read`](Self::poll_read). Wiping them would just make their pages resident.
+    /// Records that the last `count` bytes have never been written, and that only
+    /// [`poll_read`](Self::poll_read) will write them. In a very long buffer they are then not
+    /// wiped, which would only make their pages resident.
     pub(crate) fn set_untouched(&mut self, count: usize) {
         self.untouched = if self.wipes && self.size > LONGEST_PACKET { count } else { 0 };
     }
@@ -165,33 +179,34 @@ impl Slot {
             self.wipe();
         }
         let bytes: BytesMut = mem::take(&mut self.bytes);
-        if let Origin::Guard(mut guard) = mem::replace(&mut self.origin, Origin::Own) {
+        if let Origin::Guard(mut guard) = mem::replace(&mut self.origin, Origin::Heap) {
             *guard = bytes;
         }
         (self.size, self.end, self.untouched) = (0, end_of(self), 0);
     }
 
-    /// Gives up a buffer that has no contents, unless it is for life.
+    /// Gives up a buffer that has no contents, unless it is permanent.
     #[inline]
     pub(crate) fn release_if_empty(&mut self) {
         if self.is_empty() && self.is_permanent {
-            self.keep();
+            self.keep_while_idle();
         } else if self.is_empty() {
             self.release();
         }
     }
 
-    /// For an empty buffer that is held on to while the connection waits.
-    pub(crate) fn keep(&mut self) {
+    /// Prepares an empty buffer to be kept while the connection waits: it stops counting as in use,
+    /// and is wiped if the pool wipes.
+    pub(crate) fn keep_while_idle(&mut self) {
         self.disown();
         if self.wipes {
             self.wipe();
         }
     }
 
-    /// Takes the buffer out of the pool's count of what is in use.
+    /// Takes a guard's buffer out of the pool for good.
     fn disown(&mut self) {
-        match mem::replace(&mut self.origin, Origin::Own) {
+        match mem::replace(&mut self.origin, Origin::Heap) {
             Origin::Guard(emptied) => emptied.discard(),
             other => self.origin = other,
         }
@@ -204,7 +219,7 @@ impl Slot {
         }
         if self.is_loan() {
             // The copy has at least the capacity that tokio-util's buffer would.
-            let mut copy = BytesMut::with_capacity(self.len().max(self.least));
+            let mut copy = BytesMut::with_capacity(self.len().max(self.min_size));
             copy.extend_from_slice(&self);
             return copy;
         }
@@ -227,8 +242,8 @@ impl Slot {
         pin!(reader.read_buf(&mut (&mut self.bytes).limit(room))).poll(cx)
     }
 
-    /// Writes all of the contents. What has to wait stays where it is, since OpenSSL refuses a
-    /// retry from another address.
+    /// Writes all of the contents. On `Pending` the unwritten bytes are not moved, since OpenSSL
+    /// refuses a retry from another address.
     #[inline]
     pub(crate) fn poll_write<W: AsyncWrite + ?Sized>(
         &mut self,
@@ -255,16 +270,19 @@ impl Slot {
         (self.bytes, self.origin) = (next, origin);
     }
 
-    /// Wipes what no guard will, as far as no frame shares it.
+    /// Zeroes a buffer from the heap, but for any part that frames share. A guard's buffer is left
+    /// for the pool to wipe when it is returned.
     #[inline(never)]
     fn wipe(&mut self) {
         self.notice_replacement();
         self.untouched = self.untouched.min(self.spare());
+        // The pool would wipe the untouched part too.
         if self.untouched > 0 {
             self.disown();
         }
-        if matches!(self.origin, Origin::Own) {
+        if matches!(self.origin, Origin::Heap) {
             self.clear();
+            // Reach the consumed part too, if no frame shares it.
             let _: bool = self.reclaim(self.size.max(self.capacity() + 1));
             #[cfg(feature = "zeroize")]
             {
@@ -275,7 +293,7 @@ impl Slot {
     }
 }
 
-impl Deref for Slot {
+impl Deref for StreamBuffer {
     type Target = BytesMut;
 
     #[inline]
@@ -284,14 +302,14 @@ impl Deref for Slot {
     }
 }
 
-impl DerefMut for Slot {
+impl DerefMut for StreamBuffer {
     #[inline]
     fn deref_mut(&mut self) -> &mut BytesMut {
         &mut self.bytes
     }
 }
 
-impl Drop for Slot {
+impl Drop for StreamBuffer {
     fn drop(&mut self) {
         self.release();
     }
