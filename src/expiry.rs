@@ -15,7 +15,7 @@ type Clock = Box<dyn Fn() -> Instant + Send + Sync>;
 pub(crate) struct Expiry {
     pub(crate) idle_timeout: Option<Duration>,
     pub(crate) max_age: Option<Duration>,
-    /// `None` is the system's.
+    /// `None` stands for the system's clock.
     clock: Option<Clock>,
     epoch: Instant,
 }
@@ -45,7 +45,7 @@ impl Expiry {
         Tick::try_from(now.saturating_duration_since(self.epoch).as_nanos()).unwrap_or(Tick::MAX)
     }
 
-    /// As [`Self::now`], but spares the clock when nothing can expire.
+    /// As [`Self::now`], but gives zero without reading the clock if nothing can expire.
     #[inline]
     pub(crate) fn now_if_needed(&self) -> Tick {
         if self.is_set() { self.now() } else { 0 }
@@ -57,17 +57,14 @@ impl Expiry {
         self.idle_timeout.is_some() || self.max_age.is_some()
     }
 
-    /// `idle_since` is `None` for something in use.
+    /// `idle_for` is `None` for something in use.
     #[inline]
-    pub(crate) fn has_expired(&self, created: Tick, idle_since: Option<Tick>, now: Tick) -> bool {
-        let reached = |limit: Option<Duration>, since: Tick| {
-            limit.is_some_and(|limit| between(since, now) >= limit)
-        };
-        reached(self.max_age, created)
-            || idle_since.is_some_and(|since| reached(self.idle_timeout, since))
+    pub(crate) fn has_expired(&self, age: Duration, idle_for: Option<Duration>) -> bool {
+        self.max_age.is_some_and(|limit| age >= limit)
+            || self.idle_timeout.zip(idle_for).is_some_and(|(limit, idle_for)| idle_for >= limit)
     }
 
-    /// Runs `sweep` on the background thread, unless nothing expires or time is the user's to move.
+    /// Runs `sweep` on the background thread, unless nothing expires or the user set the clock.
     pub(crate) fn start_sweeping<T: Send + Sync + 'static>(
         &self,
         subject: &Arc<T>,
@@ -121,8 +118,8 @@ macro_rules! expiry_setters {
             self
         }
 
-        /// Replaces [`Instant::now`](std::time::Instant::now) for `idle_timeout` and `max_age`, as
-        /// in a test. No background thread is used then: call `remove_expired` after moving the
+        /// Replaces [`Instant::now`](std::time::Instant::now) for every setting that is a time,
+        /// as in a test. No background thread is used then: call `remove_expired` after moving the
         /// time.
         pub fn clock(
             mut self,

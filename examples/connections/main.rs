@@ -49,11 +49,11 @@ fn pool_for(host: SocketAddr) -> Result<Connections, ConfigError> {
 async fn request(hosts: &Hosts, host: SocketAddr) -> Outcome<String> {
     let pool: Lease<Connections> = hosts.get_or_create(&host, || async { pool_for(host) }).await?;
     let mut connection: Resource<Connection> = pool.acquire().await?;
-    let reply: io::Result<String> = exchange(&mut connection, "who are you?").await;
-    if reply.is_err() {
-        Resource::discard(connection);
-    }
-    Ok(reply?)
+    // If the request fails or is cancelled, its reply must not reach the connection's next user.
+    Resource::discard_on_drop(&mut connection, true);
+    let reply: String = exchange(&mut connection, "who are you?").await?;
+    Resource::discard_on_drop(&mut connection, false);
+    Ok(reply)
 }
 
 /// Sends 50 requests at once, none of which is retried.

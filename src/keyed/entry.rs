@@ -2,13 +2,14 @@
 
 use std::ops::Deref;
 use std::sync::{Arc, OnceLock};
+use std::time::Duration;
 
 use super::{KeyStats, KeyedError, Lease};
 use crate::expiry::{Expiry, Tick, between};
 use crate::sync::unmodelled::AtomicU64;
 use crate::sync::{AtomicBool, AtomicUsize, Ordering};
 use crate::unwind;
-use crate::wait::{Permit, Semaphore};
+use crate::wait::{OnCancel, Permit, Semaphore};
 
 pub(super) type Destroy<V> = Box<dyn Fn(V) + Send + Sync>;
 
@@ -19,14 +20,15 @@ pub(super) struct Config<V> {
     pub(super) share_failures: bool,
 }
 
-/// Destroys its value when dropped, so the last reference must never go under a lock.
+/// Dropping an entry runs the user's destroy hook, so no reference may be dropped under a lock.
 pub(super) struct Entry<V> {
     pub(super) value: OnceLock<V>,
     /// Whether the value and its times are set.
     ready: AtomicBool,
-    /// Held by the caller whose factory is running. Closed when no other need run.
+    /// Held by the caller whose factory is running. It is closed, which wakes every waiter, once
+    /// the value is set or the map is closed.
     pub(super) init_lock: Semaphore,
-    /// How many factories have returned an error. `init_lock` orders this.
+    /// How many factories have returned an error. Written only while `init_lock` is held.
     failures: AtomicUsize,
     users: AtomicUsize,
     hits: AtomicU64,
@@ -53,7 +55,7 @@ impl<V> Entry<V> {
         })
     }
 
-    /// For whoever holds `init_lock`, or an entry that nobody else has seen.
+    /// The caller must hold `init_lock`, or be the only one that has seen the entry.
     pub(super) fn set_value(&self, value: V) {
         let now: Tick = self.config.expiry.now();
         self.created.store(now, Ordering::Relaxed);
@@ -87,8 +89,10 @@ impl<V> Entry<V> {
 
     pub(super) fn has_expired(&self, now: Tick) -> bool {
         self.is_ready() && {
-            let idle_since: Option<Tick> = self.is_unused().then(|| self.last_used());
-            self.config.expiry.has_expired(self.created.load(Ordering::Relaxed), idle_since, now)
+            let age: Duration = between(self.created.load(Ordering::Relaxed), now);
+            let idle_for: Option<Duration> =
+                self.is_unused().then(|| between(self.last_used(), now));
+            self.config.expiry.has_expired(age, idle_for)
         }
     }
 
@@ -128,14 +132,14 @@ impl<V> EntryRef<V> {
         Lease::new(self)
     }
 
-    /// Waits for another caller's value, or else for the lock under which to create it.
+    /// Waits until another caller has set the value, or until it is this one's turn to create it.
     pub(super) async fn get_or_create<E, F: Future<Output = Result<V, E>>>(
         &self,
         create: impl FnOnce() -> F,
     ) -> Result<Lease<V>, KeyedError<E>> {
         let failures: usize = self.failures.load(Ordering::Relaxed);
-        // The lock can be granted before a close, and noticed only after it.
-        let Some(_init_lock) =
+        // A waiter may be granted the lock and wake only after a close, so ask again.
+        let Some(init_lock) =
             self.init_lock.acquire(1).await.ok().filter(|_| !self.init_lock.is_closed())
         else {
             return self.is_ready().then(|| self.clone().into_hit()).ok_or(KeyedError::Closed);
@@ -143,7 +147,10 @@ impl<V> EntryRef<V> {
         if self.config.share_failures && self.failures.load(Ordering::Relaxed) != failures {
             return Err(KeyedError::SharedFailure);
         }
-        let value: V = create().await.map_err(|error| {
+        let init_lock = OnCancel::new(init_lock, Permit::release_to_newest);
+        let created: Result<V, E> = create().await;
+        let _init_lock: Permit = init_lock.into_inner();
+        let value: V = created.map_err(|error| {
             self.failures.fetch_add(1, Ordering::Relaxed);
             KeyedError::Create(error)
         })?;
@@ -168,7 +175,8 @@ impl<V> Deref for EntryRef<V> {
 
 impl<V> Drop for EntryRef<V> {
     fn drop(&mut self) {
-        // Acquiring too shows loom the order that std's `Arc` gives the last owner.
+        // `Release` pairs with `is_unused`. `Acquire` is for loom, which cannot see that std's `Arc`
+        // orders every use of the value before its destruction.
         self.0.users.fetch_sub(1, Ordering::AcqRel);
     }
 }

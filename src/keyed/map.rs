@@ -88,9 +88,10 @@ impl<K: Hash + Eq, V> Keyed<K, V> {
     /// The key's value, which `create` makes if there is none.
     ///
     /// If several callers ask at once, one runs its factory and the others wait for that value.
-    /// If that one fails, panics or is cancelled, the next in line runs its own, but see
-    /// [`share_failures`](KeyedBuilder::share_failures). A factory may use the map, but waits for
-    /// ever if it asks for its own key.
+    /// If that one fails or panics, the next in line runs its own, but see
+    /// [`share_failures`](KeyedBuilder::share_failures). If it is cancelled, the newest waiter runs
+    /// its own, since it has the most time left. A factory may use the map, but waits for ever if
+    /// it asks for its own key.
     ///
     /// # Errors
     ///

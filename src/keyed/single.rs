@@ -65,8 +65,9 @@ impl<V> Single<V> {
     /// The value, which `create` makes if there is none.
     ///
     /// If several callers ask at once, one runs its factory and the others wait for that value. If
-    /// that one fails, panics or is cancelled, the next in line runs its own. Asking from within
-    /// the factory, or while destroying the value, waits for ever.
+    /// that one fails or panics, the next in line runs its own. If it is cancelled, the newest
+    /// waiter does, since it has the most time left. Asking from within the factory, or while
+    /// destroying the value, waits for ever.
     ///
     /// # Errors
     ///

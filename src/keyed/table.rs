@@ -23,7 +23,7 @@ const EVICTION_SAMPLE: usize = 64;
 /// A hash and a serial number.
 pub(super) type RowId = (u64, u64);
 
-/// A key and its entry. One that is removed is dropped only after the lock.
+/// A key and its entry. Dropping a row can run user code, so that is done only after unlocking.
 pub(super) type Row<K, V> = (Arc<Key<K>>, Arc<Entry<V>>);
 
 pub(super) struct Table<K, V> {
@@ -35,13 +35,14 @@ pub(super) struct Table<K, V> {
 
 struct Rows<K, V> {
     by_id: BTreeMap<RowId, Row<K, V>>,
-    /// Of the entries whose values callers are waiting for. Their rows may have been removed since.
+    /// The `init_lock` of each entry that a caller is waiting on, so that `close` can wake that
+    /// caller even if the entry's row has been removed since.
     init_locks: BTreeMap<u64, Semaphore>,
     next_serial: u64,
     closed: bool,
 }
 
-/// A caller's hold on a row. The last to leave one that never got a value removes it.
+/// A caller's hold on a row. If the row never got a value, its last `Lookup` removes it.
 pub(super) struct Lookup<'a, K, V> {
     table: &'a Table<K, V>,
     pub(super) id: RowId,
@@ -114,7 +115,7 @@ impl<K, V> Table<K, V> {
             Some(self.lookup(rows.add(hash, row), &row.1))
         };
         let found: Result<Lookup<'_, K, V>, bool> = self.search(&**row.0, now, add);
-        // While `found` is still a local, so that it ends properly if the destroy hook panics.
+        // Dropped before returning, so that `found` is still dropped if the destroy hook panics.
         drop(evicted);
         found.map_err(|closed| if closed { KeyedError::Closed } else { KeyedError::Full })
     }
@@ -183,8 +184,8 @@ impl<K, V> Table<K, V> {
         lock(&self.rows).by_id.values().cloned().collect()
     }
 
-    /// `on_miss` runs under the same hold of the lock that found no more rows. The error is
-    /// whether the table was closed.
+    /// If the key has no row, `on_miss` runs before the lock is released, so it can add one without
+    /// a race. The error is whether the table was closed.
     fn search<'a, Q>(
         &'a self,
         key: &Q,
@@ -217,7 +218,7 @@ impl<K, V> Table<K, V> {
         }
     }
 
-    /// Under the lock, so that an entry seen to be unused there stays so.
+    /// Must be called under the lock, so that eviction never removes an entry that is being found.
     fn lookup(&self, id: RowId, entry: &Arc<Entry<V>>) -> Lookup<'_, K, V> {
         Lookup { table: self, id, entry: Some(EntryRef::new(entry)) }
     }
@@ -235,7 +236,7 @@ impl<K, V> Rows<K, V> {
         id
     }
 
-    /// Starts at `hash`, which is as good as a random place.
+    /// Picks a row to remove from a full table. It starts at `hash`, which is as good as random.
     fn choose_victim(&self, hash: u64, when_full: WhenFull, now: Tick) -> Option<RowId> {
         let all = self.by_id.range((hash, 0)..).chain(self.by_id.range(..(hash, 0)));
         let all = all.map(|(&id, row)| (id, &row.1));

@@ -17,8 +17,8 @@ use crate::wait::PermitError;
 /// assert_eq!(limited.try_acquire(1).unwrap_err().to_string(), "the pool is closed");
 /// ```
 ///
-/// `?` turns an `AcquireError<io::Error>` into an `io::Error`. It cannot convert one whose `E` is a
-/// `Box<dyn Error>`, so take that out yourself:
+/// `?` turns the error of a [`Limited`](super::Limited), or an `AcquireError<io::Error>`, into an
+/// `io::Error`. It cannot convert one whose `E` is a `Box<dyn Error>`, so take that out yourself:
 ///
 /// ```
 /// use bpool::limit::{AcquireError, Resources};
@@ -36,7 +36,8 @@ use crate::wait::PermitError;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum AcquireError<E = Infallible> {
-    /// The limit is reached, or others are waiting. Only from `try_acquire`.
+    /// The limit is reached, or others are waiting. Only from `try_acquire`, or when
+    /// [`max_waiting`](super::ResourcesBuilder::max_waiting) callers are waiting already.
     Exhausted,
     /// The time ran out. Only from `acquire_timeout` and `acquire_within`.
     TimedOut,
@@ -58,6 +59,19 @@ impl<E> AcquireError<E> {
     }
 }
 
+impl<E: Error + Send + Sync + 'static> AcquireError<E> {
+    fn wrap_in_io_error(self) -> io::Error {
+        let kind: io::ErrorKind = match self {
+            Self::Exhausted => io::ErrorKind::WouldBlock,
+            Self::TimedOut => io::ErrorKind::TimedOut,
+            Self::Closed => io::ErrorKind::NotConnected,
+            Self::TooLarge => io::ErrorKind::InvalidInput,
+            Self::Create(_) => io::ErrorKind::Other,
+        };
+        io::Error::new(kind, self)
+    }
+}
+
 impl<E: fmt::Display> fmt::Display for AcquireError<E> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
@@ -74,15 +88,41 @@ impl<E: fmt::Display> fmt::Display for AcquireError<E> {
 /// `TimedOut`, `NotConnected` for a closed pool, and `InvalidInput`.
 impl From<AcquireError<io::Error>> for io::Error {
     fn from(error: AcquireError<io::Error>) -> Self {
-        let kind: io::ErrorKind = match error {
-            AcquireError::Create(error) => return error,
-            AcquireError::Exhausted => io::ErrorKind::WouldBlock,
-            AcquireError::TimedOut => io::ErrorKind::TimedOut,
-            AcquireError::Closed => io::ErrorKind::NotConnected,
-            AcquireError::TooLarge => io::ErrorKind::InvalidInput,
-        };
-        Self::new(kind, error)
+        match error {
+            AcquireError::Create(error) => error,
+            other => other.wrap_in_io_error(),
+        }
     }
+}
+
+/// The same for the error of a [`Limited`](super::Limited): `E` can only be [`Infallible`].
+impl<E: inference::IsInfallible> From<AcquireError<E>> for io::Error
+where
+    for<'a> fn(E::Unit<'a>): inference::IsResolved,
+{
+    fn from(error: AcquireError<E>) -> Self {
+        error.wrap_in_io_error()
+    }
+}
+
+/// Bounds that mean `E = Infallible`, but that the compiler rejects while it does not know `E`.
+///
+/// In `io::Error::from(AcquireError::Closed)`, or with a factory like `|| Ok(7)`, only the
+/// conversion tells the compiler that `E` is `io::Error`. A plain `From<AcquireError<Infallible>>`
+/// would be a second candidate, and such programs would stop compiling. But the compiler cannot
+/// reduce `E::Unit<'a>` under a `for<'a>` until `E` is known, so it drops this candidate.
+mod inference {
+    pub trait IsInfallible: std::error::Error + Send + Sync + 'static {
+        type Unit<'a>;
+    }
+
+    impl IsInfallible for std::convert::Infallible {
+        type Unit<'a> = ();
+    }
+
+    pub trait IsResolved {}
+
+    impl IsResolved for fn(()) {}
 }
 
 /// For [`Create`](AcquireError::Create), the message and the source are the factory's error's.

@@ -24,8 +24,7 @@ pub struct LimitStats {
     pub waiting: usize,
     /// Calls that had to wait.
     pub waits: u64,
-    /// The total length of the waits that have ended, in success or not. While more than
-    /// 200,000 begin in a second, it is estimated from one in 16.
+    /// The total length of the waits that have ended, in success or not.
     pub time_waited: Duration,
     /// Calls to `acquire_timeout` or `acquire_within` that ran out of time.
     pub timeouts: u64,

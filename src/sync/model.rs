@@ -14,12 +14,6 @@ pub(crate) use model_atomics::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize};
 use model_failure::{Twin, attempt};
 #[cfg(any(feature = "limit", feature = "keyed"))]
 pub(crate) use model_locks::{Condvar, Mutex, MutexGuard};
-#[cfg(any(feature = "limit", feature = "keyed"))]
-pub(crate) use notify::Notify;
-
-#[cfg(any(feature = "limit", feature = "keyed"))]
-#[path = "model_notify.rs"]
-mod notify;
 
 pub(crate) const MODEL: bool = true;
 

@@ -4,12 +4,9 @@ pub(crate) use crossbeam_queue::ArrayQueue;
 pub(crate) use std::hint::spin_loop;
 pub(crate) use std::sync::Arc;
 pub(crate) use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize};
-pub(crate) use std::thread::yield_now;
 #[cfg(any(feature = "limit", feature = "keyed"))]
-pub(crate) use {
-    std::sync::{Condvar, Mutex, MutexGuard},
-    tokio::sync::Notify,
-};
+pub(crate) use std::sync::{Condvar, Mutex, MutexGuard};
+pub(crate) use std::thread::yield_now;
 
 /// Whether this is a loom build, in which thresholds shrink so that tiny models cross them.
 pub(crate) const MODEL: bool = false;

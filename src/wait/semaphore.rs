@@ -3,16 +3,19 @@
 //! While nobody waits, the available permits are counted in one atomic word, and an acquire or a
 //! release is one compare-and-swap. Anything else moves the count into the [`State`], under its
 //! lock. It stays there for as long as somebody waits, so that no newcomer can overtake.
+//!
+//! Only [`Semaphore::release_to_newest`] departs from the order.
 
 use std::mem;
-use std::time::Duration;
+use std::pin::Pin;
+use std::task::{Context, Poll, Waker};
+use std::time::{Duration, Instant};
 
-use super::state::{PermitError, State};
-use super::stopwatch::{Lap, Stopwatch};
-use super::waiter::{Outcome, Waiter};
+use super::queue::Place;
+use super::state::{Goal, Outcome, PermitError, State};
 use crate::sync::{Arc, AtomicUsize, Mutex, MutexGuard, Ordering, lock, unmodelled};
 
-/// In place of a number of available permits: take the lock.
+/// The value of [`Shared::available`] while the count is kept under the lock.
 const SLOW_PATH: usize = usize::MAX;
 
 #[derive(Clone)]
@@ -20,10 +23,9 @@ pub(crate) struct Semaphore(Arc<Shared>);
 
 struct Shared {
     available: AtomicUsize,
-    state: Mutex<State>,
-    /// A copy of the state's, to be read without the lock.
+    state: Mutex<State<Permit>>,
+    /// A copy of the state's limit, to be read without the lock.
     limit: unmodelled::AtomicUsize,
-    stopwatch: Stopwatch,
     timeouts: unmodelled::AtomicU64,
 }
 
@@ -53,11 +55,15 @@ pub(crate) struct Usage {
 
 impl Semaphore {
     pub(crate) fn new(limit: usize) -> Self {
+        Self::with_in_use(limit, 0)
+    }
+
+    /// Starts with `in_use` permits taken, which the caller gives back with [`Self::release`].
+    pub(crate) fn with_in_use(limit: usize, in_use: usize) -> Self {
         Self(Arc::new(Shared {
             available: AtomicUsize::new(SLOW_PATH),
-            state: Mutex::new(State::new(limit)),
+            state: Mutex::new(State::new(limit, in_use)),
             limit: limit.into(),
-            stopwatch: Stopwatch::new(),
             timeouts: 0.into(),
         }))
     }
@@ -75,24 +81,41 @@ impl Semaphore {
 
     #[inline]
     pub(crate) async fn acquire(&self, count: usize) -> Result<Permit, PermitError> {
-        let mut wait = Wait::new(self);
-        wait.take_or_enqueue(count)?;
-        if let Some(waiter) = &wait.waiter {
-            let outcome: Outcome = waiter.wait().await;
-            wait.is_complete = true;
-            match outcome {
-                Outcome::Granted => {}
-                Outcome::Closed => return Err(PermitError::Closed),
-                Outcome::TooLarge => return Err(PermitError::TooLarge),
-            }
+        if !self.take_fast(count) {
+            self.take_or_wait(count, || true).await?;
         }
         Ok(self.permit(count))
     }
 
-    /// Waits for a moment at which no permit is in use.
+    /// The slow path of an acquire, for a caller that will call [`Self::release`] itself. It gives
+    /// any extra permit that was passed on by [`Self::release_to_newest`].
+    ///
+    /// If the permits cannot be had at once, it asks `may_wait`, under the lock, and fails with
+    /// `Exhausted` if the answer is no.
+    #[inline]
+    pub(crate) fn take_or_wait(
+        &self,
+        count: usize,
+        may_wait: impl FnOnce() -> bool + Unpin,
+    ) -> impl Future<Output = Result<Option<Permit>, PermitError>> {
+        let arrive = move |state: &mut State<Permit>, waker: &Waker| match state.take(count) {
+            Err(PermitError::Exhausted) if may_wait() => {
+                Arrival::Queued(state.enqueue(count, waker.clone()))
+            }
+            taken => Arrival::Done(taken.map(|()| None)),
+        };
+        Wait::new(self, Goal::Permits, arrive)
+    }
+
+    /// Waits for a moment at which no permit is in use, and no [`DrainDelay`] exists.
     pub(crate) async fn drain(&self) {
-        let mut wait = Wait::new(self);
-        wait.waiter.insert(self.update(State::enqueue_drain)).wait().await;
+        let arrive = |state: &mut State<Permit>, waker: &Waker| {
+            if state.is_drained() {
+                return Arrival::Done(Ok(None));
+            }
+            Arrival::Queued(state.queue(Goal::Drain).push(0, waker.clone()))
+        };
+        _ = Wait::new(self, Goal::Drain, arrive).await;
     }
 
     /// For work that a drain must wait for, but that has to go ahead even if no permit is free.
@@ -131,13 +154,14 @@ impl Semaphore {
             peak: state.peak,
             waiting: state.waiting(),
             waits: state.waits,
-            time_waited: self.0.stopwatch.total(),
+            time_waited: state.time_waited,
             timeouts: self.0.timeouts.load(Ordering::Relaxed),
         })
     }
 
+    /// Wraps permits that the caller has taken already.
     #[inline]
-    fn permit(&self, count: usize) -> Permit {
+    pub(crate) fn permit(&self, count: usize) -> Permit {
         Permit { semaphore: self.clone(), count }
     }
 
@@ -163,9 +187,27 @@ impl Semaphore {
         }
     }
 
-    /// Brings the state up to date, changes it, and serves whoever can then be served.
+    /// Releases permits to the newest waiter instead of the oldest, for a caller whose work was
+    /// cancelled. Under load the oldest waiter is about to time out, so it would be cancelled in
+    /// the same work, and so would every one after it. The newest has the most time left.
+    ///
+    /// `extra` is a permit of another semaphore that the work needs too. It goes to the same
+    /// waiter, or if there is none, to the newest waiter of its own semaphore.
+    #[cold]
+    pub(crate) fn release_to_newest(&self, count: usize, extra: Option<Permit>) {
+        let unclaimed: Option<Permit> = self.update(|state| {
+            state.in_use -= count;
+            state.grant_newest(extra)
+        });
+        if let Some(extra) = unclaimed {
+            extra.release_to_newest();
+        }
+    }
+
+    /// Moves the count under the lock, applies `change`, and serves whoever can then be served.
+    /// Moves the count back if nobody is left waiting.
     #[inline(never)]
-    fn update<R>(&self, change: impl FnOnce(&mut State) -> R) -> R {
+    fn update<R>(&self, change: impl FnOnce(&mut State<Permit>) -> R) -> R {
         let mut state = lock(&self.0.state);
         // Only the lock's holder writes or replaces `SLOW_PATH`, so this load cannot mislead.
         if self.0.available.load(Ordering::Relaxed) != SLOW_PATH {
@@ -177,22 +219,23 @@ impl Semaphore {
             self.0.available.store(available, Ordering::Release);
         }
         if let Some(first) = state.first_to_wake.take() {
-            unlock_and_wake(state, &first);
+            unlock_and_wake(state, first);
         }
         result
     }
 }
 
+/// A waker is the user's code, and may use the semaphore, so it must not run under the lock.
 #[inline]
-fn unlock_and_wake(mut state: MutexGuard<'_, State>, first: &Waiter) {
+fn unlock_and_wake(mut state: MutexGuard<'_, State<Permit>>, first: Waker) {
     if state.others_to_wake.is_empty() {
         drop(state);
         return first.wake();
     }
-    let others: Vec<Arc<Waiter>> = mem::take(&mut state.others_to_wake);
+    let others: Vec<Waker> = mem::take(&mut state.others_to_wake);
     drop(state);
     first.wake();
-    others.iter().for_each(|waiter| waiter.wake());
+    others.into_iter().for_each(Waker::wake);
 }
 
 impl Permit {
@@ -203,6 +246,11 @@ impl Permit {
 
     pub(crate) fn try_add(&mut self, more: usize) -> Result<(), PermitError> {
         self.semaphore.try_take(more).map(|()| self.count += more)
+    }
+
+    /// See [`Semaphore::release_to_newest`].
+    pub(crate) fn release_to_newest(mut self) {
+        self.semaphore.release_to_newest(mem::take(&mut self.count), None);
     }
 
     /// Leaves it to the caller to call [`Semaphore::release`].
@@ -221,55 +269,64 @@ impl Drop for Permit {
     }
 }
 
-/// A caller's place in the queue. Dropped early, it passes on whatever it was granted.
-///
-/// It starts empty and is filled where it lies: moving it there would stall the processor on the
-/// stores just made.
-struct Wait<'a> {
+/// What a caller does when it first has the lock.
+enum Arrival {
+    Queued(Place),
+    /// It has no need to wait, or may not.
+    Done(Outcome<Permit>),
+}
+
+/// One caller's wait. If it is dropped early, whatever it was granted goes to the next waiter.
+struct Wait<'a, F> {
     semaphore: &'a Semaphore,
-    waiter: Option<Arc<Waiter>>,
-    lap: Option<Lap>,
-    is_complete: bool,
+    goal: Goal,
+    /// Taken by the first poll.
+    arrive: Option<F>,
+    /// The caller's place while it has one, and when it joined the queue.
+    queued: Option<(Place, Instant)>,
 }
 
-impl<'a> Wait<'a> {
+impl<'a, F> Wait<'a, F> {
     #[inline]
-    fn new(semaphore: &'a Semaphore) -> Self {
-        Self { semaphore, waiter: None, lap: None, is_complete: false }
+    fn new(semaphore: &'a Semaphore, goal: Goal, arrive: F) -> Self {
+        Self { semaphore, goal, arrive: Some(arrive), queued: None }
     }
+}
 
-    /// Joins the queue only if it cannot take the permits.
+impl<F: FnOnce(&mut State<Permit>, &Waker) -> Arrival + Unpin> Future for Wait<'_, F> {
+    type Output = Outcome<Permit>;
+
     #[inline]
-    fn take_or_enqueue(&mut self, count: usize) -> Result<(), PermitError> {
-        if self.semaphore.take_fast(count) {
-            return Ok(());
-        }
-        let mut earlier_waits = 0;
-        self.semaphore.update(|state| match state.take(count) {
-            Err(PermitError::Exhausted) => {
-                earlier_waits = state.waits;
-                self.waiter = Some(state.enqueue(count));
-                Ok(())
+    fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Outcome<Permit>> {
+        if let Some(arrive) = self.arrive.take() {
+            match self.semaphore.update(|state| arrive(state, context.waker())) {
+                Arrival::Queued(place) => self.queued = Some((place, Instant::now())),
+                Arrival::Done(outcome) => return Poll::Ready(outcome),
             }
-            outcome => outcome,
-        })?;
-        if self.waiter.is_some() {
-            self.lap = self.semaphore.0.stopwatch.start(earlier_waits);
+            return Poll::Pending;
         }
-        Ok(())
+        let (place, since): (Place, Instant) = self.queued.expect("polled after it completed");
+        let waited: Duration = since.elapsed();
+        let mut state = lock(&self.semaphore.0.state);
+        if let Some(waker) = state.queue(self.goal).waker(place) {
+            // The future may have moved to another task. The old waker is dropped after the lock.
+            let _old: Waker = mem::replace(waker, context.waker().clone());
+            drop(state);
+            return Poll::Pending;
+        }
+        let outcome: Outcome<Permit> =
+            state.leave(self.goal, place, waited).expect("a waiter with no waker is resolved");
+        self.queued = None;
+        Poll::Ready(outcome)
     }
 }
 
-impl Drop for Wait<'_> {
+impl<F> Drop for Wait<'_, F> {
     #[inline]
     fn drop(&mut self) {
-        let Some(waiter) = &self.waiter else { return };
-        if !self.is_complete {
-            self.semaphore.update(|state| state.cancel(waiter));
-        }
-        waiter.free();
-        if let Some(lap) = &self.lap {
-            self.semaphore.0.stopwatch.stop(lap);
+        if let Some((place, since)) = self.queued {
+            let waited: Duration = since.elapsed();
+            drop(self.semaphore.update(|state| state.cancel(self.goal, place, waited)));
         }
     }
 }

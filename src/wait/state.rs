@@ -1,13 +1,9 @@
-//! Who holds how much, and who is next. Plain data, which the semaphore keeps under a lock.
+//! How many permits are held, and who is next. Plain data, which the semaphore keeps under a lock.
 
-use std::collections::VecDeque;
-use std::mem;
+use std::task::Waker;
+use std::time::Duration;
 
-use super::waiter::{Outcome, Waiter};
-use crate::sync::Arc;
-
-/// How many waiters, and how much of the queue's capacity, are kept after a burst.
-const MAX_RECYCLED: usize = 256;
+use super::queue::{Place, Queue};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum PermitError {
@@ -16,37 +12,73 @@ pub(crate) enum PermitError {
     TooLarge,
 }
 
-#[derive(Default)]
-pub(super) struct State {
+/// How a wait ended. `Ok` means that the permits were granted, perhaps with an extra.
+pub(super) type Outcome<X> = Result<Option<X>, PermitError>;
+
+/// What a waiter's node held: its outcome, or else its waker. Dropping either can run other code,
+/// so that must wait until the lock is released.
+pub(super) type Remains<X> = Result<Outcome<X>, Waker>;
+
+/// What a caller is waiting for. Each has its own queue.
+#[derive(Clone, Copy)]
+pub(super) enum Goal {
+    Permits,
+    Drain,
+}
+
+/// `X` is the extra that [`State::grant_newest`] can pass to a waiter along with its permits.
+pub(super) struct State<X> {
     pub(super) limit: usize,
-    /// Permits granted to a waiter that has yet to wake included.
+    /// Includes permits that were granted to a waiter that has yet to wake.
     pub(super) in_use: usize,
     pub(super) peak: usize,
     pub(super) closed: bool,
     pub(super) waits: u64,
+    pub(super) time_waited: Duration,
     /// Work that holds no permit, and that a drain must wait for all the same.
     pub(super) drain_delays: usize,
-    /// Both queues are in ticket order.
-    queue: VecDeque<Arc<Waiter>>,
-    drains: VecDeque<Arc<Waiter>>,
-    next_ticket: u64,
-    /// The last ones may still be in use by callers that have yet to wake.
-    recycled: VecDeque<Arc<Waiter>>,
-    /// Those who have an outcome and must be woken. One alone needs no allocation.
-    pub(super) first_to_wake: Option<Arc<Waiter>>,
-    pub(super) others_to_wake: Vec<Arc<Waiter>>,
+    waiters: Queue<Outcome<X>>,
+    drains: Queue<Outcome<X>>,
+    /// Wakers to call once the lock is released. The first is apart, so one needs no allocation.
+    pub(super) first_to_wake: Option<Waker>,
+    pub(super) others_to_wake: Vec<Waker>,
 }
 
-impl State {
-    pub(super) fn new(limit: usize) -> Self {
-        Self { limit, ..Self::default() }
+impl<X> State<X> {
+    pub(super) fn new(limit: usize, in_use: usize) -> Self {
+        Self {
+            limit,
+            in_use,
+            peak: in_use,
+            closed: false,
+            waits: 0,
+            time_waited: Duration::ZERO,
+            drain_delays: 0,
+            waiters: Queue::new(),
+            drains: Queue::new(),
+            first_to_wake: None,
+            others_to_wake: Vec::new(),
+        }
     }
 
     pub(super) fn waiting(&self) -> usize {
-        self.queue.len()
+        self.waiters.len()
     }
 
-    /// The most that can be in use with no new peak to record.
+    pub(super) fn is_drained(&self) -> bool {
+        self.in_use == 0 && self.drain_delays == 0
+    }
+
+    #[inline]
+    pub(super) fn queue(&mut self, goal: Goal) -> &mut Queue<Outcome<X>> {
+        match goal {
+            Goal::Permits => &mut self.waiters,
+            Goal::Drain => &mut self.drains,
+        }
+    }
+
+    /// The most permits that the fast path may have in use. It cannot record a new peak, so it
+    /// stops at the present one.
     #[inline]
     pub(super) fn ceiling(&self) -> usize {
         self.limit.min(self.peak)
@@ -55,18 +87,18 @@ impl State {
     /// The permits that the fast path may hand out. `None` if every change must take the lock.
     #[inline]
     pub(super) fn available(&self) -> Option<usize> {
-        let quiet = !self.closed && self.queue.is_empty() && self.drains.is_empty();
+        let quiet = !self.closed && self.waiters.len() == 0 && self.drains.len() == 0;
         self.ceiling().checked_sub(self.in_use).filter(|_| quiet)
     }
 
+    /// Takes permits for a caller that is not in the queue. It never goes ahead of a waiter.
     #[inline]
     pub(super) fn take(&mut self, permits: usize) -> Result<(), PermitError> {
         if self.closed {
             Err(PermitError::Closed)
         } else if permits > self.limit {
             Err(PermitError::TooLarge)
-        } else if self.queue.is_empty() && self.fits(permits) {
-            self.charge(permits);
+        } else if self.waiters.len() == 0 && self.try_charge(permits) {
             Ok(())
         } else {
             Err(PermitError::Exhausted)
@@ -74,111 +106,91 @@ impl State {
     }
 
     #[inline]
-    pub(super) fn enqueue(&mut self, permits: usize) -> Arc<Waiter> {
-        let waiter: Arc<Waiter> = self.new_waiter(permits);
-        self.queue.push_back(Arc::clone(&waiter));
+    pub(super) fn enqueue(&mut self, permits: usize, waker: Waker) -> Place {
         self.waits += 1;
-        waiter
+        self.waiters.push(permits, waker)
     }
 
-    pub(super) fn enqueue_drain(&mut self) -> Arc<Waiter> {
-        let waiter: Arc<Waiter> = self.new_waiter(0);
-        self.drains.push_back(Arc::clone(&waiter));
-        waiter
-    }
-
-    /// For a waiter that gives up, even if it has an outcome already.
-    pub(super) fn cancel(&mut self, waiter: &Waiter) {
-        match waiter.outcome() {
-            Some(Outcome::Granted) => self.in_use -= waiter.permits(),
-            Some(Outcome::Closed | Outcome::TooLarge) => {}
-            None => {
-                let removed: Option<Arc<Waiter>> =
-                    [&mut self.queue, &mut self.drains].into_iter().find_map(|queue| {
-                        queue.remove(
-                            queue.binary_search_by_key(&waiter.ticket(), |at| at.ticket()).ok()?,
-                        )
-                    });
-                self.recycle(removed.expect("a waiter with no outcome is in a queue"));
-            }
+    /// Ends a wait that has lasted for `waited`.
+    #[inline]
+    pub(super) fn leave(&mut self, goal: Goal, place: Place, waited: Duration) -> Remains<X> {
+        if matches!(goal, Goal::Permits) {
+            self.time_waited += waited;
         }
+        self.queue(goal).remove(place)
+    }
+
+    /// As [`Self::leave`], for a waiter that gives up. Takes back any permits that it was granted.
+    pub(super) fn cancel(&mut self, goal: Goal, place: Place, waited: Duration) -> Remains<X> {
+        let permits: usize = self.queue(goal).permits(place);
+        let remains: Remains<X> = self.leave(goal, place, waited);
+        if matches!(remains, Ok(Ok(_))) {
+            self.in_use -= permits;
+        }
+        remains
     }
 
     pub(super) fn set_limit(&mut self, limit: usize) {
         self.limit = limit;
-        for waiter in mem::take(&mut self.queue) {
-            if waiter.permits() > limit {
-                self.resolve(waiter, Outcome::TooLarge);
-            } else {
-                self.queue.push_back(waiter);
+        let mut next: Option<Place> = self.waiters.oldest();
+        while let Some(place) = next {
+            next = self.waiters.behind(place);
+            if self.waiters.permits(place) > limit {
+                self.resolve(Goal::Permits, place, Err(PermitError::TooLarge));
             }
         }
     }
 
     pub(super) fn close(&mut self) {
         self.closed = true;
-        for waiter in mem::take(&mut self.queue) {
-            self.resolve(waiter, Outcome::Closed);
+        while let Some(place) = self.waiters.oldest() {
+            self.resolve(Goal::Permits, place, Err(PermitError::Closed));
         }
     }
 
-    /// Serves everybody whose turn has come. Follows every change.
+    /// Serves everybody whose turn has come, oldest first. Runs after every change.
     #[inline]
     pub(super) fn grant(&mut self) {
-        if self.in_use == 0 && self.drain_delays == 0 {
-            while let Some(waiter) = self.drains.pop_front() {
-                self.resolve(waiter, Outcome::Granted);
-            }
+        while let Some(place) = self.drains.oldest().filter(|_| self.is_drained()) {
+            self.resolve(Goal::Drain, place, Ok(None));
         }
-        while let Some(waiter) = self.pop_if_fits() {
-            self.charge(waiter.permits());
-            self.resolve(waiter, Outcome::Granted);
-        }
-        if self.queue.is_empty() {
-            self.queue.shrink_to(MAX_RECYCLED);
+        while let Some(place) = self.waiters.oldest().filter(|&at| self.try_charge_waiter(at)) {
+            self.resolve(Goal::Permits, place, Ok(None));
         }
     }
 
-    #[inline]
-    fn pop_if_fits(&mut self) -> Option<Arc<Waiter>> {
-        if self.fits(self.queue.front()?.permits()) { self.queue.pop_front() } else { None }
+    /// Serves the newest waiter out of turn, and gives it `extra`. Hands `extra` back if nobody
+    /// waits, or if the limit has no room.
+    pub(super) fn grant_newest(&mut self, extra: Option<X>) -> Option<X> {
+        let Some(place) = self.waiters.newest().filter(|&at| self.try_charge_waiter(at)) else {
+            return extra;
+        };
+        self.resolve(Goal::Permits, place, Ok(extra));
+        None
     }
 
     #[inline]
-    fn fits(&self, permits: usize) -> bool {
-        permits <= self.limit.saturating_sub(self.in_use)
+    fn try_charge_waiter(&mut self, place: Place) -> bool {
+        self.try_charge(self.waiters.permits(place))
+    }
+
+    /// Counts `permits` as in use if the limit has room for them, and returns whether it did.
+    #[inline]
+    fn try_charge(&mut self, permits: usize) -> bool {
+        let fits = permits <= self.limit.saturating_sub(self.in_use);
+        if fits {
+            self.in_use += permits;
+            self.peak = self.peak.max(self.in_use);
+        }
+        fits
     }
 
     #[inline]
-    fn charge(&mut self, permits: usize) {
-        self.in_use += permits;
-        self.peak = self.peak.max(self.in_use);
-    }
-
-    #[inline]
-    fn resolve(&mut self, waiter: Arc<Waiter>, outcome: Outcome) {
-        waiter.resolve(outcome);
+    fn resolve(&mut self, goal: Goal, place: Place, outcome: Outcome<X>) {
+        let waker: Waker = self.queue(goal).resolve(place, outcome);
         match self.first_to_wake {
-            None => self.first_to_wake = Some(Arc::clone(&waiter)),
-            Some(_) => self.others_to_wake.push(Arc::clone(&waiter)),
-        }
-        self.recycle(waiter);
-    }
-
-    #[inline]
-    fn new_waiter(&mut self, permits: usize) -> Arc<Waiter> {
-        let free: Option<usize> = self.recycled.iter().position(|waiter| waiter.is_free());
-        let reused: Option<Arc<Waiter>> = free.and_then(|at| self.recycled.swap_remove_front(at));
-        let waiter: Arc<Waiter> = reused.unwrap_or_else(|| Arc::new(Waiter::new()));
-        waiter.reuse(self.next_ticket, permits);
-        self.next_ticket += 1;
-        waiter
-    }
-
-    #[inline]
-    fn recycle(&mut self, waiter: Arc<Waiter>) {
-        if self.recycled.len() < MAX_RECYCLED {
-            self.recycled.push_back(waiter);
+            None => self.first_to_wake = Some(waker),
+            Some(_) => self.others_to_wake.push(waker),
         }
     }
 }

@@ -151,3 +151,27 @@ fn an_io_error_comes_out_as_it_went_in() {
     assert_eq!(closed.kind(), io::ErrorKind::NotConnected);
     assert_eq!(closed.to_string(), "the pool is closed");
 }
+
+#[test]
+fn a_limit_s_error_becomes_an_io_error() {
+    let limited = Limited::in_bytes(TieredPool::default(), 4096);
+    let acquire = |size| -> io::Result<_> { Ok(limited.acquire_timeout(size, Duration::ZERO)?) };
+    let _held = acquire(4096).unwrap();
+    assert_eq!(acquire(1).unwrap_err().kind(), io::ErrorKind::TimedOut);
+    assert_eq!(acquire(5000).unwrap_err().kind(), io::ErrorKind::InvalidInput);
+
+    let exhausted = io::Error::from(limited.try_acquire(1).unwrap_err());
+    assert_eq!(exhausted.kind(), io::ErrorKind::WouldBlock);
+    assert_eq!(exhausted.downcast::<AcquireError>().unwrap(), AcquireError::Exhausted);
+}
+
+/// With a second, plain `From` for `io::Error`, neither statement would compile.
+#[test]
+fn a_conversion_to_an_io_error_still_decides_the_factory_s_error_type() -> io::Result<()> {
+    let closed = io::Error::from(AcquireError::Closed);
+    assert!(closed.downcast::<AcquireError<io::Error>>().is_ok());
+
+    let pool = Resources::builder(|| Ok(7)).build().unwrap();
+    assert_eq!(*pool.acquire_blocking()?, 7);
+    Ok(())
+}

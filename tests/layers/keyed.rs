@@ -154,9 +154,9 @@ fn closing_stops_a_waiter_whose_turn_has_just_come() {
 fn a_shared_failure_ends_every_wait_but_is_not_remembered() {
     let keyed = Keyed::builder().share_failures(true).build().unwrap();
     let [(_stall, first), (fail, second)] = [(); 2].map(|()| slow());
-    let [cancelled, mut failing] =
-        [first, second].map(|factory| Task::waiting(keyed.get_or_create(&0, factory)));
+    let cancelled = Task::waiting(keyed.get_or_create(&0, first));
     let waiters = [(); 100].map(|()| Task::waiting(keyed.get_or_create(&0, ready(1))));
+    let mut failing = Task::waiting(keyed.get_or_create(&0, second));
     drop(cancelled);
     failing.assert_waiting();
 

@@ -14,14 +14,20 @@ mod destroy_faults;
 mod draining;
 #[cfg(feature = "limit")]
 mod forwarding;
+#[cfg(all(feature = "limit", feature = "keyed"))]
+mod hand_over;
 #[cfg(feature = "keyed")]
 mod keyed;
 #[cfg(feature = "keyed")]
 mod keyed_lifetimes;
 #[cfg(feature = "limit")]
 mod limited;
+#[cfg(all(feature = "limit", feature = "keyed"))]
+mod outages;
 #[cfg(feature = "limit")]
 mod resource_faults;
+#[cfg(feature = "limit")]
+mod resource_settings;
 #[cfg(feature = "limit")]
 mod resource_upkeep;
 #[cfg(feature = "limit")]

@@ -15,7 +15,6 @@ pub const HOUR: Duration = Duration::from_secs(3600);
 /// Only a broken test waits this long.
 pub const PATIENCE: Duration = Duration::from_secs(20);
 
-#[derive(Default)]
 struct Woken(AtomicBool);
 
 impl Wake for Woken {
@@ -31,10 +30,15 @@ pub struct Task<'a, T> {
 }
 
 impl<'a, T> Task<'a, T> {
+    /// A future that has yet to start, and so counts as woken.
+    pub fn unpolled(future: impl Future<Output = T> + 'a) -> Self {
+        Self { future: Box::pin(future), woken: Arc::new(Woken(true.into())) }
+    }
+
     /// Starts a future that must have to wait.
     #[track_caller]
     pub fn waiting(future: impl Future<Output = T> + 'a) -> Self {
-        let mut task = Self { future: Box::pin(future), woken: Arc::default() };
+        let mut task = Self::unpolled(future);
         task.assert_waiting();
         task
     }
@@ -55,7 +59,7 @@ impl<'a, T> Task<'a, T> {
         output
     }
 
-    fn poll(&mut self) -> Poll<T> {
+    pub fn poll(&mut self) -> Poll<T> {
         self.woken.0.store(false, SeqCst);
         self.future.as_mut().poll(&mut Context::from_waker(&Waker::from(self.woken.clone())))
     }

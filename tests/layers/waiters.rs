@@ -47,6 +47,17 @@ fn cancelled_waiters_eat_no_permits() {
 }
 
 #[test]
+fn a_waiter_that_moves_to_another_task_wakes_that_task() {
+    let limited = Limited::new(usual_pool(), 1);
+    let held = limited.try_acquire().unwrap();
+    let mut future = Box::pin(limited.acquire());
+    drop(Task::waiting(future.as_mut()));
+    let second = Task::waiting(future);
+    drop(held);
+    assert!(second.finish().is_ok());
+}
+
+#[test]
 fn two_waiters_racing_two_returns_both_finish() {
     let limited = &Limited::new(usual_pool(), 2);
     for _ in 0..200 {

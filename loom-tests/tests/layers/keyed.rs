@@ -3,6 +3,7 @@
 use std::future;
 use std::pin::pin;
 
+use loom::future::block_on;
 use loom::thread;
 use modelled_bpool::Keyed;
 use modelled_bpool::keyed::{KeyedError, Single};
@@ -72,6 +73,28 @@ fn closing_reaches_a_caller_at_any_stage() {
         let waiter = race(&keyed, |keyed| ask(keyed, 0, Ok(1)));
         keyed.close();
         assert_eq!(waiter.join().unwrap(), Err(KeyedError::Closed));
+    });
+}
+
+/// The oldest waiter is never polled again, so the newest is served only if it goes first.
+#[test]
+fn a_cancelled_factory_hands_over_to_the_newest_waiter() {
+    explore(3, [2], || {
+        let keyed = Keyed::new(1);
+        let [cancelled, _oldest, newest] = [None, Some(1), Some(2)].map(|offer| {
+            let keyed = keyed.clone();
+            let create = async move || match offer {
+                Some(value) => Ok::<u8, ()>(value),
+                None => future::pending().await,
+            };
+            let mut caller = Box::pin(async move { keyed.get_or_create(&Key(0), create).await });
+            assert!(poll_once(caller.as_mut()).is_pending());
+            caller
+        });
+        let canceller = thread::spawn(|| drop(cancelled));
+        let value = *block_on(newest).unwrap();
+        canceller.join().unwrap();
+        value
     });
 }
 

@@ -10,6 +10,6 @@ mod resources;
 use std::pin::Pin;
 use std::task::{Context, Poll, Waker};
 
-fn poll_once<F: Future>(future: Pin<&mut F>) -> Poll<F::Output> {
+fn poll_once<F: Future + ?Sized>(future: Pin<&mut F>) -> Poll<F::Output> {
     future.poll(&mut Context::from_waker(Waker::noop()))
 }

@@ -1,9 +1,11 @@
 //! The number of resources that exist, and which of them are kept.
 
 use std::future;
-use std::pin::pin;
+use std::pin::{Pin, pin};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::task::Poll;
 
+use loom::future::block_on;
 use loom::thread;
 use modelled_bpool::limit::{AcquireError, Resource, Resources};
 
@@ -135,5 +137,68 @@ fn the_end_of_a_factory_call_is_never_missed() {
         let other = thread::spawn(move || other.acquire_blocking().unwrap());
         let _both = (pool.acquire_blocking().unwrap(), other.join().unwrap());
         pool.stats().limit.waits
+    });
+}
+
+#[test]
+fn a_drain_that_sees_the_pool_closed_finds_nothing_left_open() {
+    explore(3, [false, true], || {
+        let ledger = Ledger::default();
+        let pool = full(1, &ledger);
+        let other = pool.clone();
+        let closer = thread::spawn(move || other.close());
+        let is_closed = pool.is_closed();
+        pool.drain_blocking();
+        assert!(!is_closed || ledger.alive() == 0);
+        closer.join().unwrap();
+        is_closed
+    });
+}
+
+type Caller = Pin<Box<dyn Future<Output = Result<Resource<()>, AcquireError<()>>>>>;
+
+/// The first caller's factory hangs. The second has a permit, and waits for `max_creating`. The
+/// third waits for a permit.
+fn one_hung_and_two_waiting() -> (Resources<(), ()>, [Caller; 3]) {
+    let has_hung = AtomicBool::new(false);
+    let create = move || {
+        let has_hung = has_hung.swap(true, Relaxed);
+        async move { if has_hung { Ok(()) } else { future::pending().await } }
+    };
+    let pool = Resources::builder_async(create).max_in_use(2).max_creating(1).build().unwrap();
+    let callers = [(); 3].map(|()| {
+        let pool = pool.clone();
+        let mut caller: Caller = Box::pin(async move { pool.acquire().await });
+        assert!(poll_once(caller.as_mut()).is_pending());
+        caller
+    });
+    (pool, callers)
+}
+
+/// The newest waiter must get the right to call the factory along with the permit. Otherwise it
+/// would be stuck behind the oldest, which is never polled.
+#[test]
+fn a_cancelled_factory_hands_over_to_the_newest_waiter_on_another_thread() {
+    explore(3, [false, true], || {
+        let (_pool, [cancelled, _oldest, mut newest]) = one_hung_and_two_waiting();
+        let canceller = thread::spawn(|| drop(cancelled));
+        let early = poll_once(newest.as_mut());
+        let was_early = early.is_ready();
+        let served = if let Poll::Ready(served) = early { served } else { block_on(newest) };
+        assert!(served.is_ok());
+        canceller.join().unwrap();
+        was_early
+    });
+}
+
+#[test]
+fn a_hand_over_races_the_newest_waiter_s_own_cancellation() {
+    explore(3, [()], || {
+        let (pool, [cancelled, oldest, newest]) = one_hung_and_two_waiting();
+        let canceller = thread::spawn(|| drop(cancelled));
+        drop(newest);
+        drop(block_on(oldest).unwrap());
+        canceller.join().unwrap();
+        assert_eq!(pool.stats().limit.in_use, 0);
     });
 }

@@ -2,10 +2,13 @@
 
 use std::fmt;
 use std::pin::Pin;
+use std::time::Duration;
 
 use super::inner::{Destroy, Inner};
+use super::jitter::Jitter;
 use super::slot::Slot;
 use super::throttle::Throttle;
+use super::waiting_room::WaitingRoom;
 use super::{Resources, Shared};
 use crate::expiry::{Expiry, expiry_setters};
 use crate::limit::control::positive;
@@ -49,8 +52,16 @@ impl<T> HealthCheck<T> {
 ///
 /// ```
 /// use std::time::Duration;
-/// use tokio::io::AsyncWriteExt;
+/// use tokio::io::{AsyncReadExt, AsyncWriteExt};
 /// use tokio::net::{TcpListener, TcpStream};
+///
+/// /// Reads the reply too, or the next user would get it.
+/// async fn ping(stream: &mut TcpStream) -> bool {
+///     let mut reply = [0; 5];
+///     stream.write_all(b"PING\n").await.is_ok()
+///         && stream.read_exact(&mut reply).await.is_ok()
+///         && reply == *b"PONG\n"
+/// }
 ///
 /// # #[tokio::main(flavor = "current_thread")]
 /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
@@ -60,7 +71,8 @@ impl<T> HealthCheck<T> {
 /// let pool = bpool::limit::Resources::builder_async(move || TcpStream::connect(address))
 ///     .max_in_use(32)
 ///     .max_creating(4)
-///     .check_async(|stream| Box::pin(async move { stream.write_all(b"\n").await.is_ok() }))
+///     .check_async(|stream| Box::pin(ping(stream)))
+///     .check_after_idle(Duration::from_secs(1))
 ///     .idle_timeout(Duration::from_secs(60))
 ///     .build()?;
 /// assert_eq!(pool.acquire().await?.peer_addr()?, address);
@@ -75,6 +87,9 @@ pub struct ResourcesBuilder<T, E> {
     max_in_use: usize,
     max_idle: usize,
     max_creating: Option<usize>,
+    max_waiting: Option<usize>,
+    check_after_idle: Option<Duration>,
+    max_age_jitter: Option<Duration>,
     expiry: Expiry,
 }
 
@@ -87,6 +102,9 @@ impl<T: Send + 'static, E> ResourcesBuilder<T, E> {
             max_in_use: DEFAULT_MAX_IN_USE,
             max_idle: MAX_IDLE,
             max_creating: None,
+            max_waiting: None,
+            check_after_idle: None,
+            max_age_jitter: None,
             expiry: Expiry::never(),
         }
     }
@@ -112,6 +130,15 @@ impl<T: Send + 'static, E> ResourcesBuilder<T, E> {
         self
     }
 
+    /// The most callers that may wait at once, for a permit or for
+    /// [`max_creating`](Self::max_creating). A further caller gets
+    /// [`Exhausted`](crate::limit::AcquireError::Exhausted) at once. With zero, nobody waits. By
+    /// default there is no bound.
+    pub fn max_waiting(mut self, count: usize) -> Self {
+        self.max_waiting = Some(count);
+        self
+    }
+
     /// Decides whether an idle resource is fit to hand out. If it returns false, the resource is
     /// destroyed and the caller gets another. A panic destroys it too. New ones are not checked.
     pub fn check(mut self, check: impl Fn(&mut T) -> bool + Send + Sync + 'static) -> Self {
@@ -129,6 +156,17 @@ impl<T: Send + 'static, E> ResourcesBuilder<T, E> {
         self
     }
 
+    /// An acquire does not check a resource that was returned more recently than this. It needs a
+    /// [`check`](Self::check) or a [`check_async`](Self::check_async). By default every reuse is
+    /// checked.
+    ///
+    /// Set it if the check is async and callers have a timeout. When the queue is long, each caller
+    /// reaches its check with almost no time left, and a check that is cancelled costs its resource.
+    pub fn check_after_idle(mut self, idle: Duration) -> Self {
+        self.check_after_idle = Some(idle);
+        self
+    }
+
     /// Is given every resource that the pool lets go of, exactly once, unless it was detached. By
     /// default the resource is dropped.
     pub fn destroy(mut self, destroy: impl Fn(T) + Send + Sync + 'static) -> Self {
@@ -138,20 +176,35 @@ impl<T: Send + 'static, E> ResourcesBuilder<T, E> {
 
     expiry_setters!();
 
+    /// Gives each resource its own lifetime, between `max_age - jitter` and `max_age`, so that those
+    /// that were opened together are not all replaced together. It needs a
+    /// [`max_age`](Self::max_age), and may be at most that. By default there is none.
+    pub fn max_age_jitter(mut self, jitter: Duration) -> Self {
+        self.max_age_jitter = Some(jitter);
+        self
+    }
+
     /// Builds the pool, which starts empty.
     ///
     /// # Errors
     ///
-    /// If a setting is outside its limit.
+    /// If a setting is outside its limit, or needs another that is not set.
     pub fn build(self) -> Result<Resources<T, E>, ConfigError> {
-        let Self { factory, check, destroy, max_in_use, max_idle, max_creating, expiry } = self;
-        let permits = Semaphore::new(positive("max_in_use", max_in_use)?);
-        let throttle = max_creating.map(|count| positive("max_creating", count).map(Throttle::new));
-        let throttle: Option<Throttle> = throttle.transpose()?;
+        let Self { factory, check, destroy, max_idle, check_after_idle, expiry, .. } = self;
+        let permits = Semaphore::new(positive("max_in_use", self.max_in_use)?);
+        let max_creating: Option<usize> =
+            self.max_creating.map(|count| positive("max_creating", count)).transpose()?;
         expiry.check()?;
         at_most("max_idle", max_idle, MAX_IDLE, "bpool::MAX_IDLE")?;
+        let jitter: Jitter = Jitter::new(self.max_age_jitter, expiry.max_age)?;
+        if let (Some(idle), HealthCheck::None) = (check_after_idle, &check) {
+            let rule: &str = "set along with check or check_async";
+            return Err(ConfigError::new("check_after_idle", idle, rule));
+        }
 
-        let inner = Arc::new(Inner::new(permits, throttle, max_idle, expiry, destroy));
+        let throttle = Throttle::new(max_creating);
+        let inner =
+            Arc::new(Inner::new(permits, throttle, max_idle, expiry, check_after_idle, destroy));
         let sweep: fn(&Arc<Inner<T>>) = |inner| _ = Slot::remove_expired(inner);
         let timer: Option<Timer> =
             inner.expiry.start_sweeping(&Arc::new(Arc::clone(&inner)), sweep)?;
@@ -159,6 +212,8 @@ impl<T: Send + 'static, E> ResourcesBuilder<T, E> {
             inner,
             factory,
             check,
+            jitter,
+            waiting_room: WaitingRoom::new(self.max_waiting),
             created: 0.into(),
             failed: 0.into(),
             unhealthy: 0.into(),
@@ -173,6 +228,9 @@ impl<T, E> fmt::Debug for ResourcesBuilder<T, E> {
             .field("max_in_use", &self.max_in_use)
             .field("max_idle", &self.max_idle)
             .field("max_creating", &self.max_creating)
+            .field("max_waiting", &self.max_waiting)
+            .field("check_after_idle", &self.check_after_idle)
+            .field("max_age_jitter", &self.max_age_jitter)
             .field("expiry", &self.expiry)
             .finish_non_exhaustive()
     }

@@ -9,7 +9,7 @@ use super::slot::Slot;
 /// That may wait briefly for another thread that is in the middle of using the pool.
 ///
 /// It is returned as it is, even after a panic or a cancelled future. If that can leave it halfway
-/// through a request, record that in the resource, and have the health check refuse it.
+/// through a request, guard the request with [`discard_on_drop`](Self::discard_on_drop).
 ///
 /// ```
 /// use bpool::limit::{Resource, Resources};
@@ -40,6 +40,33 @@ impl<T> Resource<T> {
     /// Destroys a broken resource instead of returning it, and then releases its permit.
     pub fn discard(mut this: Self) {
         this.0.destroy();
+    }
+
+    /// Sets whether dropping the guard destroys the resource, as [`discard`](Self::discard) does,
+    /// instead of returning it. Every guard starts with `false`.
+    ///
+    /// Turn it on before a request, and off once the whole reply is read. Then an error, a panic or
+    /// a cancelled future in between cannot hand an open transaction or an unread reply to the next
+    /// user.
+    ///
+    /// ```
+    /// use bpool::limit::{Resource, Resources};
+    ///
+    /// let pool = Resources::builder(|| "7".parse::<u8>()).build()?;
+    /// let request = |text: &str| -> Result<(), Box<dyn std::error::Error>> {
+    ///     let mut number = pool.acquire_blocking()?;
+    ///     Resource::discard_on_drop(&mut number, true);
+    ///     *number = text.parse()?;
+    ///     Resource::discard_on_drop(&mut number, false);
+    ///     Ok(())
+    /// };
+    /// assert!(request("8").is_ok() && pool.idle() == 1);
+    /// assert!(request("eight").is_err() && pool.idle() == 0);
+    /// # Ok::<(), bpool::ConfigError>(())
+    /// ```
+    #[inline]
+    pub fn discard_on_drop(this: &mut Self, discard: bool) {
+        this.0.set_discard_on_drop(discard);
     }
 }
 

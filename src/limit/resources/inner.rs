@@ -7,12 +7,13 @@
 
 use std::collections::VecDeque;
 use std::ops::Range;
+use std::time::Duration;
 use std::{iter, mem};
 
 use crossbeam_utils::CachePadded;
 
-use super::throttle::Throttle;
-use crate::expiry::{Expiry, Tick};
+use super::throttle::{Claim, Throttle};
+use crate::expiry::{Expiry, Tick, between};
 use crate::sync::unmodelled::AtomicU64;
 use crate::sync::{AtomicBool, AtomicUsize, Mutex, Ordering, lock};
 use crate::unwind;
@@ -23,21 +24,24 @@ pub(super) type Destroy<T> = Box<dyn Fn(T) + Send + Sync>;
 pub(super) struct Item<T> {
     pub(super) value: T,
     pub(super) created: Tick,
+    /// Added to its age, so that it expires that much earlier.
+    pub(super) jitter: Tick,
     pub(super) returned: Tick,
     /// The pool's generation when the factory was called.
     pub(super) generation: usize,
-    /// Its rank among all returns. `None` until it is idle again after a use.
+    /// Numbers the returns, and so fixes the item's place in the idle list. `None` while in use.
     pub(super) serial: Option<u64>,
+    pub(super) discard_on_drop: bool,
 }
 
 /// The part of a pool that its guards and its timer share.
 pub(super) struct Inner<T> {
     pub(super) permits: Semaphore,
-    /// `None` without a `max_creating`.
-    pub(super) throttle: Option<Throttle>,
+    pub(super) throttle: Throttle,
     pub(super) expiry: Expiry,
+    pub(super) check_after_idle: Option<Duration>,
     pub(super) expired: AtomicU64,
-    max_idle: usize,
+    pub(super) max_idle: usize,
     destroy: Destroy<T>,
     /// Items of an earlier generation are retired.
     generation: AtomicUsize,
@@ -67,15 +71,17 @@ impl<T> State<T> {
 impl<T> Inner<T> {
     pub(super) fn new(
         permits: Semaphore,
-        throttle: Option<Throttle>,
+        throttle: Throttle,
         max_idle: usize,
         expiry: Expiry,
+        check_after_idle: Option<Duration>,
         destroy: Destroy<T>,
     ) -> Self {
         Self {
             permits,
             throttle,
             expiry,
+            check_after_idle,
             expired: 0.into(),
             max_idle,
             destroy,
@@ -94,7 +100,8 @@ impl<T> Inner<T> {
         self.generation.load(Ordering::Relaxed)
     }
 
-    /// A return that misses this has its item idle before the caller next takes the lock.
+    /// Retires every item that exists. `Relaxed` is enough: a return reads the generation under the
+    /// lock, so either it sees the new one, or the caller's next search finds its item idle.
     pub(super) fn start_generation(&self) {
         self.generation.fetch_add(1, Ordering::Relaxed);
     }
@@ -106,7 +113,20 @@ impl<T> Inner<T> {
 
     #[inline]
     pub(super) fn has_expired(&self, item: &Item<T>, now: Tick) -> bool {
-        self.expiry.has_expired(item.created, Some(item.returned), now)
+        self.expiry.is_set() && {
+            let age: Duration = between(item.created, now) + Duration::from_nanos(item.jitter);
+            self.expiry.has_expired(age, Some(between(item.returned, now)))
+        }
+    }
+
+    /// The time, or zero if no setting depends on it. May run the user's clock.
+    #[inline]
+    pub(super) fn now_if_needed(&self) -> Tick {
+        if self.check_after_idle.is_some() {
+            self.expiry.now()
+        } else {
+            self.expiry.now_if_needed()
+        }
     }
 
     #[inline]
@@ -124,7 +144,7 @@ impl<T> Inner<T> {
         lock(&self.state).live -= 1;
     }
 
-    /// The most recently returned.
+    /// Takes the item that was returned most recently.
     #[inline]
     pub(super) fn pop(&self) -> Option<Box<Item<T>>> {
         lock(&self.state).idle.pop_back()
@@ -175,9 +195,7 @@ impl<T> Inner<T> {
             state.idle.push_back(item);
         }
         drop(state);
-        if let Some(throttle) = &self.throttle {
-            throttle.wake();
-        }
+        self.throttle.add_claim();
     }
 
     pub(super) fn destroy(&self, value: T) {
@@ -187,16 +205,22 @@ impl<T> Inner<T> {
     /// Destroys idle resources for as long as there are more than the limit.
     pub(super) fn remove_surplus(&self) {
         let surplus = iter::from_fn(|| {
+            // With no claim free, callers are about to take all that is idle. Their returns will
+            // destroy the surplus.
+            let claim: Claim = self.throttle.try_claim()?;
             let mut state = lock(&self.state);
             let is_surplus = state.live > self.permits.limit();
-            is_surplus.then(|| state.idle.pop_front())?.inspect(|_| state.live -= 1)
+            let item: Box<Item<T>> = is_surplus.then(|| state.idle.pop_front())??;
+            state.live -= 1;
+            claim.use_up();
+            Some(item)
         });
         unwind::destroy_each(surplus, |item| self.destroy(item.value));
     }
 
     /// Destroys the idle resources, and every one that is returned from now on.
     pub(super) fn close(&self) {
-        // A return that misses this has its item idle before the lock is ours.
+        // A return reads this under the lock, so either it sees the flag or we find its item idle.
         self.closed.store(true, Ordering::Relaxed);
         let mut state = lock(&self.state);
         let idle: VecDeque<Box<Item<T>>> = mem::take(&mut state.idle);

@@ -4,8 +4,10 @@ mod acquire;
 mod builder;
 mod guard;
 mod inner;
+mod jitter;
 mod slot;
 mod throttle;
+mod waiting_room;
 
 use std::fmt;
 use std::panic::{RefUnwindSafe, UnwindSafe};
@@ -23,13 +25,16 @@ pub use builder::{Check, ResourcesBuilder};
 use builder::{Factory, HealthCheck};
 pub use guard::Resource;
 use inner::Inner;
+use jitter::Jitter;
 use slot::Slot;
+use waiting_room::WaitingRoom;
 
 /// A limited pool of things that can fail to open or go stale, such as connections. `E` is the
 /// factory's error. Cloning gives another handle to the same pool.
 ///
 /// No more resources exist, idle or in use, than `max_in_use`, and callers get their permits in
-/// order. A factory or check that fails, panics or is cancelled gives its permit back.
+/// order. A factory or check that fails, panics or is cancelled gives its permit back. A cancelled
+/// factory's permit goes out of order, to the newest waiter, which has the most time left to connect.
 ///
 /// ```
 /// use std::net::{TcpListener, TcpStream};
@@ -51,6 +56,8 @@ struct Shared<T, E> {
     inner: Arc<Inner<T>>,
     factory: Factory<T, E>,
     check: HealthCheck<T>,
+    jitter: Jitter,
+    waiting_room: WaitingRoom,
     created: AtomicU64,
     failed: AtomicU64,
     unhealthy: AtomicU64,
@@ -97,7 +104,7 @@ impl<T, E> Resources<T, E> {
     /// [`Exhausted`](AcquireError::Exhausted), or as `acquire`.
     pub async fn try_acquire(&self) -> Result<Resource<T>, AcquireError<E>> {
         let permit: Permit = self.permits().try_acquire(1).map_err(AcquireError::refused)?;
-        self.0.serve(Slot::new(&self.0.inner, permit), Deadline::NEVER).await
+        self.0.serve(Slot::new(&self.0.inner, permit), self.0.caller(Deadline::NEVER, None)).await
     }
 
     /// Waits for a permit, then gives an idle resource that passes its check, or else a new one.
@@ -105,21 +112,16 @@ impl<T, E> Resources<T, E> {
     ///
     /// # Errors
     ///
-    /// [`Create`](AcquireError::Create) with the factory's error, which is not retried, or
-    /// [`Closed`](AcquireError::Closed).
+    /// [`Create`](AcquireError::Create) with the factory's error, which is not retried,
+    /// [`Closed`](AcquireError::Closed), or [`Exhausted`](AcquireError::Exhausted) if
+    /// [`max_waiting`](ResourcesBuilder::max_waiting) callers are waiting already.
     #[inline]
     pub async fn acquire(&self) -> Result<Resource<T>, AcquireError<E>> {
-        let mut slot: Slot<T> = match Slot::try_new_fast(&self.0.inner) {
-            Some(slot) => slot,
-            None => {
-                let permit = self.permits().acquire(1).await.map_err(AcquireError::refused)?;
-                Slot::new(&self.0.inner, permit)
-            }
+        let Some(mut slot) = Slot::try_new_fast(&self.0.inner) else {
+            return self.0.wait_and_serve(Deadline::NEVER).await;
         };
-        if self.0.reuse_at_once(&mut slot) {
-            return Ok(Resource::new(slot));
-        }
-        self.0.serve(slot, Deadline::NEVER).await
+        let Err(claim) = self.0.reuse_at_once(&mut slot) else { return Ok(Resource::new(slot)) };
+        self.0.serve(slot, self.0.caller(Deadline::NEVER, claim)).await
     }
 
     /// As [`acquire`](Self::acquire), within one `timeout` for the wait, the checks and the factory
@@ -152,8 +154,8 @@ impl<T, E> Resources<T, E> {
         timeout: Duration,
         sleep: impl FnOnce(Duration) -> S,
     ) -> Result<Resource<T>, AcquireError<E>> {
-        let outcome = wait::timeout(timeout, sleep, self.0.acquire_in_time(timeout)).await;
-        count_timeout(self.permits(), outcome)
+        let acquire = self.0.wait_and_serve(Deadline::after(timeout));
+        count_timeout(self.permits(), wait::timeout(timeout, sleep, acquire).await)
     }
 
     /// As [`acquire`](Self::acquire), blocking the thread.
@@ -173,7 +175,8 @@ impl<T, E> Resources<T, E> {
     ///
     /// [`TimedOut`](AcquireError::TimedOut), or as [`acquire`](Self::acquire).
     pub fn acquire_timeout(&self, timeout: Duration) -> Result<Resource<T>, AcquireError<E>> {
-        count_timeout(self.permits(), block_on_for(timeout, self.0.acquire_in_time(timeout)))
+        let acquire = self.0.wait_and_serve(Deadline::after(timeout));
+        count_timeout(self.permits(), block_on_for(timeout, acquire))
     }
 
     /// Changes the limit. Raising it serves waiters at once. Lowering it destroys the surplus:
@@ -195,13 +198,18 @@ impl<T, E> Resources<T, E> {
         self.0.inner.idle()
     }
 
+    /// The most that may be idle, as given to [`ResourcesBuilder::max_idle`]. If that was not
+    /// called, it is [`MAX_IDLE`](crate::MAX_IDLE).
+    #[must_use]
+    pub fn max_idle(&self) -> usize {
+        self.0.inner.max_idle
+    }
+
     /// The pool's counters.
     #[must_use]
     pub fn stats(&self) -> ResourceStats {
         let mut limit = LimitStats::new(self.permits());
-        if let Some(throttle) = &self.0.inner.throttle {
-            throttle.add_waits_to(&mut limit);
-        }
+        self.0.inner.throttle.add_waits_to(&mut limit);
         ResourceStats {
             limit,
             idle: self.idle(),
@@ -223,7 +231,8 @@ impl<T, E> Resources<T, E> {
     /// runtime's timer.
     ///
     /// It checks one at a time, which counts as in use meanwhile, and stops early if callers hold
-    /// every permit. A check does not restart a resource's `idle_timeout`.
+    /// every permit. It ignores `check_after_idle`, and does not restart a resource's
+    /// `idle_timeout`.
     ///
     /// ```
     /// use std::time::Duration;
@@ -246,7 +255,7 @@ impl<T, E> Resources<T, E> {
     ) -> usize {
         let mut destroyed = 0;
         for mut slot in Slot::each_idle(&self.0.inner, |_| true) {
-            if slot.is_fresh() {
+            if slot.is_fresh(self.0.inner.now_if_needed()) {
                 let check = wait::timeout(timeout, &mut sleep, self.0.check.run(slot.value_mut()));
                 if self.0.note_health(check.await == Some(true)) {
                     slot.put_back();
@@ -291,9 +300,7 @@ impl<T, E> Resources<T, E> {
         // This comes first, since another thread may start a drain as soon as it sees `Closed`.
         let _destroying = self.permits().delay_drain();
         self.permits().close();
-        if let Some(throttle) = &self.0.inner.throttle {
-            throttle.close();
-        }
+        self.0.inner.throttle.close();
         self.0.inner.close();
     }
 

@@ -1,119 +1,77 @@
-//! `max_creating`: callers that have found nothing idle, and may not call the factory yet.
+//! `max_creating`: a second semaphore, for callers that have a permit and still need a resource.
 //!
-//! They queue. The first waits for a factory call to end or a resource to be returned, whichever
-//! comes first. The next looks for both as soon as it is first, so no wake-up need be passed on.
+//! It has one permit, called a *claim*, for each idle resource and for each call to the factory that
+//! may run. A caller with a claim takes an idle resource if there is one, which uses the claim up.
+//! Otherwise it calls the factory, and gives the claim back afterwards. A return adds a claim.
+//!
+//! So when nothing is idle, at most `max_creating` callers hold a claim. And one queue serves those
+//! who wait, whether a factory call ends first or a resource is returned first.
 
-use std::time::{Duration, Instant};
-
+use crate::MAX_IDLE;
 use crate::limit::LimitStats;
-use crate::sync::unmodelled::AtomicU64;
-use crate::sync::{AtomicUsize, Notify, Ordering};
 use crate::wait::{Permit, PermitError, Semaphore};
 
-pub(super) struct Throttle {
-    turns: Semaphore,
-    /// Its one permit is held by the first in the queue.
-    queue: Semaphore,
-    /// Wakes the first in the queue. A wake-up that comes before the wait is stored.
-    changed: Notify,
-    waiting: AtomicUsize,
-    waits: AtomicU64,
-    nanos_waited: AtomicU64,
-}
+/// Without a `max_creating` it has no semaphore, and every claim succeeds at once.
+pub(super) struct Throttle(Option<Semaphore>);
 
-/// The right to call the factory.
-pub(super) struct Turn<'a> {
-    throttle: &'a Throttle,
-    permit: Option<Permit>,
-}
-
-/// Counts a caller for as long as it waits.
-struct Waiting<'a> {
-    throttle: &'a Throttle,
-    since: Instant,
-}
+/// The right to take an idle resource or, if there is none, to call the factory.
+pub(super) struct Claim(pub(super) Option<Permit>);
 
 impl Throttle {
-    pub(super) fn new(max_creating: usize) -> Self {
-        Self {
-            turns: Semaphore::new(max_creating),
-            queue: Semaphore::new(1),
-            changed: Notify::new(),
-            waiting: AtomicUsize::new(0),
-            waits: 0.into(),
-            nanos_waited: 0.into(),
-        }
+    pub(super) fn new(max_creating: Option<usize>) -> Self {
+        // The claims for idle resources start out as in use, and each return releases one.
+        Self(
+            max_creating.map(|calls| {
+                Semaphore::with_in_use(calls.min(usize::MAX / 2) + MAX_IDLE, MAX_IDLE)
+            }),
+        )
     }
 
-    /// If so, a newcomer must queue too, or it could take every return from those who wait.
+    /// `None` if the pool is closed, or if other callers have a claim on all that is idle.
     #[inline]
-    pub(super) fn has_waiters(&self) -> bool {
-        self.waiting.load(Ordering::Relaxed) > 0
+    pub(super) fn try_claim(&self) -> Option<Claim> {
+        self.0.as_ref().map(|claims| claims.try_acquire(1)).transpose().ok().map(Claim)
     }
 
-    /// `None` if `take_idle` succeeded, and no turn is needed.
-    pub(super) fn try_turn(
+    /// Waits for a claim, if `may_wait` allows.
+    pub(super) async fn claim(
         &self,
-        take_idle: impl FnOnce() -> bool,
-    ) -> Result<Option<Turn<'_>>, PermitError> {
-        if take_idle() {
-            return Ok(None);
-        }
-        Ok(Some(Turn { throttle: self, permit: Some(self.turns.try_acquire(1)?) }))
+        may_wait: impl FnOnce() -> bool + Unpin,
+    ) -> Result<Claim, PermitError> {
+        let Some(claims) = &self.0 else { return Ok(Claim(None)) };
+        claims.take_or_wait(1, may_wait).await?;
+        Ok(Claim(Some(claims.permit(1))))
     }
 
-    /// As [`Self::try_turn`], but queues until one of the two succeeds.
-    pub(super) async fn turn(
-        &self,
-        mut take_idle: impl FnMut() -> bool,
-    ) -> Result<Option<Turn<'_>>, PermitError> {
-        let _waiting = Waiting::new(self);
-        let _first: Permit = self.queue.acquire(1).await?;
-        loop {
-            match self.try_turn(&mut take_idle) {
-                Err(PermitError::Exhausted) => {}
-                outcome => return outcome,
-            }
-            self.changed.notified().await;
+    /// To be called after a resource has become idle.
+    #[inline]
+    pub(super) fn add_claim(&self) {
+        if let Some(claims) = &self.0 {
+            claims.release(1);
         }
-    }
-
-    pub(super) fn wake(&self) {
-        self.changed.notify_one();
     }
 
     pub(super) fn close(&self) {
-        self.queue.close();
-        self.turns.close();
-        self.wake();
+        if let Some(claims) = &self.0 {
+            claims.close();
+        }
     }
 
     pub(super) fn add_waits_to(&self, stats: &mut LimitStats) {
-        stats.waiting += self.waiting.load(Ordering::Relaxed);
-        stats.waits += self.waits.load(Ordering::Relaxed);
-        stats.time_waited += Duration::from_nanos(self.nanos_waited.load(Ordering::Relaxed));
+        if let Some(claims) = self.0.as_ref().map(LimitStats::new) {
+            stats.waiting += claims.waiting;
+            stats.waits += claims.waits;
+            stats.time_waited += claims.time_waited;
+        }
     }
 }
 
-impl Drop for Turn<'_> {
-    fn drop(&mut self) {
-        self.permit = None;
-        self.throttle.wake();
-    }
-}
-
-impl<'a> Waiting<'a> {
-    fn new(throttle: &'a Throttle) -> Self {
-        throttle.waiting.fetch_add(1, Ordering::Relaxed);
-        throttle.waits.fetch_add(1, Ordering::Relaxed);
-        Self { throttle, since: Instant::now() }
-    }
-}
-
-impl Drop for Waiting<'_> {
-    fn drop(&mut self) {
-        let nanos = self.since.elapsed().as_nanos() as u64;
-        self.throttle.nanos_waited.fetch_add(nanos, Ordering::Relaxed);
-        self.throttle.waiting.fetch_sub(1, Ordering::Relaxed);
+impl Claim {
+    /// To be called after an idle resource has been taken under this claim.
+    #[inline]
+    pub(super) fn use_up(self) {
+        if let Some(permit) = self.0 {
+            permit.forget();
+        }
     }
 }
