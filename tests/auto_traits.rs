@@ -22,6 +22,14 @@ const _: () = {
     is_send::<Pooled<Cell<Box<dyn Send>>>>();
 };
 
+#[cfg(feature = "tokio")]
+const _: () = {
+    use bpool::io::{AsyncPieceWriter, PieceWriter, ReaderStream, RenderAsync, RenderBlocking};
+
+    goes_anywhere::<(ReaderStream<&[u8]>, RenderBlocking, RenderAsync<()>)>();
+    is_send::<(PieceWriter, AsyncPieceWriter)>();
+};
+
 #[test]
 fn a_guard_is_small_even_in_an_option() {
     assert_eq!(size_of::<Option<Buffer>>(), 2 * size_of::<usize>());

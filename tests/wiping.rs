@@ -60,6 +60,11 @@ fn streams_and_datagrams_free_no_secret() {
             let write = |out: &mut Buffer, item| io::Write::write_all(out, item);
             pool.render_stream(stream::repeat(secrets).take(20), write).count().await;
         }
+        "async" => {
+            let write =
+                async |mut out| tokio::io::AsyncWriteExt::write_all(&mut out, secrets).await;
+            pool.render_async(write).count().await;
+        }
         _ => {
             let socket = tokio::net::UdpSocket::bind("127.0.0.1:0").await.unwrap();
             let here = socket.local_addr().unwrap();
@@ -70,7 +75,7 @@ fn streams_and_datagrams_free_no_secret() {
             }
         }
     };
-    for kind in ["download", "export", "datagrams"] {
+    for kind in ["download", "export", "async", "datagrams"] {
         let freed = |wipe| {
             let pool = BufferPool::builder().wipe(wipe).build().unwrap();
             secrets_freed_by(|| runtime.block_on(run(kind, pool)))

@@ -6,7 +6,7 @@ use crate::{Buffer, BufferPool};
 
 /// Long enough that a system call or a trip to the pool costs little beside the bytes, and short
 /// enough to stay in the processor's cache.
-const LONGEST: usize = 64 << 10;
+pub(super) const LONGEST: usize = 64 << 10;
 /// Shorter pieces would spend too much of their memory on bookkeeping.
 const SHORTEST: usize = 4 << 10;
 

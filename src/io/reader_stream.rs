@@ -4,17 +4,14 @@ use std::pin::{Pin, pin};
 use std::task::{Context, Poll, ready};
 use std::{fmt, io};
 
-use bytes::{BufMut, Bytes, BytesMut};
+use bytes::{BufMut, Bytes};
 use futures_core::Stream;
 use pin_project_lite::pin_project;
 use tokio::io::{AsyncRead, AsyncReadExt};
 
-use super::piece;
-use super::stream::tuning::{LONG_READ, USUAL_SIZE};
-use crate::{Buffer, BufferPool};
-
-/// What tokio-util's type reads.
-const UNPOOLED_READ: usize = 4 << 10;
+use super::ending::Ending;
+use super::piece_buffer::PieceBuffer;
+use crate::BufferPool;
 
 pin_project! {
     /// A [`Stream`] of the bytes of an [`AsyncRead`], in place of tokio-util's type of this name.
@@ -25,7 +22,8 @@ pin_project! {
     /// wipes, reads do not grow.
     ///
     /// No chunk is empty. The stream ends, and drops the reader, at the end of input or after an
-    /// error. Waiting for a chunk is cancel safe.
+    /// error. On a tokio runtime it is pending for a moment between its chunks and an error, so that
+    /// a server sends them before it breaks off the response. Waiting for a chunk is cancel safe.
     ///
     /// ```
     /// use bpool::io::ReaderStream;
@@ -42,7 +40,8 @@ pin_project! {
     pub struct ReaderStream<R> {
         #[pin]
         reader: Option<R>,
-        buffers: Buffers,
+        buffer: PieceBuffer,
+        ending: Ending<io::Error>,
     }
 }
 
@@ -55,10 +54,8 @@ impl<R: AsyncRead> ReaderStream<R> {
     /// A stream that reads up to `capacity` bytes at a time, and never more. With 0 it chooses, as
     /// [`new`](Self::new) does.
     pub fn with_capacity(reader: R, pool: impl Into<BufferPool>, capacity: usize) -> Self {
-        let chosen: Option<usize> = Some(capacity).filter(|&capacity| capacity > 0);
-        let buffers =
-            Buffers { pool: pool.into(), chosen, own: BytesMut::new(), is_flowing: false };
-        Self { reader: Some(reader), buffers }
+        let buffer = PieceBuffer::new(pool.into(), (capacity > 0).then_some(capacity));
+        Self { reader: Some(reader), buffer, ending: Ending::new() }
     }
 }
 
@@ -67,15 +64,16 @@ impl<R: AsyncRead> Stream for ReaderStream<R> {
 
     fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
         let mut this = self.project();
-        let Some(reader) = this.reader.as_mut().as_pin_mut() else { return Poll::Ready(None) };
-        match ready!(this.buffers.poll_chunk(reader, cx)) {
-            Ok(chunk) if !chunk.is_empty() => Poll::Ready(Some(Ok(chunk))),
-            end => {
-                this.reader.set(None);
-                this.buffers.own = BytesMut::new();
-                Poll::Ready(end.err().map(Err))
+        if let Some(reader) = this.reader.as_mut().as_pin_mut() {
+            match ready!(poll_chunk(reader, cx, this.buffer)) {
+                Ok(chunk) if !chunk.is_empty() => return this.ending.yield_piece(chunk),
+                end => this.ending.set_error(end.err()),
             }
+            this.reader.set(None);
+            this.buffer.release();
         }
+        // Outside a tokio runtime, this stream is pending exactly when tokio-util's would be.
+        this.ending.poll(cx, 0)
     }
 }
 
@@ -85,57 +83,18 @@ impl<R: fmt::Debug> fmt::Debug for ReaderStream<R> {
     }
 }
 
-/// Where the next read goes.
-struct Buffers {
-    pool: BufferPool,
-    /// What `with_capacity` asked for.
-    chosen: Option<usize>,
-    /// For when the pool lends nothing. It holds no bytes between reads.
-    own: BytesMut,
-    /// Whether the last read came back full.
-    is_flowing: bool,
-}
-
-impl Buffers {
-    /// An empty chunk is the end of input.
-    fn poll_chunk(
-        &mut self,
-        reader: Pin<&mut impl AsyncRead>,
-        cx: &mut Context<'_>,
-    ) -> Poll<io::Result<Bytes>> {
-        let most: usize = if self.is_flowing { LONG_READ } else { USUAL_SIZE };
-        let size: usize = self.chosen.unwrap_or(most.min(piece::size(&self.pool)));
-        if self.pool.wipes() {
-            // A guard is outside the bounds, so these reads never count as flowing.
-            let mut buffer: Buffer = self.pool.get_with_capacity(size);
-            ready!(poll_read(reader, cx, &mut buffer, size))?;
-            return Poll::Ready(Ok(piece::finish(buffer, &self.pool)));
-        }
-
-        // Filling up what chunks keep alive anyway packs them densely.
-        let own_size: usize = self.chosen.unwrap_or(UNPOOLED_READ);
-        let is_part_filled: bool = self.own.capacity() > 0 && !self.own.try_reclaim(own_size);
-        if let Some(mut loan) = (!is_part_filled).then(|| self.pool.loan(size)).flatten() {
-            self.own = BytesMut::new();
-            self.is_flowing =
-                ready!(poll_read(reader, cx, &mut loan, size))? >= size.min(USUAL_SIZE);
-            return Poll::Ready(Ok(loan.freeze()));
-        }
-
-        if self.own.capacity() == 0 {
-            self.own.reserve(own_size);
-        }
-        let room: usize = self.own.capacity().min(own_size);
-        self.is_flowing = ready!(poll_read(reader, cx, &mut self.own, room))? == room;
-        Poll::Ready(Ok(self.own.split().freeze()))
-    }
-}
-
-fn poll_read(
+/// Reads one chunk, which is empty at the end of input.
+fn poll_chunk(
     mut reader: Pin<&mut impl AsyncRead>,
     cx: &mut Context<'_>,
-    buffer: impl BufMut,
-    most: usize,
-) -> Poll<io::Result<usize>> {
-    pin!(reader.read_buf(&mut buffer.limit(most))).poll(cx)
+    buffer: &mut PieceBuffer,
+) -> Poll<io::Result<Bytes>> {
+    buffer.start();
+    let room: usize = buffer.room();
+    let read: Poll<io::Result<usize>> =
+        pin!(reader.read_buf(&mut buffer.target().limit(room))).poll(cx);
+    if read.is_pending() {
+        buffer.return_to_pool();
+    }
+    read.map_ok(|_| buffer.finish())
 }

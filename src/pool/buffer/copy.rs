@@ -12,7 +12,7 @@ pub(super) type Room = [MaybeUninit<u8>];
 /// `BytesMut`'s own method calls `memcpy` and then reads the length again, which slows tiny writes.
 #[inline(always)]
 #[allow(unsafe_code)]
-pub(super) fn append(to: &mut BytesMut, bytes: &[u8]) -> bool {
+pub(crate) fn append(to: &mut BytesMut, bytes: &[u8]) -> bool {
     let len: usize = to.len();
     let fits: bool = try_copy(to.spare_capacity_mut(), bytes);
     if fits {

@@ -29,6 +29,8 @@ use super::handle::{Handle, common_methods};
 use crate::store::{Entry, Search};
 pub use appender::Appender;
 pub use builder::BufferPoolBuilder;
+#[cfg(feature = "tokio")]
+pub(crate) use copy::append as try_append;
 pub use guard::Buffer;
 use policy::{BufferEntry, BufferPolicy, BufferStore};
 pub(crate) use recycle::adopt;
@@ -101,6 +103,9 @@ impl BufferPool {
     ///
     /// Use it when you know the size, above all before writing through `&mut BytesMut`, where the
     /// pool cannot supply more room. It does not change what [`get`](Self::get) gives.
+    ///
+    /// Its length is zero, so a call that takes `&mut [u8]`, such as `recv_from`, has no room in
+    /// it. See [receiving](Buffer#receiving).
     ///
     /// # Panics
     ///

@@ -9,6 +9,7 @@ use futures_util::{FutureExt, Stream, StreamExt};
 use rand::prelude::*;
 use tokio_util::io::ReaderStream as Theirs;
 
+use super::support::assert_nothing_is_lent;
 use crate::common::heap::Meter;
 use crate::common::{KIB, MIB, OVERHEAD};
 use crate::pools::every_kind_of_pool;
@@ -77,7 +78,7 @@ fn bytes_waits_errors_and_the_end_are_tokio_utils() {
                 let ours = ReaderStream::with_capacity(source.clone(), &pool, capacity);
                 assert!(transcript(ours, most) == expected, "{capacity}, {pool:?}");
             }
-            assert_eq!(pool.stats().in_use, 0);
+            assert_nothing_is_lent(&pool);
         }
     }
 }
@@ -124,6 +125,18 @@ fn streams_that_wait_hold_no_buffer() {
     };
     let waiting: Vec<_> = sources.into_iter().map(wait).collect();
     assert!(meter.live() < waiting.len() * 200 + 128 * KIB + OVERHEAD, "{}", meter.live());
+}
+
+#[test]
+fn a_stream_that_waits_ends_or_fails_has_given_its_loan_back() {
+    for last in [Input::Pending, Input::data([]), Input::Error(ErrorKind::TimedOut)] {
+        let pool = BufferPool::new(8);
+        let mut stream = ReaderStream::new(Source::new([Input::data("abc"), last]), &pool);
+        drop(next(&mut stream));
+        drop(stream.next().now_or_never());
+        assert!(pool.idle() > 0);
+        assert_nothing_is_lent(&pool);
+    }
 }
 
 #[test]

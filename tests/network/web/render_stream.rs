@@ -3,13 +3,16 @@
 use std::cell::Cell;
 use std::pin::pin;
 use std::sync::Arc;
-use std::task::Poll;
+use std::task::{Context, Poll, Waker};
+use std::thread;
+use std::time::Duration;
 
 use bpool::{Buffer, BufferPool};
 use bytes::{BufMut, Bytes};
 use futures_util::{FutureExt, Stream, StreamExt, stream};
 use rand::prelude::*;
 
+use super::support::{Wakes, assert_nothing_is_lent, next};
 use crate::common::KIB;
 use crate::common::heap::Meter;
 use crate::pools::every_kind_of_pool;
@@ -25,10 +28,10 @@ const fn item(len: usize) -> Step {
 }
 
 /// The steps as a stream, which must not be polled after its end.
-fn rendered(
+fn rendered<I: IntoIterator<Item = Step>>(
     pool: &BufferPool,
-    steps: impl IntoIterator<Item = Step>,
-) -> impl Stream<Item = Result<Bytes, u8>> + Unpin {
+    steps: I,
+) -> impl Stream<Item = Result<Bytes, u8>> + Unpin + use<I> {
     let (mut steps, mut has_ended) = (steps.into_iter(), false);
     let items = stream::poll_fn(move |_| {
         assert!(!has_ended);
@@ -80,6 +83,7 @@ fn whole_items_come_out_until_one_fails_and_then_its_error() {
                 }
                 assert_eq!(pool.stats().in_use, 0);
             };
+            assert_nothing_is_lent(&pool);
             assert!(sent == expected && error == failure, "{pool:?}");
             assert_eq!(stream.next().now_or_never(), Some(None));
         }
@@ -98,13 +102,15 @@ fn a_pause_sends_what_there_is() {
 fn a_slow_consumer_holds_the_source_back() {
     let (pool, taken) = (BufferPool::new(8), Cell::new(0));
     let steps = std::iter::repeat(item(100)).inspect(|_| taken.set(taken.get() + 1));
-    let (mut stream, mut sent) = (rendered(&pool, steps), 0);
+    let (mut stream, mut sent, mut long) = (rendered(&pool, steps), 0, 0);
     for _ in 0..5 {
         assert_eq!(taken.get() * 100, sent);
-        let piece = stream.next().now_or_never().unwrap().unwrap().unwrap();
-        assert!((32 * KIB..=64 * KIB).contains(&piece.len()));
+        let piece = next(&mut stream).unwrap().unwrap();
+        long += usize::from((32 * KIB..=64 * KIB).contains(&piece.len()));
         sent += piece.len();
     }
+    // A piece is cut short if the thread is paused while it is written.
+    assert!(long >= 4, "{long}");
 }
 
 #[test]
@@ -115,7 +121,7 @@ fn an_export_of_any_length_takes_under_256_kib() {
         let mut stream = rendered(&pool, std::iter::repeat_n(item(len), 20_000_000 / len));
         // The consumer is still sending one piece while the next is written.
         let (mut _sending, mut sent) = (Bytes::new(), 0);
-        while let Some(piece) = stream.next().now_or_never().unwrap() {
+        while let Some(piece) = next(&mut stream) {
             _sending = piece.unwrap();
             sent += _sending.len();
         }
@@ -126,12 +132,33 @@ fn an_export_of_any_length_takes_under_256_kib() {
 }
 
 #[test]
+fn an_error_follows_one_wait_that_wakes_the_task() {
+    let steps = [item(3), Step::Item { byte: 9, len: 5, fails: true }];
+    let (mut stream, wakes) = (rendered(&BufferPool::new(8), steps), Arc::new(Wakes::default()));
+    let waker = Waker::from(wakes.clone());
+    let mut poll = || (stream.poll_next_unpin(&mut Context::from_waker(&waker)), wakes.count());
+    assert_eq!(poll(), (Poll::Ready(Some(Ok(Bytes::from(vec![1; 3])))), 0));
+    assert_eq!(poll(), (Poll::Pending, 1));
+    assert_eq!(poll(), (Poll::Ready(Some(Err(9))), 1));
+}
+
+#[test]
+fn a_slow_item_comes_out_alone_and_is_followed_by_a_wait() {
+    let slow = std::iter::repeat(item(10)).inspect(|_| thread::sleep(Duration::from_millis(15)));
+    let mut stream = rendered(&BufferPool::new(8), slow);
+    let mut poll = || stream.next().now_or_never().map(|next| next.unwrap().unwrap().len());
+    assert_eq!([poll(), poll(), poll(), poll()], [Some(10), None, None, Some(10)]);
+}
+
+#[test]
 fn queued_events_hold_about_their_own_size() {
-    let meter = Meter::start();
-    let pool = BufferPool::new(1024);
-    let stream = rendered(&pool, [item(100), Step::Pause].into_iter().cycle());
-    let queued: Vec<_> = stream.take(1000).collect().now_or_never().unwrap();
-    assert!(meter.live() < queued.len() * 400 + 128 * KIB, "{}", meter.live());
+    for len in [100, 5000] {
+        let meter = Meter::start();
+        let pool = BufferPool::new(1024);
+        let mut stream = rendered(&pool, [item(len), Step::Pause].into_iter().cycle());
+        let queued: Vec<_> = (0..1000).map(|_| next(&mut stream)).collect();
+        assert!(meter.live() < queued.len() * (2 * len + 200) + 128 * KIB, "{}", meter.live());
+    }
 }
 
 #[tokio::test]
