@@ -35,8 +35,31 @@ use crate::store::{Event, Guard};
 /// # Ok::<(), std::io::Error>(())
 /// ```
 ///
-/// A read is offered the room that the buffer has, or a few KiB if it has none. So call
-/// [`reserve`](Self::reserve) before you receive a datagram, or the rest of a long one is lost.
+/// # Receiving
+///
+/// [`read_from`](Self::read_from), and tokio's `read_buf` and `recv_buf_from`, are offered the spare
+/// room that the buffer has, or a few KiB if it has none. So call [`reserve`](Self::reserve) before
+/// you receive a datagram, or the rest of a long one is lost.
+///
+/// **A call that takes `&mut [u8]` sees the contents, and not the spare room.** On an empty buffer,
+/// of whatever capacity, `socket.recv_from(&mut buffer)` receives zero bytes and loses the datagram.
+/// Give the buffer a length first, or use a [`SlicePool`](crate::SlicePool):
+///
+/// ```
+/// use std::{io, net::UdpSocket};
+///
+/// fn receive(socket: &UdpSocket, pool: &bpool::BufferPool) -> io::Result<bpool::Buffer> {
+///     let mut buffer = pool.get_with_capacity(1500);
+///     buffer.resize(1500, 0);
+///     let (len, _peer) = socket.recv_from(&mut buffer)?;
+///     buffer.truncate(len);
+///     Ok(buffer)
+/// }
+/// # let socket = UdpSocket::bind("127.0.0.1:0")?;
+/// # socket.send_to(b"ping", socket.local_addr()?)?;
+/// # assert_eq!(receive(&socket, bpool::default_pool())?.to_str(), Ok("ping"));
+/// # Ok::<(), io::Error>(())
+/// ```
 pub struct Buffer {
     pub(super) guard: Guard<BufferPolicy>,
 }

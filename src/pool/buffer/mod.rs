@@ -3,6 +3,7 @@
 mod adaptive;
 mod append;
 mod appender;
+mod as_vec;
 mod builder;
 pub(crate) mod classes;
 mod copy;

@@ -107,6 +107,10 @@ impl Storage {
         (self.view == View::Whole) & !self.is_borrowed
     }
 
+    pub(super) fn has_header(&self) -> bool {
+        self.has_header
+    }
+
     #[inline]
     pub(super) fn is_borrowed(&self) -> bool {
         self.is_borrowed
