@@ -15,10 +15,25 @@ use crate::io::Chunks;
 use crate::pool::config::or_panic;
 use crate::sync::lazy;
 
-// Not the default pool, where every short answer would hold 8 KiB.
-lazy! {
-    static POOL: BufferPool =
-        or_panic(BufferPool::builder().max_idle(1024).max_idle_bytes(32 << 20).build());
+/// The pool that [`Json`] writes its responses to, built on first use.
+///
+/// It keeps up to 1,024 buffers and 32 MiB. Use it to read the pool's [`stats`](BufferPool::stats),
+/// or to [`trim`](BufferPool::trim) it. All the crates in a program share it, so do not close it.
+///
+/// ```
+/// use axum::response::IntoResponse;
+///
+/// drop(bpool::Json([1, 2, 3]).into_response());
+/// assert!(bpool::json_pool().idle() > 0);
+/// ```
+#[must_use]
+pub fn json_pool() -> &'static BufferPool {
+    // The default pool would not do: there every short response would hold 8 KiB.
+    lazy! {
+        static POOL: BufferPool =
+            or_panic(BufferPool::builder().max_idle(1024).max_idle_bytes(32 << 20).build());
+    }
+    &POOL
 }
 
 /// In place of [`axum::Json`], as a response and as an extractor. The bytes, headers, statuses and
@@ -26,8 +41,7 @@ lazy! {
 ///
 /// A response is written by [`render_chunks`](BufferPool::render_chunks), so a long one goes out in
 /// pieces, with an exact length. A value that fails to serialise gives a 500, and none of its
-/// bytes. The buffers come from one pool for the whole process, which keeps up to 1,024 of them and
-/// 32 MiB.
+/// bytes. The buffers come from [`json_pool`], which keeps up to 1,024 of them and 32 MiB.
 ///
 /// A request is read by axum's own extractor, so [`DefaultBodyLimit`] applies, and the rejection is
 /// axum's [`JsonRejection`].
@@ -62,7 +76,7 @@ impl<T: DeserializeOwned> Json<T> {
 
 impl<T: Serialize> IntoResponse for Json<T> {
     fn into_response(self) -> Response {
-        respond(POOL.render_chunks(|out| serde_json::to_writer(out, &self.0)))
+        respond(json_pool().render_chunks(|out| serde_json::to_writer(out, &self.0)))
     }
 }
 

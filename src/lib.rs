@@ -49,7 +49,7 @@ pub mod manual;
 pub use bytes;
 pub use io::{FillError, default_pool};
 #[cfg(feature = "axum")]
-pub use json::Json;
+pub use json::{Json, json_pool};
 #[cfg(feature = "keyed")]
 pub use keyed::Keyed;
 #[cfg(feature = "limit")]
