@@ -21,5 +21,6 @@ pages! {
     migrating: "From other pools, and from tokio.",
     performance: "The figures, and where bpool loses.",
     streams: "Relays and buffered streams.",
+    templates: "Pages from askama, minijinja and maud, and any writer as a stream.",
     verification: "What checks each promise.",
 }

@@ -1,16 +1,18 @@
-//! An axum server with JSON both ways, a template page, an export, a download and an upload.
+//! An axum server with JSON both ways, a template page, two exports, a download and an upload.
 //!
 //! ```text
 //! cargo run --release -p http_server -- 8080 README.md
 //! curl 'http://127.0.0.1:8080/items?count=2' | curl --json @- http://127.0.0.1:8080/sort
 //! curl 'http://127.0.0.1:8080/?name=Ada'
 //! curl 'http://127.0.0.1:8080/export?count=100000' | tail -1
+//! curl 'http://127.0.0.1:8080/export.gz?count=100000' | gunzip | tail -1
 //! curl http://127.0.0.1:8080/download | curl --data-binary @- http://127.0.0.1:8080/upload
 //! curl -i http://127.0.0.1:8080/broken
 //! ```
 //!
 //! `pooled.rs` has the handlers. With `--no-pool` those of `plain.rs` answer, which use only axum
-//! and tokio-util. The download is the named file, or else this program.
+//! and tokio-util, and have no gzip export or upload. The download is the named file, or else this
+//! program.
 
 mod app;
 mod item;

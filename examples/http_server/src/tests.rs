@@ -7,7 +7,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 
 use crate::item::Item;
-use crate::pooled::MAX_UPLOAD;
+use crate::pooled::{MAX_GZIP_EXPORTS, MAX_UPLOAD};
 use crate::{bind, serve};
 
 fn arguments(line: &str) -> Vec<String> {
@@ -96,6 +96,33 @@ async fn an_export_and_a_download_arrive_whole() {
     }
     get(servers, "/export?count=-1", 400).await;
     assert!(get(servers, "/download", 200).await == include_str!("tests.rs"));
+}
+
+#[tokio::test]
+async fn a_gzip_export_unpacks_to_the_rows_and_only_so_many_run_at_once() {
+    let server = start("").await;
+    let ask = async |count: u32| {
+        let mut socket = TcpStream::connect(server).await.unwrap();
+        let request = format!("GET /export.gz?count={count} HTTP/1.0\r\n\r\n");
+        socket.write_all(request.as_bytes()).await.unwrap();
+        let mut head = Vec::new();
+        while !head.ends_with(b"\r\n\r\n") {
+            head.push(socket.read_u8().await.unwrap());
+        }
+        (String::from_utf8(head).unwrap(), socket)
+    };
+    let ((head, mut socket), mut file) = (ask(3000).await, Vec::new());
+    assert!(head.contains("application/gzip"), "{head}");
+    socket.read_to_end(&mut file).await.unwrap();
+    let export = std::io::read_to_string(flate2::read::GzDecoder::new(&file[..])).unwrap();
+    assert!(export.lines().map(|line| serde_json::from_str::<Item>(line).unwrap().id).eq(0..3000));
+
+    let mut stalled = Vec::new();
+    for _ in 0..MAX_GZIP_EXPORTS {
+        stalled.push(ask(u32::MAX).await);
+    }
+    assert!(stalled.iter().all(|(head, _)| head.starts_with("HTTP/1.0 200")));
+    assert!(ask(1).await.0.starts_with("HTTP/1.0 503"));
 }
 
 #[tokio::test]

@@ -30,7 +30,9 @@ unsafe impl Send for Appender<'_> {}
 unsafe impl Sync for Appender<'_> {}
 
 impl Buffer {
-    /// A writer for a serialiser that makes many writes of a few bytes. Pass it by value.
+    /// A writer for a serialiser that makes many writes of a few bytes. Pass it by value to a
+    /// function that takes any writer, and as `&mut out.appender()` to one that wants a reference,
+    /// as askama's do.
     ///
     /// ```
     /// let pool = bpool::BufferPool::new(64);
