@@ -14,9 +14,11 @@ use bytes::{Buf, BufMut, Bytes, BytesMut};
 /// soon as that piece has been read and dropped. A clone shares the bytes.
 #[derive(Clone, Default)]
 pub struct Chunks {
-    /// Apart from the rest, so that short output needs no list. `None` only if there are none.
+    /// The first piece is stored inline, so that output of one piece allocates no `VecDeque`. It is
+    /// `None` only if there are no pieces at all.
     first: Option<Bytes>,
     rest: VecDeque<Bytes>,
+    /// The bytes left in all the pieces.
     len: usize,
 }
 
@@ -119,7 +121,8 @@ impl fmt::Debug for Chunks {
     }
 }
 
-// `Chunks` is not itself an iterator, whose `take` and `chain` would clash with those of `Buf`.
+// `Chunks` does not implement `Iterator`, because calls of `take` and `chain` would then be ambiguous
+// with the methods of `Buf`.
 impl IntoIterator for Chunks {
     type Item = Bytes;
     type IntoIter = Pieces;

@@ -46,7 +46,8 @@ impl Error for FillError {
     fn source(&self) -> Option<&(dyn Error + 'static)> {
         match self {
             Self::LimitExceeded { .. } => None,
-            // `io::Error::source` would skip the error that it wraps.
+            // A body's error is wrapped by `io::Error::other`. `io::Error::source` returns the
+            // wrapped error's own source, so a caller who walked the chain would never meet it.
             Self::Io(error) => match error.get_ref() {
                 Some(wrapped) if error.kind() == io::ErrorKind::Other => Some(wrapped),
                 _ => Some(error),

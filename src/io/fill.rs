@@ -103,8 +103,9 @@ impl Buffer {
         Filling { filled: self.len(), buffer: self }.read(&mut reader, room)
     }
 
-    /// Has std fill a long spare room, which it need not zero for a file or a socket. Says whether
-    /// the input ended there. It reads nothing if the room is short, or cannot be lent as a `Vec`.
+    /// Reads into the spare room with `read_to_end`, which skips the zeroing for files and sockets.
+    /// Returns whether the input ended. It reads nothing if the room is short, or if the buffer
+    /// cannot be lent as a `Vec`.
     fn fill_without_zeroing(&mut self, reader: impl Read, allowance: usize) -> io::Result<bool> {
         let room: usize = allowance.min(self.capacity() - self.len());
         if room <= FIRST_READ {
@@ -115,22 +116,26 @@ impl Buffer {
         Ok(read.transpose()?.is_some_and(|count| count < room))
     }
 
-    /// Appends a byte that was read to learn whether a full buffer has to grow at all.
+    /// Grows a full buffer and appends `byte`. Callers read that one byte first, so that input which
+    /// fits exactly does not grow the buffer.
     pub(super) fn grow_for(&mut self, byte: u8, allowance: usize) {
         self.reserve(LEAST_GROWTH.min(allowance));
         self.extend_from_slice(&[byte]);
     }
 }
 
-/// How much may be read into a buffer of `len` bytes: up to one past the limit.
+/// How many more bytes may be read into a buffer that holds `len`. It allows one byte past `limit`,
+/// since only reading that byte tells input that is too long from input that ends at the limit.
 pub(super) fn allowance(len: usize, limit: usize) -> Result<usize, FillError> {
     let left: usize = limit.checked_sub(len).ok_or(FillError::LimitExceeded { limit })?;
     Ok(left.saturating_add(1))
 }
 
-/// A buffer with zeros after its contents, which are cut off however the filling ends.
+/// A buffer that is being read into. `Read` needs initialised room, so the buffer is extended with
+/// zeros. Dropping this truncates it to the real contents, even after an error or a panic.
 struct Filling<'a> {
     buffer: &'a mut Buffer,
+    /// The length of the real contents. From here to the buffer's length is room for the reader.
     filled: usize,
 }
 

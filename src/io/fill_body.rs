@@ -69,7 +69,8 @@ impl Buffer {
 /// nor a cancellation loses one.
 struct Collector<'a> {
     buffer: &'a mut Buffer,
-    /// The first chunk, left uncopied while it seems to be the only one. The buffer is then empty.
+    /// The body's first chunk, while it may be the only one. A body of one chunk is returned with no
+    /// copy. Whenever this holds bytes, the buffer is empty.
     sole: Bytes,
     trailers: Option<HeaderMap>,
 }
@@ -81,11 +82,13 @@ impl Collector<'_> {
         limit: usize,
         cx: &mut Context<'_>,
     ) -> Poll<Result<(), FillError>> {
-        // It lasts for one poll only, or the future would be `Send` only if the chunks are.
+        // The first chunk keeps its own type only within this poll. Storing a `B::Data` across an
+        // await would make the future `Send` only if that type is.
         let mut first: Option<B::Data> = None;
         let outcome = self.poll_frames(body.as_mut(), &mut first, limit, cx);
         if let Some(mut chunk) = first {
-            // The hint only spares a copy. Some versions of hyper give it for a stream that was reset.
+            // `is_end_stream` decides only whether to copy the chunk, never whether the body is
+            // complete: some versions of hyper also return true for a stream that was reset.
             let seems_whole: bool = self.trailers.is_some() || body.is_end_stream();
             match outcome {
                 Poll::Pending if !seems_whole => self.buffer.put(chunk),
@@ -95,6 +98,8 @@ impl Collector<'_> {
         outcome
     }
 
+    /// Takes frames until the body waits, fails or ends. A first chunk is left in `first`, uncopied,
+    /// until a second one arrives.
     fn poll_frames<B: Body<Error: Into<BoxError>>>(
         &mut self,
         mut body: Pin<&mut B>,
@@ -123,12 +128,13 @@ impl Collector<'_> {
                         .for_each(|chunk| self.buffer.put(chunk));
                 }
                 Err(Ok(trailers)) => self.merge(trailers),
-                // A kind of frame that http-body may add later.
+                // Neither data nor trailers: ignore any kind of frame that http-body adds later.
                 Err(Err(_)) => {}
             }
         }
     }
 
+    /// Adds a frame of trailers to the earlier ones. It appends each value, because
     /// `HeaderMap::extend` would replace the earlier values of a name.
     fn merge(&mut self, later: HeaderMap) {
         match &mut self.trailers {
@@ -137,6 +143,7 @@ impl Collector<'_> {
         }
     }
 
+    /// Moves the first chunk into the buffer, once it is not going to be returned by itself.
     fn copy_sole(&mut self) {
         if !self.sole.is_empty() {
             self.buffer.put(mem::take(&mut self.sole));

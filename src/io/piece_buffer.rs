@@ -76,7 +76,8 @@ impl PieceBuffer {
         }
     }
 
-    /// Finds room for a new piece: a long one if the last was full, and the pool can lend it.
+    /// Finds room for a new piece. It asks for a loan of 8 KiB, or of up to 64 KiB if the last piece
+    /// was full. If the pool declines, it uses the stream's own buffer.
     pub(super) fn start(&mut self) {
         debug_assert!(self.is_empty());
         // A guard is outside the pool's bounds, so it is never long.
@@ -108,7 +109,7 @@ impl PieceBuffer {
         }
     }
 
-    /// As [`start`](Self::start), for a caller who knows that much is to come.
+    /// As [`start`](Self::start), but asks for a long buffer whatever the last piece was.
     pub(super) fn start_long(&mut self) {
         self.is_flowing = true;
         self.start();

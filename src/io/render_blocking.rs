@@ -153,7 +153,8 @@ impl PieceWriter {
     }
 }
 
-/// Sends the last piece, however the closure ended. It does not wait, so the thread is free at once.
+/// Sends the last piece, even if the closure failed or panicked.
+/// It does not wait for room, so the thread is free at once.
 impl Drop for PieceWriter {
     fn drop(&mut self) {
         self.send();

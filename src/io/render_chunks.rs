@@ -46,7 +46,9 @@ impl BufferPool {
 /// The writer of [`BufferPool::render_chunks`]. It is an [`io::Write`], a [`fmt::Write`] and a
 /// [`BufMut`], and never fails. A piece may end anywhere, even within a character.
 pub struct ChunkWriter<'a> {
+    /// Writes to the piece that is being filled.
     appender: Appender<'a>,
+    /// The pieces before that one.
     full: &'a mut Chunks,
     pool: &'a BufferPool,
 }
@@ -102,7 +104,8 @@ impl fmt::Write for ChunkWriter<'_> {
     }
 }
 
-// SAFETY: the room and the advance through it are both the appender's, which upholds the contract.
+// SAFETY: `chunk_mut` and `advance_mut` both forward to the appender, which upholds the contract of
+// `BufMut`.
 #[allow(unsafe_code)]
 unsafe impl BufMut for ChunkWriter<'_> {
     #[inline]

@@ -92,7 +92,7 @@ struct Batch {
     out: Option<Buffer>,
     /// Where the last item begins.
     last_start: usize,
-    /// Whether the items outgrew a short piece, so that the `PieceBuffer` has been started.
+    /// Whether the items outgrew a short piece, in which case the `PieceBuffer` has found room.
     is_long: bool,
     /// Whether the source of items was pending, and so will wake the task.
     is_waiting: bool,
