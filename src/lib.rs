@@ -41,6 +41,8 @@ pub mod keyed;
 #[cfg(feature = "limit")]
 pub mod limit;
 
+#[cfg(all(test, not(loom)))]
+mod bounded_work;
 #[cfg(doctest)]
 mod compile_fail;
 #[cfg(all(doc, not(doctest)))]

@@ -11,22 +11,36 @@ use crate::sync::MODEL;
 pub(crate) const BATCH: usize = if MODEL { 1 } else { 64 };
 /// The batches that the depot holds.
 pub(crate) const DEPOT_BATCHES: u16 = if MODEL { 2 } else { 16 };
-/// The polls of parked entries that a miss pays for. They cost about one allocation.
-pub(crate) const POLLS: usize = if MODEL { 2 } else { 64 };
-/// The entries that any search looks at, at the front of a queue. It is all that a loan pays for,
-/// since one may be declined again and again.
+/// The most steps in one search, or in one call's part of a sweep.
+pub(crate) const MOST_STEPS: usize = if MODEL { 4 } else { 1024 };
+/// The most steps of credit that a cache saves up: a few failed searches of the longest kind.
+pub(crate) const MOST_CREDIT: i32 = 4096;
+/// The credit that a call earns by having to allocate. A return earns one step, and a refusal one more.
+pub(crate) const STEPS_PER_MISS: u32 = 4;
+/// A new entry earns one more step for so many of its bytes, which take far longer than that to fill.
+pub(crate) const BYTES_PER_STEP: usize = 1024;
+/// The steps that take about as long as an allocation. A search that succeeds is refunded so many.
+pub(crate) const SHORT_SEARCH: usize = if MODEL { 4 } else { 64 };
+/// The steps that entering another thread's cache counts for.
+pub(crate) const VISIT_STEPS: usize = if MODEL { 0 } else { 8 };
+/// The entries at the front of a queue that may be looked at with no credit.
 pub(crate) const FEW_POLLS: usize = if MODEL { 1 } else { 8 };
+/// Visits to a cache, with no use by its owner between them, after which a thief takes whole queues.
+pub(crate) const DORMANT_VISITS: u32 = if MODEL { 1 } else { 4 };
+/// Events of one kind that all threads count on one cache line, before each gets counters of its own.
+pub(crate) const SHARED_COUNTS: u64 = 4096;
 /// Tries at a thread's own cache while it has a visitor, who is usually gone by the last of them.
 pub(crate) const HOME_RETRIES: usize = if MODEL { 0 } else { 64 };
-/// Refused returns for each parked entry that is pushed out. If every one pushed out the oldest, a
-/// queue of bodies one longer than `max_idle` would never get a hit.
+/// Refused returns for each one that tries harder, with or without credit. Only that one replaces a
+/// parked entry by another: if each pushed out the oldest, a queue of bodies one longer than `max_idle`
+/// would never get a hit.
 pub(crate) const REFUSALS_PER_EVICTION: usize = if MODEL { 1 } else { 32 };
 /// Returns on each thread between two rounds of decay, at the least.
 pub(crate) const RETURNS_PER_DECAY: usize = if MODEL { 0 } else { 512 };
 /// Bookkeeping of this many bytes is not charged to a byte bound.
 pub(crate) const FREE_OVERHEAD: u64 = 64 << 10;
-/// The fewest and the most empty nodes that a store has room for, whatever its `max_idle`.
-pub(crate) const SPARE_NODES: (usize, usize) = (16, 1024);
+/// The most empty nodes that a store keeps, whatever its `max_idle`.
+pub(crate) const MOST_SPARE_NODES: usize = 1024;
 
 // Buffer pools.
 

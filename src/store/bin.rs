@@ -1,22 +1,15 @@
 //! One thread's idle entries of one class.
 
-use std::mem;
 use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::{iter, mem};
 
 use super::budget::Budget;
 use super::list::{Queue, Stack};
-use super::node::{Node, NodeBox, State};
-use super::sampler::Sampler;
+use super::node::{Flag, Node, NodeBox, Park, State};
 use super::usage::{AtomicUsage, Usage};
 use crate::sync::unmodelled::{self, AtomicU64};
 use crate::sync::{Ordering, UnsafeCell};
 use crate::tuning::{BATCH, FEW_POLLS};
-
-/// A value that can be idle while it still has readers.
-pub(super) trait Park: Sized {
-    /// Whether the readers have gone, in which case it has been made fit for use.
-    fn unpark(node: &mut Node<Self>) -> bool;
-}
 
 /// One cache line. Any thread may read the figures, which are written only inside the cache.
 #[repr(align(64))]
@@ -25,21 +18,21 @@ pub(super) struct Bin<T> {
     lease: AtomicUsage,
     /// The part of the lease that the lists do not fill.
     spare: AtomicUsage,
-    /// On either queue.
+    /// What is parked, whether it is on the `parked` queue or the `cold` one.
     parked: AtomicUsage,
     /// What is cold and not parked.
     cold: AtomicUsage,
     hits: AtomicU64,
 }
 
-/// A get tries them in this order, so what it can do without stays at the back of `cold`.
+/// A get tries them in this order, so entries that the program can do without stay in `cold`.
 struct Lists<T> {
     /// Newest first.
     ready: Stack<T>,
-    /// Oldest first.
+    /// Oldest first. Readers mostly finish in that order, so the first is usually free.
     parked: Queue<T>,
-    /// What has not been returned since the last sweep, and then parked entries that newer ones
-    /// have overtaken. With those out of the way, the oldest in `parked` is usually free.
+    /// What has not been returned since the last sweep or trim, and parked entries that a search has
+    /// passed over. Entries that are not parked all come before those that are.
     cold: Queue<T>,
 }
 
@@ -74,9 +67,9 @@ impl<T> Bin<T> {
     /// No other `OpenBin` of this bin may exist until the result has gone, and the last one must
     /// have gone before this call, by the order that a lock gives.
     #[inline]
-    pub(super) unsafe fn open<'a>(&'a self, sampler: &'a Sampler) -> OpenBin<'a, T> {
+    pub(super) unsafe fn open(&self) -> OpenBin<'_, T> {
         // SAFETY: the caller vouches for this.
-        OpenBin { lists: self.lists.with_mut(|lists| unsafe { &mut *lists }), bin: self, sampler }
+        OpenBin { lists: self.lists.with_mut(|lists| unsafe { &mut *lists }), bin: self }
     }
 
     /// Parked entries included.
@@ -104,69 +97,89 @@ impl<T> Bin<T> {
         self.lease.get() != Usage::ZERO
     }
 
-    pub(super) fn has_spare_lease(&self) -> bool {
-        self.spare.get() != Usage::ZERO
+    pub(super) fn spare(&self) -> Usage {
+        self.spare.get()
     }
 }
 
 pub(super) struct OpenBin<'a, T> {
     lists: &'a mut Lists<T>,
     bin: &'a Bin<T>,
-    sampler: &'a Sampler,
 }
 
 impl<T: Park> OpenBin<'_, T> {
-    /// Takes an entry that can be used. `polls` is as for [`Self::pop_cold`].
-    pub(super) fn pop(&mut self, polls: usize) -> Option<NodeBox<T>> {
-        self.pop_warm().or_else(|| self.pop_cold(polls))
-    }
-
-    /// The fast path: the newest ready entry, or if entries are `ever_parked`, the oldest of those.
+    /// The fast path: the newest ready entry, or else, if entries are `ever_parked`, the oldest parked.
     #[inline(always)]
     pub(super) fn pop_first(&mut self, ever_parked: bool) -> Option<NodeBox<T>> {
         if let Some(node) = self.lists.ready.pop() {
             self.bin.spare.set(self.bin.spare.get() + node.usage());
             return Some(node);
         }
-        let node: NodeBox<T> = ever_parked.then(|| self.lists.parked.pop_if(T::unpark))??;
+        ever_parked.then(|| self.pop_parked())?
+    }
+
+    /// The oldest parked entry, if its readers have gone.
+    #[inline(always)]
+    pub(super) fn pop_parked(&mut self) -> Option<NodeBox<T>> {
+        let node: NodeBox<T> = self.lists.parked.pop_if(T::unpark)?;
         Some(self.taken_from(&self.bin.parked, node))
     }
 
-    #[inline]
-    pub(super) fn pop_warm(&mut self) -> Option<NodeBox<T>> {
-        self.pop_first(false).or_else(|| self.pop_parked())
+    /// The first cold entry, if it has no readers.
+    pub(super) fn pop_cold(&mut self) -> Option<NodeBox<T>> {
+        let node: NodeBox<T> =
+            self.lists.cold.pop_if(|node| !node.is_parked() || T::unpark(node))?;
+        Some(self.taken_from_cold(node))
     }
 
-    /// Readers mostly end in the order in which they began, so it looks only at the first few.
-    fn pop_parked(&mut self) -> Option<NodeBox<T>> {
-        for _ in 0..self.lists.parked.position(FEW_POLLS, T::unpark)? {
-            let overtaken: NodeBox<T> = self.lists.parked.pop()?;
-            self.lists.cold.push(overtaken);
+    /// An entry that is known to have no readers. It polls none.
+    pub(super) fn pop_unshared(&mut self) -> Option<NodeBox<T>> {
+        if self.bin.cold.get() == Usage::ZERO { self.pop_first(false) } else { self.pop_cold() }
+    }
+
+    /// Takes a parked or cold entry that has no readers, looking as far as `steps` allow.
+    pub(super) fn find_unshared(&mut self, steps: &mut usize) -> Option<NodeBox<T>> {
+        // A few slow readers at the front of `parked` must not make gets warm up the cold entries.
+        if !self.lists.cold.is_empty() {
+            let passed: Option<usize> = self.lists.parked.position(&mut { FEW_POLLS }, T::unpark);
+            if let Some(node) =
+                passed.and_then(|passed| self.overtake(passed)).or_else(|| self.pop_cold())
+            {
+                return Some(node);
+            }
         }
-        self.lists.parked.pop().map(|node| self.taken_from(&self.bin.parked, node))
+        let parked = scan(&mut self.lists.parked, steps).and_then(|passed| self.overtake(passed));
+        parked.or_else(|| {
+            let passed: usize = scan(&mut self.lists.cold, steps)?;
+            self.lists.cold.rotate(passed);
+            self.pop_cold()
+        })
     }
 
-    /// Looks at the first few. Failing that, it polls every parked entry if that has been paid for,
-    /// by this caller's `polls` and those before, and by a few for each return.
-    pub(super) fn pop_cold(&mut self, polls: usize) -> Option<NodeBox<T>> {
-        let is_free = |node: &mut Node<T>| !node.is_parked() || T::unpark(node);
-        let node: NodeBox<T> = self.lists.cold.find(FEW_POLLS, is_free).or_else(|| {
-            let parked: usize = self.bin.parked.get().count();
-            (parked > FEW_POLLS && self.sampler.pay(polls / FEW_POLLS, parked.div_ceil(FEW_POLLS)))
-                .then(|| {
-                    self.sweep(|_| false, &mut Queue::default());
-                    self.lists.cold.find(1, is_free)
-                })?
+    /// Moves so many parked entries out of the way, and takes the next if its readers have gone.
+    fn overtake(&mut self, count: usize) -> Option<NodeBox<T>> {
+        for _ in 0..count {
+            let mut node: NodeBox<T> = self.lists.parked.pop()?;
+            node.replace(Flag::Overtaken, true);
+            self.lists.cold.push(node);
+        }
+        self.pop_parked()
+    }
+
+    /// Takes a parked entry that may be evicted even if it has readers.
+    pub(super) fn pop_unpinned(&mut self, steps: &mut usize) -> Option<NodeBox<T>> {
+        let may_go = |node: &mut Node<T>| !node.is_pinned() || node.value.permits().is_over_share();
+        // Rotating `cold` would put its entries that are not parked behind those that are.
+        let skipped: usize = (self.bin.cold.get() != Usage::ZERO).into();
+        let queues: [&mut Queue<T>; 2] = [&mut self.lists.cold, &mut self.lists.parked];
+        let mut node: NodeBox<T> = queues.into_iter().skip(skipped).find_map(|queue| {
+            let passed: usize = queue.position(steps, may_go)?;
+            queue.rotate(passed);
+            queue.pop()
         })?;
-        let figure: &AtomicUsage = if node.is_parked() { &self.bin.parked } else { &self.bin.cold };
-        Some(self.taken_from(figure, node))
-    }
-
-    /// Takes a parked entry that may be let go while it has readers.
-    pub(super) fn pop_unpinned(&mut self, polls: usize) -> Option<NodeBox<T>> {
-        let may_go = |node: &mut Node<T>| node.is_parked() && !node.is_pinned();
-        let Lists { parked, cold, .. } = &mut *self.lists;
-        let node: NodeBox<T> = cold.find(polls, may_go).or_else(|| parked.find(polls, may_go))?;
+        if node.is_pinned() && !T::unpark(&mut node) {
+            node.value.permits().allows_one_over.store(false, Ordering::Relaxed);
+        }
         Some(self.taken_from(&self.bin.parked, node))
     }
 
@@ -191,39 +204,30 @@ impl<T: Park> OpenBin<'_, T> {
         Ok(())
     }
 
-    /// Looks for parked entries whose readers have gone, and says whether it found any.
-    pub(super) fn reclaim(&mut self, polls: usize) -> bool {
-        let before: Usage = self.bin.parked.get();
-        if let Some(mut node) = self.pop_parked().or_else(|| self.pop_cold(polls)) {
-            node.mark_ready();
-            self.bin.spare.set(self.bin.spare.get() - node.usage());
-            self.lists.ready.push(node);
+    /// Whether `test` holds for an entry that has readers, among the first `most` of each queue.
+    pub(super) fn any_shared(
+        &mut self,
+        most: usize,
+        mut test: impl FnMut(&Node<T>) -> bool,
+    ) -> bool {
+        let mut test = |node: &mut Node<T>| node.is_parked() && !T::unpark(node) && test(node);
+        let queues: [&mut Queue<T>; 2] = [&mut self.lists.parked, &mut self.lists.cold];
+        queues.into_iter().any(|queue| queue.position(&mut { most }, &mut test).is_some())
+    }
+
+    /// Gives up the ready entries, or the `most` newest of them.
+    pub(super) fn take_batch(&mut self, most: usize) -> Batch<T> {
+        let mut batch = Batch { list: mem::take(&mut self.lists.ready), usage: self.bin.ready() };
+        if batch.usage.count() > most {
+            self.lists.ready = mem::take(&mut batch.list);
+            batch.usage = Usage::ZERO;
+            for node in iter::from_fn(|| self.lists.ready.pop()).take(most) {
+                batch.usage += node.usage();
+                batch.list.push(node);
+            }
         }
-        self.bin.parked.get() != before
-    }
-
-    /// Shows `visit` the entries that still have readers, among the first `most` of each queue.
-    pub(super) fn visit_shared(&mut self, most: usize, mut visit: impl FnMut(&Node<T>)) {
-        for queue in [&mut self.lists.parked, &mut self.lists.cold] {
-            _ = queue.position(most, |node| {
-                if node.is_parked() && !T::unpark(node) {
-                    visit(node);
-                }
-                false
-            });
-        }
-    }
-
-    pub(super) fn ready(&self) -> Usage {
-        self.bin.ready()
-    }
-
-    /// Gives up all the ready entries.
-    pub(super) fn take_batch(&mut self) -> Batch<T> {
-        let usage: Usage = self.ready();
-        debug_assert_eq!(usage == Usage::ZERO, self.lists.ready.is_empty());
-        self.bin.lease.set(self.bin.lease.get() - usage);
-        Batch { list: mem::take(&mut self.lists.ready), usage }
+        self.bin.lease.set(self.bin.lease.get() - batch.usage);
+        batch
     }
 
     pub(super) fn accept(&mut self, batch: Batch<T>) {
@@ -231,15 +235,35 @@ impl<T: Park> OpenBin<'_, T> {
         self.lists.ready.merge(batch.list);
     }
 
+    /// Takes over all that `other` has but its ready entries, and puts its queues in front of ours.
+    /// All our own cold entries must be parked ones.
+    pub(super) fn take_queues(&mut self, other: &mut OpenBin<'_, T>) {
+        let (parked, cold): (Usage, Usage) = (other.bin.parked.get(), other.bin.cold.get());
+        self.take_lease(other, other.bin.spare.get());
+        other.bin.lease.move_to(&self.bin.lease, parked + cold);
+        other.bin.parked.move_to(&self.bin.parked, parked);
+        other.bin.cold.move_to(&self.bin.cold, cold);
+        self.lists.parked.prepend(&mut other.lists.parked);
+        self.lists.cold.prepend(&mut other.lists.cold);
+    }
+
+    /// Takes over so much of the spare lease of `other`.
+    pub(super) fn take_lease(&mut self, other: &mut OpenBin<'_, T>, usage: Usage) {
+        other.bin.lease.move_to(&self.bin.lease, usage);
+        other.bin.spare.move_to(&self.bin.spare, usage);
+    }
+
     pub(super) fn covers(&self, usage: Usage) -> bool {
         usage.fits_in(self.bin.spare.get())
     }
 
     /// Makes the lease cover `usage` more, and if it can, a batch of such entries.
-    pub(super) fn extend_lease(&mut self, usage: Usage, budget: &Budget) -> bool {
+    pub(super) fn extend_lease(&mut self, usage: Usage, budget: &Budget, caches: usize) -> bool {
         let spare: Usage = self.bin.spare.get();
-        let ahead: Usage = usage.map(|part| part.saturating_mul(BATCH - 1));
-        let Some(more) = budget.lease(usage.saturating_sub(spare), ahead) else { return false };
+        let ahead = || usage.map(|part| part.saturating_mul(BATCH - 1));
+        let Some(more) = budget.lease(usage.saturating_sub(spare), ahead, caches) else {
+            return false;
+        };
         self.bin.lease.set(self.bin.lease.get() + more);
         self.bin.spare.set(spare + more);
         true
@@ -254,11 +278,43 @@ impl<T: Park> OpenBin<'_, T> {
         }
     }
 
-    /// Moves to `removed` what `has_expired`, and returns how much that was. Of the rest, all that
-    /// has no readers or has been overtaken goes cold.
-    pub(super) fn sweep(
+    /// The first half of a sweep: moves cold entries to `removed`. Says whether `steps` were enough.
+    pub(super) fn remove_cold(&mut self, steps: &mut usize, removed: &mut Queue<T>) -> bool {
+        while *steps > 0 {
+            let Some(mut node) = self.lists.cold.pop() else { return true };
+            *steps -= 1;
+            // Freeing a pinned entry that has readers would only move its memory outside the bounds.
+            let is_in_use = |node: &mut Node<T>| node.is_pinned() && !T::unpark(node);
+            if node.is_parked() && (node.replace(Flag::Overtaken, false) || is_in_use(&mut node)) {
+                self.lists.parked.push(node);
+            } else {
+                node.release_permit();
+                removed.push(self.taken_from_cold(node));
+            }
+        }
+        false
+    }
+
+    /// The second half of a sweep: makes every entry cold. Says whether `steps` were enough.
+    pub(super) fn make_cold(&mut self, steps: &mut usize) -> bool {
+        let mut unshared: Queue<T> = Queue::default();
+        for node in iter::from_fn(|| self.lists.ready.pop()).take(*steps) {
+            *steps -= 1;
+            self.bin.cold.set(self.bin.cold.get() + node.usage());
+            unshared.push(node);
+        }
+        self.lists.cold.prepend(&mut unshared);
+        if *steps > 0 {
+            self.lists.cold.append(&mut self.lists.parked);
+        }
+        *steps > 0
+    }
+
+    /// Walks every entry, moves to `removed` what `has_expired`, and returns how much that was. Of the
+    /// rest, an entry goes cold if it has no readers, or if those of a newer entry have gone.
+    pub(super) fn remove_expired(
         &mut self,
-        has_expired: fn(&mut Node<T>) -> bool,
+        has_expired: impl Fn(&mut Node<T>) -> bool,
         removed: &mut Queue<T>,
     ) -> Usage {
         let (mut parked_usage, mut cold_usage): (Usage, Usage) = (Usage::ZERO, Usage::ZERO);
@@ -270,6 +326,7 @@ impl<T: Park> OpenBin<'_, T> {
                 overtaken.append(waiting);
             }
             if has_expired(&mut node) {
+                node.release_permit();
                 removed.push(node);
             } else if node.is_parked() {
                 parked_usage += node.usage();
@@ -281,9 +338,8 @@ impl<T: Park> OpenBin<'_, T> {
         };
         ready.drain().chain(parked.drain()).for_each(|node| sort(node, parked));
         cold.drain().for_each(|node| sort(node, cold));
-        unshared.append(cold);
-        unshared.append(&mut overtaken);
-        *cold = unshared;
+        cold.prepend(&mut unshared);
+        cold.append(&mut overtaken);
         let spare: Usage = self.bin.lease.get() - parked_usage - cold_usage;
         let swept: Usage = spare - self.bin.spare.get();
         self.bin.cold.set(cold_usage);
@@ -292,6 +348,11 @@ impl<T: Park> OpenBin<'_, T> {
         swept
     }
 
+    fn taken_from_cold(&self, node: NodeBox<T>) -> NodeBox<T> {
+        self.taken_from(if node.is_parked() { &self.bin.parked } else { &self.bin.cold }, node)
+    }
+
+    /// Moves a node that has left a queue from that queue's `figure` to the spare lease.
     #[inline(always)]
     fn taken_from(&self, figure: &AtomicUsage, node: NodeBox<T>) -> NodeBox<T> {
         let usage: Usage = node.usage();
@@ -299,4 +360,11 @@ impl<T: Park> OpenBin<'_, T> {
         self.bin.spare.set(self.bin.spare.get() + usage);
         node
     }
+}
+
+/// Polls a queue for an entry whose readers have gone, and gives the number of entries before it.
+/// If `steps` run out first, it gives the number polled, so that the next search can start after them.
+fn scan<T: Park>(queue: &mut Queue<T>, steps: &mut usize) -> Option<usize> {
+    let most: usize = *steps;
+    queue.position(steps, T::unpark).or_else(|| (*steps == 0).then_some(most))
 }

@@ -30,24 +30,29 @@ impl Budget {
         self.leased.get()
     }
 
-    /// Leases all of `needed` and some of `ahead`, or nothing.
-    pub(super) fn lease(&self, needed: Usage, ahead: Usage) -> Option<Usage> {
+    /// Leases all of `needed` and some of `ahead`, or nothing. So many `caches` compete for it.
+    #[inline]
+    pub(super) fn lease(
+        &self,
+        needed: Usage,
+        ahead: impl Fn() -> Usage,
+        caches: usize,
+    ) -> Option<Usage> {
         self.leased.add_chosen(|leased| {
             if !self.allows(leased + needed) {
                 return None;
             }
-            // Without this cap early bins would hoard it all, and be interrupted for some.
-            let share: Usage = (self.limit - leased - needed).map(|free| free / 4);
-            // In proportion, since a reader of the statistics can take a new lease for entries.
-            let generous: Usage = needed + ahead.scaled_into(share);
+            // Without this cap the first bins would lease it all, and later ones have to recall it.
+            let share: Usage = (self.limit - leased - needed).map(|free| free / (2 + 2 * caches));
+            // Count and bytes are cut in proportion, because a racing `stats` call can mistake a new
+            // lease for idle entries, and must then see plausible ones.
+            let generous: Usage = needed + ahead().scaled_into(share);
             Some(if self.allows(leased + generous) { generous } else { needed })
         })
     }
 
     pub(super) fn release(&self, lease: Usage) {
-        if lease != Usage::ZERO {
-            self.leased.sub(lease);
-        }
+        self.leased.sub(lease);
     }
 
     fn allows(&self, total: Usage) -> bool {
@@ -64,7 +69,7 @@ mod tests {
     #[test]
     fn a_lease_has_bytes_only_for_the_entries_that_it_covers() {
         let budget = Budget::new(Usage::new(9, 1 << 20), 0);
-        let lease = budget.lease(Usage::new(1, 64), Usage::new(63, 63 * 64));
+        let lease = budget.lease(Usage::new(1, 64), || Usage::new(63, 63 * 64), 1);
         assert_eq!(lease, Some(Usage::new(3, 3 * 64)));
     }
 }

@@ -2,14 +2,16 @@
 //!
 //! Thread `n` owns cache `n`, if it owns its index, and can visit all the others.
 
+use std::ops::Range;
 use std::{array, ptr};
 
 use super::cache::{Cache, Locked};
+use super::holders::{self, Holders};
 use crate::sync::{
-    AtomicUsize, BiasedLock, Denied, Entered, MODEL, OnceBox, Ordering, spin_loop, thread_index,
-    yield_now,
+    AtomicUsize, BiasedLock, Denied, Entered, MODEL, OnceBox, Ordering, count_step, spin_loop,
+    thread_index, unmodelled, yield_now,
 };
-use crate::tuning::HOME_RETRIES;
+use crate::tuning::{HOME_RETRIES, VISIT_STEPS};
 
 const MOST_CACHES: usize = if MODEL { 2 } else { thread_index::EXCLUSIVE };
 
@@ -27,23 +29,42 @@ pub(super) struct Caches<T> {
     slots: usize,
     /// No slot from this one on is filled, so searches stop here.
     reach: AtomicUsize,
+    /// How many slots are filled.
+    count: unmodelled::AtomicUsize,
+    /// For each class.
+    holders: Box<[Holders]>,
     /// Held to add a cache, and to keep one from being added.
     roster: BiasedLock,
-    classes: usize,
     may_bias: bool,
 }
 
 impl<T> Caches<T> {
     pub(super) fn new(classes: usize, may_bias: bool) -> Self {
-        let (reach, roster) = (AtomicUsize::new(0), BiasedLock::new(false));
         Self {
             table: array::from_fn(|_| OnceBox::new()),
             slots: thread_index::count(),
-            reach,
-            roster,
-            classes,
+            reach: AtomicUsize::new(0),
+            count: 0.into(),
+            holders: (0..classes).map(|_| Holders::default()).collect(),
+            roster: BiasedLock::new(false),
             may_bias,
         }
+    }
+
+    #[inline]
+    pub(super) fn count(&self) -> usize {
+        self.count.load(Ordering::Relaxed)
+    }
+
+    /// The caches that hold a lease for `class`, a bit for each.
+    #[inline]
+    pub(super) fn holders(&self, class: usize) -> u128 {
+        self.holders[class].get()
+    }
+
+    /// Brings [`Self::holders`] up to date. Whoever changes a bin's lease must call this.
+    pub(super) fn publish(&self, of: &Locked<'_, T>, class: usize) {
+        self.holders[class].set(of.cache.index, of.cache.bin(class).has_lease());
     }
 
     pub(super) fn iter(&self) -> impl Iterator<Item = &Cache<T>> {
@@ -79,19 +100,43 @@ impl<T> Caches<T> {
         self.enter_own().or_else(|| self.enter_any())
     }
 
-    /// Enters in turn each cache that is `worth` it and not in use. The home cache is last, and the
-    /// others start after it, so that threads spread out.
-    pub(super) fn enter_each(
-        &self,
-        worth: impl Fn(&Cache<T>) -> bool,
-    ) -> impl Iterator<Item = Locked<'_, T>> {
-        let reach: usize = self.reach();
-        let first: usize = reach.min(self.home_index() + 1);
-        let caches = (first..reach).chain(0..first).filter_map(|index| self.get(index));
-        caches.filter(move |cache| worth(cache)).filter_map(|cache| self.enter(cache).ok())
+    /// Enters a cache, unless it is in use.
+    pub(super) fn enter_at(&self, index: usize) -> Option<Locked<'_, T>> {
+        self.enter(self.get(index)?).ok()
     }
 
-    /// Even waiting gives up on a cache whose bias cannot be revoked.
+    /// Calls `visit` inside each cache but `own` that holds a lease for one of `classes`, looks
+    /// `promising` from outside and is not in use, until that finds something or `steps` run out.
+    /// The next search from `own` starts where this one succeeded, or else after where it stopped.
+    pub(super) fn visit_holders<R>(
+        &self,
+        own: &Cache<T>,
+        classes: Range<usize>,
+        steps: &mut usize,
+        is_promising: impl Fn(&Cache<T>) -> bool,
+        mut visit: impl FnMut(&mut Locked<'_, T>, &mut usize) -> Option<R>,
+    ) -> Option<R> {
+        let holders: u128 = classes.clone().fold(0, |set, class| set | self.holders(class));
+        let next_visit: &unmodelled::AtomicUsize = &own.local.next_visit;
+        for index in
+            holders::indices(holders & !(1 << own.index), next_visit.load(Ordering::Relaxed))
+        {
+            *steps = steps.checked_sub(1)?.saturating_sub(classes.len() - 1);
+            count_step();
+            let found: Option<R> =
+                self.get(index).filter(|cache| is_promising(cache)).and_then(|cache| {
+                    *steps = steps.saturating_sub(VISIT_STEPS);
+                    visit(&mut self.enter(cache).ok()?, steps)
+                });
+            next_visit.store(index + usize::from(found.is_none()), Ordering::Relaxed);
+            if found.is_some() {
+                return found;
+            }
+        }
+        None
+    }
+
+    /// Enters a cache. Even with `Wait`, it gives up on one whose bias cannot be revoked.
     pub(super) fn enter_or<'a>(
         &self,
         cache: &'a Cache<T>,
@@ -132,16 +177,20 @@ impl<T> Caches<T> {
 
     #[cold]
     fn enter_any(&self) -> Option<Locked<'_, T>> {
+        thread_index::upgrade();
         let home = self.home().and_then(|home| retry(|| self.enter(home).ok()));
-        home.or_else(|| self.enter_each(|_| true).next())
+        // Each thread starts after its own place, so that they spread out.
+        let others = || holders::indices(u128::MAX, self.home_index() + 1);
+        home.or_else(|| others().find_map(|index| self.enter_at(index)))
     }
 
     #[cold]
     fn add(&self, index: usize) -> Option<&Cache<T>> {
         // Made first and freed last, since the allocator must not be called under a lock.
-        let mut cache = Some(Box::new(Cache::new(self.classes, self.may_bias)));
+        let mut cache = Some(Box::new(Cache::new(index, self.holders.len(), self.may_bias)));
         let _roster: Entered<'_> = retry(|| self.roster.enter_as_visitor().ok())?;
         self.table[index].fill_from(&mut cache);
+        self.count.fetch_add(cache.is_none().into(), Ordering::Relaxed);
         self.reach.store(self.reach().max(index + 1), Ordering::Relaxed);
         self.get(index)
     }

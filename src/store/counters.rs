@@ -40,7 +40,14 @@ pub(crate) enum Event {
 
 const EVENTS: usize = Event::Declined as usize + 1;
 
-/// Each event comes with an allocation or a free, or is as rare, so all threads share these.
+impl Event {
+    /// Whether the call that records it has had to allocate.
+    pub(super) fn has_allocated(self) -> bool {
+        matches!(self, Self::Miss | Self::Grown | Self::Declined)
+    }
+}
+
+/// Of one class: either the store's, which all threads share, or one cache's.
 #[derive(Default)]
 #[repr(align(64))]
 pub(super) struct Counters([AtomicU64; EVENTS]);

@@ -1,11 +1,12 @@
 //! Carries batches from threads that mostly return to threads that mostly get, which would
 //! otherwise have to keep interrupting them.
 
-use super::bin::{Batch, Park};
+use super::bin::Batch;
 use super::cache::Locked;
+use super::node::Park;
 use super::usage::{AtomicUsage, Usage};
 use crate::sync::GatedQueue;
-use crate::tuning::DEPOT_BATCHES;
+use crate::tuning::{BATCH, DEPOT_BATCHES};
 
 pub(super) struct Depot<T> {
     /// Each with its class.
@@ -24,26 +25,20 @@ impl<T: Park> Depot<T> {
         self.stock[class].get()
     }
 
-    /// Takes the cache's ready entries of `class`, if there is room.
+    /// Takes the cache's ready entries of `class`, if there is room. A batch is kept short, because
+    /// adding it to a bin that has ready entries of its own means walking it.
     pub(super) fn load(&self, cache: &mut Locked<'_, T>, class: usize) {
         self.batches.push_with(|| {
-            let batch: Batch<T> = cache.bin(class).take_batch();
+            let batch: Batch<T> = cache.bin(class).take_batch(4 * BATCH);
             self.stock[class].add(batch.usage);
             (class, batch)
         });
     }
 
-    /// Moves batches into the cache, up to the first whose class `is_wanted`, and says whether there
-    /// was one. It stops after a depot's worth, since other threads may go on filling it.
-    pub(super) fn unload(
-        &self,
-        cache: &mut Locked<'_, T>,
-        is_wanted: impl Fn(usize) -> bool,
-    ) -> bool {
-        (0..DEPOT_BATCHES).map_while(|_| self.batches.pop()).any(|(class, batch)| {
-            self.stock[class].sub(batch.usage);
-            cache.bin(class).accept(batch);
-            is_wanted(class)
-        })
+    /// Removes batches, each with its class, as the iterator is advanced. It stops after a depot's
+    /// worth, since other threads may go on filling it.
+    pub(super) fn unload(&self) -> impl Iterator<Item = (usize, Batch<T>)> {
+        let batches = (0..DEPOT_BATCHES).map_while(|_| self.batches.pop());
+        batches.inspect(|(class, batch)| self.stock[*class].sub(batch.usage))
     }
 }

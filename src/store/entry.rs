@@ -1,34 +1,36 @@
 //! An item that is out of the store: the one get, and the one return.
 //!
-//! Once an entry is in a cache and the cache is left, another thread may take it, drop it and so
-//! free the store. A return therefore leaves its cache last of all, and never from inside a call
-//! that borrows the store, which would promise that the store outlives that call.
+//! The entry that is being returned may be all that keeps the store alive. Once it is in a cache and
+//! the cache is unlocked, another thread may take it, drop it and so free the store. So unlocking is
+//! the last thing that a return does. It is never done inside a function that has a `&Store`
+//! argument, because Rust requires such a reference to stay valid until the function returns.
 
-use std::hint;
 use std::ops::{Deref, DerefMut};
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::ptr::NonNull;
+use std::{hint, iter};
 
 use super::cache::Locked;
 use super::caches::Caches;
 use super::counters::Event;
-use super::node::{NodeBox, State};
+use super::node::{Flag, NodeBox, State};
 use super::room::Return;
 use super::sampler::Sampler;
 use super::search::Search;
-use super::store::{Policy, Slot, Store};
+use super::store::{Boxed, Contents, Policy, Store};
 use super::usage::Usage;
 use crate::sync::Arc;
+use crate::tuning::{BYTES_PER_STEP, MOST_STEPS};
 
 /// Dropping one destroys the item uncounted, so end it with one of its methods.
 pub(crate) struct Entry<P: Policy> {
     /// Its `item` is always `Some`.
-    node: NodeBox<Slot<P>>,
+    node: Boxed<P>,
     /// The node's own store, so that a return can enter its cache without waiting for the node.
     store: StorePointer<P>,
 }
 
-type Enter<P> = fn(&Caches<Slot<P>>) -> Option<Locked<'_, Slot<P>>>;
+type Enter<P> = fn(&Caches<Contents<P>>) -> Option<Locked<'_, Contents<P>>>;
 
 struct StorePointer<P: Policy>(NonNull<Store<P>>);
 
@@ -50,14 +52,21 @@ impl<P: Policy> Entry<P> {
         arrival: Event,
         make: impl FnOnce() -> (P::Item, usize),
     ) -> Self {
-        // The cache and the node come first, since a small block above a large one pins the heap.
-        store.caches.home();
-        let mut node: NodeBox<Slot<P>> = (store.take(store.spare_class(), Search::Internal))
-            .unwrap_or_else(|| NodeBox::new(Slot::empty(store)));
+        // The node, and this thread's cache if it is new, are allocated before the item. A small
+        // block above a large one would keep the allocator from shrinking its heap.
+        let spares: usize = store.spare_class();
+        let at_hand = store.caches.enter_own().and_then(|mut own| own.bin(spares).pop_first(false));
+        let mut node: Boxed<P> = (at_hand
+            .or_else(|| store.take(iter::once(spares), Search::Internal)))
+        .unwrap_or_else(|| NodeBox::new(Contents::empty(store)));
         let (item, size): (P::Item, usize) = make();
         node.value.item = Some(item);
         node.describe(class, size);
         store.record(class, arrival);
+        // A large item is worth a longer search, so having had to make one earns more credit.
+        if size >= BYTES_PER_STEP {
+            store.sampler().inspect(|it| it.earn((size / BYTES_PER_STEP).min(MOST_STEPS) as u32));
+        }
         Self::from_node(node, store)
     }
 
@@ -66,7 +75,7 @@ impl<P: Policy> Entry<P> {
     pub(crate) fn take_quickly(store: &Store<P>, class: usize) -> Option<Self> {
         let mut own = store.caches.enter_quickly()?;
         let mut bin = own.try_bin(class)?;
-        let node: NodeBox<Slot<P>> = bin.pop_first(P::PARKS)?;
+        let node: Boxed<P> = bin.pop_first(P::PARKS)?;
         bin.count_hit();
         Some(Self::from_node(node, store))
     }
@@ -74,15 +83,20 @@ impl<P: Policy> Entry<P> {
     /// As [`Self::take`], with the fast path inlined.
     #[inline(always)]
     pub(crate) fn get(store: &Store<P>, class: usize, search: Search) -> Option<Self> {
-        Self::take_quickly(store, class).or_else(|| Self::take(store, class, search))
+        Self::take_quickly(store, class).or_else(|| Self::take(store, iter::once(class), search))
     }
 
-    /// An idle entry of `class`, from wherever `search` finds one.
-    #[cold]
-    #[inline(never)]
-    pub(crate) fn take(store: &Store<P>, class: usize, search: Search) -> Option<Self> {
-        assert!(class < store.spare_class());
-        Some(Self::from_node(store.take(class, search)?, store))
+    /// An idle entry of the first of `classes` in which `search` finds one.
+    #[inline]
+    pub(crate) fn take(
+        store: &Store<P>,
+        classes: impl Iterator<Item = usize> + Clone,
+        search: Search,
+    ) -> Option<Self> {
+        classes.clone().next()?;
+        let node: Boxed<P> = store.take(classes, search)?;
+        assert!(node.class() != store.spare_class());
+        Some(Self::from_node(node, store))
     }
 
     /// The fast path of a return. It hands the entry back if this thread's cache has no room for it
@@ -110,10 +124,10 @@ impl<P: Policy> Entry<P> {
         let Some(mut own) = enter(&unsafe { store.0.as_ref() }.caches) else {
             return Err(Self { node, store });
         };
-        let sampler: &Sampler = own.sampler;
+        let sampler: &Sampler = own.cache.sampler();
         // SAFETY: an entry's class has been counted in, which checks that the store has it.
         let mut bin = unsafe { own.bin_unchecked(node.class()) };
-        let mut push = |node: NodeBox<Slot<P>>| bin.push(node, state);
+        let mut push = |node: Boxed<P>| bin.push(node, state);
         if P::IS_SAMPLED { sampler.unless_due(node, push) } else { push(node) }
             .map_err(|node| Self { node, store })
     }
@@ -150,11 +164,14 @@ impl<P: Policy> Entry<P> {
         put(node, &store, state, by).map_err(|(node, reason)| (Self { node, store }, reason))
     }
 
-    /// Whether it may be returned as [`State::Pinned`]. One that was pinned the last time, and has
-    /// only just been unparked, takes its own place again.
+    /// Gets the permit that it needs to be returned as [`State::Pinned`] or [`State::Lent`], unless
+    /// it still has one. Says whether it now does.
     #[inline]
-    pub(crate) fn may_pin(&self) -> bool {
-        self.node.is_pinned() || self.store().may_pin(self.class(), self.node.usage())
+    pub(crate) fn acquire_permit(&mut self) -> bool {
+        let is_permitted: bool = self.node.has(Flag::HasPermit)
+            || self.store().acquire_permit(self.class(), self.usage());
+        self.node.replace(Flag::HasPermit, is_permitted);
+        is_permitted
     }
 
     /// Destroys the item that `by` offered.
@@ -223,7 +240,7 @@ impl<P: Policy> Entry<P> {
 
     /// `node` must be of `store`.
     #[inline(always)]
-    fn from_node(node: NodeBox<Slot<P>>, store: &Store<P>) -> Self {
+    fn from_node(node: Boxed<P>, store: &Store<P>) -> Self {
         debug_assert!(std::ptr::eq(store, &*node.value.store) && node.value.item.is_some());
         Self { node, store: StorePointer(store.into()) }
     }
@@ -237,18 +254,25 @@ impl<P: Policy> Entry<P> {
         let result: R = consume(item, node.value.store.policy());
         let spares: usize = node.value.store.spare_class();
         node.describe(spares, 0);
-        _ = put(node, &store, State::Ready, Return::Internal);
+        // SAFETY: the node keeps the store alive while it is ours, or in a cache that we are in.
+        let alive: &Store<P> = unsafe { store.0.as_ref() };
+        // A cache that closing could not get into still has its leases.
+        let at_hand: Result<(), Boxed<P>> = match alive.caches.enter_own() {
+            Some(mut own) if !alive.is_closed() => own.bin(spares).push(node, State::Ready),
+            _ => Err(node),
+        };
+        _ = at_hand.map_err(|node| put(node, &store, State::Ready, Return::Internal));
         result
     }
 }
 
 /// The slow path of a return. `store` is the node's own.
 fn put<P: Policy>(
-    node: NodeBox<Slot<P>>,
+    node: Boxed<P>,
     store: &StorePointer<P>,
     state: State,
     by: Return,
-) -> Result<(), (NodeBox<Slot<P>>, Event)> {
+) -> Result<(), (Boxed<P>, Event)> {
     let class: usize = node.class();
     // SAFETY: the node keeps the store alive while it is ours, or in a cache that we are in.
     match unsafe { store.0.as_ref() }.find_room(class, node.usage(), state, by) {

@@ -5,6 +5,7 @@ use std::ptr::NonNull;
 use std::{iter, mem};
 
 use super::node::{Node, NodeBox};
+use crate::sync::count_step;
 use crate::unwind;
 
 /// Owns its nodes. Each one's `next` is the one below it.
@@ -25,10 +26,6 @@ unsafe impl<T: Send> Send for Queue<T> {}
 unsafe impl<T: Send> Send for Stack<T> {}
 
 impl<T> Stack<T> {
-    pub(super) fn is_empty(&self) -> bool {
-        self.top.is_none()
-    }
-
     #[inline]
     pub(super) fn push(&mut self, mut node: NodeBox<T>) {
         node.next = self.top;
@@ -40,12 +37,13 @@ impl<T> Stack<T> {
         // SAFETY: we own the node, and forget it on the next line.
         let node: NodeBox<T> = unsafe { NodeBox::from_raw(self.top?) };
         self.top = node.next;
+        count_step();
         Some(node)
     }
 
     /// Takes all of `other`, in any order. It is walked only if this has nodes of its own.
     pub(super) fn merge(&mut self, mut other: Self) {
-        if self.is_empty() {
+        if self.top.is_none() {
             mem::swap(self, &mut other);
         }
         other.drain().for_each(|node| self.push(node));
@@ -59,6 +57,10 @@ impl<T> Stack<T> {
 }
 
 impl<T> Queue<T> {
+    pub(super) fn is_empty(&self) -> bool {
+        self.last.is_none()
+    }
+
     #[inline]
     pub(super) fn push(&mut self, node: NodeBox<T>) {
         let node: NonNull<Node<T>> = node.into_raw();
@@ -96,45 +98,52 @@ impl<T> Queue<T> {
         }
     }
 
-    /// The place of the first node that `is_wanted`, among the first `most`.
+    /// The place of the first node that `is_wanted`. Each node that it passes takes one of `steps`,
+    /// and it stops when they run out.
     #[inline]
     pub(super) fn position(
         &mut self,
-        most: usize,
+        steps: &mut usize,
         mut is_wanted: impl FnMut(&mut Node<T>) -> bool,
     ) -> Option<usize> {
         let last: NonNull<Node<T>> = self.last?;
         let mut node: NonNull<Node<T>> = last;
-        for at in 0..most {
+        for at in 0..*steps {
             // SAFETY: we own the ring, and are borrowed mutably.
             if unsafe {
                 node = behind(node);
                 is_wanted(node.as_mut())
             } {
                 return Some(at);
-            } else if node == last {
+            }
+            *steps -= 1;
+            if node == last {
                 break;
             }
         }
         None
     }
 
-    /// As [`Self::position`], but takes the node. Those before it go to the back.
-    pub(super) fn find(
-        &mut self,
-        most: usize,
-        is_wanted: impl FnMut(&mut Node<T>) -> bool,
-    ) -> Option<NodeBox<T>> {
-        for _ in 0..self.position(most, is_wanted)? {
-            // SAFETY: we own the ring.
-            self.last = self.last.map(|last| unsafe { behind(last) });
-        }
-        self.pop()
+    /// Moves so many nodes from the front to the back.
+    pub(super) fn rotate(&mut self, count: usize) {
+        // SAFETY: we own the ring.
+        self.last = self.last.map(|last| (0..count).fold(last, |node, _| unsafe { behind(node) }));
     }
 
-    /// Moves all of `other` to the back.
+    /// Moves all of `other` to the back, in constant time.
     pub(super) fn append(&mut self, other: &mut Self) {
-        other.drain().for_each(|node| self.push(node));
+        let Some(new_last) = other.last.take() else { return };
+        if let Some(old_last) = self.last.replace(new_last) {
+            // SAFETY: we own both rings, which share no node. Each last node points to the first of
+            // its ring, so exchanging those pointers makes one ring.
+            unsafe { mem::swap(&mut (*old_last.as_ptr()).next, &mut (*new_last.as_ptr()).next) };
+        }
+    }
+
+    /// Moves all of `other` to the front, in constant time.
+    pub(super) fn prepend(&mut self, other: &mut Self) {
+        mem::swap(self, other);
+        self.append(other);
     }
 
     /// Empties it, from the front.
@@ -149,6 +158,7 @@ impl<T> Queue<T> {
 /// `node` must be in a ring that the caller owns.
 #[inline]
 unsafe fn behind<T>(node: NonNull<Node<T>>) -> NonNull<Node<T>> {
+    count_step();
     // SAFETY: every node of a ring has a next one.
     unsafe { (*node.as_ptr()).next.unwrap_unchecked() }
 }

@@ -1,14 +1,18 @@
 //! Keeps idle entries within exact bounds. It knows nothing of bytes or hooks: a [`Policy`] does.
 //!
-//! Each thread has a *cache* under one lock, with a *bin* for each *class* of entry. Bins lease
-//! their room from one *budget*, and pass whole lists to each other through one *depot*.
+//! Each thread has a *cache* under one lock, with a *bin* for each *class* (size) of entry. A bin
+//! may keep entries only as far as it has a *lease*, which it takes from the store's one *budget*.
+//! An entry that `Bytes` still share is idle but *parked*, and is *polled* to see whether those
+//! readers have gone.
 //!
-//! Three rules hold throughout:
+//! Four rules hold throughout:
 //!
 //! - An entry is idle only under a lease from the budget, and the lease moves with it.
-//! - No hook, destructor or allocator call runs inside a cache. What is removed is carried out.
+//! - No hook, destructor or allocator call runs inside a cache. What is removed is freed afterwards.
 //! - Entries and leases move only from inside a cache, so nothing can move while one thread is
 //!   inside all of them.
+//! - A get or a return takes a bounded number of steps. It looks into other threads' caches, or far
+//!   down a queue, only while its own cache has *credit* (see `sampler`).
 //!
 //! Each module imports only those above it. A get and a return start in `entry`.
 
@@ -16,9 +20,12 @@ mod usage;
 
 mod budget;
 mod counters;
-mod node;
+mod holders;
 mod period;
+mod permits;
 mod sampler;
+
+mod node;
 
 mod list;
 
@@ -34,6 +41,7 @@ mod store;
 
 mod evict;
 mod search;
+mod trim;
 
 mod room;
 

@@ -6,6 +6,7 @@ use std::ops::{Deref, DerefMut};
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::ptr::NonNull;
 
+use super::permits::Permits;
 use super::usage::Usage;
 
 /// How an entry was last returned.
@@ -23,24 +24,35 @@ pub(crate) enum State {
     Lent = 3,
 }
 
-/// Set by a sweep and cleared by a return, so that the next sweep can tell what has gone unused.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Mark {
-    /// Of the store's own sweeps.
-    Stale = 4,
-    /// Of `trim`, whose periods are the user's.
-    Trim = 8,
+pub(super) enum Flag {
+    /// It went cold because a search passed over it, so the next sweep must not take it for unused.
+    /// A return clears this.
+    Overtaken = 4,
+    /// It counts against the store's [`Permits`], and may be pinned.
+    HasPermit = 8,
 }
 
-// A tag has the flags in its lowest byte, then the class, and then the usage.
+/// A value that can be idle while it still has readers.
+pub(super) trait Park: Sized {
+    /// Whether the readers have gone, in which case it has been made fit for use.
+    fn unpark(node: &mut Node<Self>) -> bool;
+
+    /// Those of its store.
+    fn permits(&self) -> &Permits;
+}
+
+// A tag's lowest byte has the state, the flags and the mark of the last trim to see it. Then come the
+// class and the usage.
 const STATE: u64 = 0x3;
+const TRIM_SHIFT: u32 = 4;
 const FLAGS: u64 = 0xff;
 const CLASS_SHIFT: u32 = 8;
 const USAGE_SHIFT: u32 = 16;
 
 /// Aligned so that nodes used by different threads never share a cache line.
 #[repr(C, align(64))]
-pub(crate) struct Node<T> {
+pub(super) struct Node<T> {
     pub(super) value: T,
     /// Means nothing unless the node is on a list.
     pub(super) next: Option<NonNull<Self>>,
@@ -48,15 +60,15 @@ pub(crate) struct Node<T> {
     tag: u64,
 }
 
-impl<T> Node<T> {
+impl<T: Park> Node<T> {
     /// What the value counts for against the byte bound.
     #[inline]
-    pub(crate) fn size(&self) -> usize {
+    pub(super) fn size(&self) -> usize {
         self.usage().bytes()
     }
 
     #[inline]
-    pub(crate) fn class(&self) -> usize {
+    pub(super) fn class(&self) -> usize {
         ((self.tag >> CLASS_SHIFT) as u8).into()
     }
 
@@ -65,10 +77,11 @@ impl<T> Node<T> {
         Usage::from_bits(self.tag >> USAGE_SHIFT)
     }
 
-    /// It also forgets the state.
+    /// Sets the class and the size. It clears the state and the flags, and gives up any permit.
     #[inline]
     pub(super) fn describe(&mut self, class: usize, size: usize) {
         debug_assert!(class <= u8::MAX.into());
+        self.release_permit();
         self.tag = Usage::new(1, size).to_bits() << USAGE_SHIFT | (class as u64) << CLASS_SHIFT;
     }
 
@@ -87,30 +100,58 @@ impl<T> Node<T> {
         self.tag & STATE == State::Lent as u64
     }
 
-    /// Sets the state, and clears the marks.
-    #[inline]
+    /// Sets the state, and clears what sweeps and trims have noted.
+    #[inline(always)]
     pub(super) fn mark_returned(&mut self, state: State) {
-        // They seldom change, and the next get would have to wait for the store.
-        if self.tag & FLAGS != state as u64 {
-            self.tag = self.tag & !FLAGS | state as u64;
+        let is_pinned: bool = matches!(state, State::Pinned | State::Lent);
+        let permit: u64 = Flag::HasPermit as u64;
+        // The tag seldom changes, and writing it would make the next get wait for the write.
+        if self.tag & FLAGS != state as u64 | if is_pinned { permit } else { 0 } {
+            // An entry that is not pinned keeps its permit for next time, unless others may need it.
+            if !is_pinned && self.has(Flag::HasPermit) && self.value.permits().are_scarce() {
+                self.release_permit();
+            }
+            self.tag = self.tag & (!FLAGS | permit) | state as u64;
         }
+    }
+
+    /// Says whether another trim has seen it since it was last returned, and if not, marks it as seen
+    /// by this one. A trim can meet a node twice, if a thief carries it to a cache that is still ahead.
+    pub(super) fn mark_seen(&mut self, trim_number: u64) -> bool {
+        let (seen_by, this_trim): (u64, u64) = (self.tag >> TRIM_SHIFT & 3, 1 + trim_number % 3);
+        self.tag |= if seen_by == 0 { this_trim << TRIM_SHIFT } else { 0 };
+        seen_by != 0 && seen_by != this_trim
     }
 
     /// For a parked node whose readers have gone.
     pub(super) fn mark_ready(&mut self) {
+        self.release_permit();
         self.tag &= !STATE;
     }
 
-    /// Sets the mark, and says whether it was set already.
-    pub(super) fn mark(&mut self, mark: Mark) -> bool {
-        let was_set: bool = self.tag & mark as u64 != 0;
-        self.tag |= mark as u64;
+    #[inline(always)]
+    pub(super) fn release_permit(&mut self) {
+        if self.replace(Flag::HasPermit, false) {
+            self.value.permits().release(self.usage());
+        }
+    }
+
+    #[inline]
+    pub(super) fn has(&self, flag: Flag) -> bool {
+        self.tag & flag as u64 != 0
+    }
+
+    /// Sets or clears a flag, and says whether it was set before.
+    #[inline]
+    pub(super) fn replace(&mut self, flag: Flag, is_set: bool) -> bool {
+        let was_set: bool = self.has(flag);
+        self.tag ^= if was_set == is_set { 0 } else { flag as u64 };
         was_set
     }
 }
 
-/// Owns a node. Unlike a `Box`, it does not promise that no other thread touches the node before
-/// the function that was given it returns, which a return cannot promise.
+/// Owns a node. It is not a `Box`, because the compiler takes a `Box` argument to be unaliased until
+/// the function returns. A returned node can be taken by another thread before that.
 pub(super) struct NodeBox<T>(NonNull<Node<T>>, PhantomData<Box<T>>);
 
 // SAFETY: it owns the node alone, and does not follow `next`.

@@ -1,9 +1,9 @@
-//! A count that starts again each time it reaches a limit.
+//! Pacing for work that is done only now and then. A race that loses a little here does no harm.
 
 use crate::sync::Ordering::Relaxed;
 use crate::sync::unmodelled::AtomicUsize;
 
-/// It only paces work, so a race that loses a little does no harm.
+/// A count that starts again each time it reaches a limit.
 #[derive(Default)]
 pub(crate) struct Period(AtomicUsize);
 
@@ -13,5 +13,33 @@ impl Period {
         let sum: usize = self.0.load(Relaxed).saturating_add(amount);
         self.0.store(if sum < length { sum } else { 0 }, Relaxed);
         sum >= length
+    }
+}
+
+/// The progress of a sweep that is spread over many calls.
+#[derive(Default)]
+pub(super) struct Sweep {
+    /// The time since the last sweep ended.
+    pub(super) period: Period,
+    /// One more than the position at which the sweep has paused, or zero if it has not.
+    paused_at: AtomicUsize,
+}
+
+impl Sweep {
+    pub(super) fn pause(&self, position: usize) {
+        self.paused_at.store(position + 1, Relaxed);
+    }
+
+    /// Takes over a paused sweep. Only one thread can, or it would free what another just made cold.
+    pub(super) fn resume(&self) -> Option<usize> {
+        self.paused_at
+            .fetch_update(Relaxed, Relaxed, |at| (at > 0).then_some(0))
+            .ok()
+            .map(|at| at - 1)
+    }
+
+    pub(super) fn restart(&self) {
+        self.period.0.store(0, Relaxed);
+        self.paused_at.store(0, Relaxed);
     }
 }

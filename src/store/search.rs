@@ -1,129 +1,181 @@
-//! The slow path of a get: finding an idle entry, wherever it is.
+//! The slow path of a get: finding an idle entry.
+//!
+//! A get always looks at the fronts of its own bin's lists, and in the depot. If its cache has
+//! credit, it goes on to these, in this order:
+//!
+//! 1. Another cache's ready entries. They come before this cache's cold ones, or each thread would
+//!    keep enough for its own peak, though the threads' peaks seldom coincide.
+//! 2. The rest of its own parked and cold entries.
+//! 3. Another cache's parked and cold entries.
 
 use std::ops::Range;
 
-use super::bin::Bin;
-use super::cache::{Cache, Locked};
-use super::node::NodeBox;
-use super::store::{Policy, Slot, Store};
+use super::bin::OpenBin;
+use super::store::{Boxed, CacheOf, Contents, Inside, Policy, Store};
 use super::usage::Usage;
-use crate::sync::Ordering;
-use crate::tuning::{FEW_POLLS, POLLS};
+use crate::tuning::SHORT_SEARCH;
 
 /// Who wants an idle entry, which decides how hard to look.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Search {
-    /// A get, which can allocate instead.
+    /// A get, which can allocate instead. It looks as far as its cache's credit allows.
     Get,
-    /// A get that may fail again and again.
-    #[cfg(feature = "tokio")]
-    Brief,
-    /// A `try_get`, which polls every parked entry.
+    /// A `try_get`, which needs no credit and polls every parked entry.
     Thorough,
-    /// A get that must not overlook anything, and may wait.
+    /// As `Get`, but it then waits for every cache, so that it overlooks no unshared entry.
     #[cfg(feature = "limit")]
     Exact,
     /// The pool itself. It is as a get, but no hit is counted.
     Internal,
 }
 
-impl Search {
-    fn polls(self) -> usize {
-        match self {
-            #[cfg(feature = "tokio")]
-            Self::Brief => FEW_POLLS,
-            Self::Thorough => usize::MAX,
-            _ => POLLS,
-        }
-    }
-}
-
 impl<P: Policy> Store<P> {
-    /// Takes an entry from the home cache, else the depot, else another cache.
-    #[inline]
-    pub(super) fn take(&self, class: usize, search: Search) -> Option<NodeBox<Slot<P>>> {
-        if !self.is_used[class].load(Ordering::Relaxed) {
-            return None;
-        }
-        let node: Option<NodeBox<Slot<P>>> = self.search(class, search);
+    /// Takes an entry of the first of `classes` that has one.
+    #[cold]
+    #[inline(never)]
+    pub(super) fn take(
+        &self,
+        classes: impl Iterator<Item = usize> + Clone,
+        search: Search,
+    ) -> Option<Boxed<P>> {
+        let node: Option<Boxed<P>> = self.take_nearest(classes.clone(), search);
         #[cfg(feature = "limit")]
         if node.is_none() && search == Search::Exact {
-            return self.take_exactly(class);
+            return self.take_exactly(classes);
         }
         node
     }
 
-    /// Looks for one parked entry of `class` on this thread whose readers have gone.
-    pub(super) fn reclaim(&self, class: usize) -> bool {
-        self.caches.enter_nearest().is_some_and(|mut own| own.bin(class).reclaim(FEW_POLLS))
-    }
-
-    /// Shows some of this thread's parked items that still have readers to `visit`, with their
-    /// sizes. That runs inside a cache, as [`Policy::unpark`] does.
-    pub(crate) fn survey(&self, classes: Range<usize>, mut visit: impl FnMut(&P::Item, usize)) {
+    /// Calls `visit` on some of this thread's parked items that still have readers, with their
+    /// sizes, until it returns true. `visit` runs inside a cache, as [`Policy::unpark`] does.
+    pub(crate) fn survey(
+        &self,
+        classes: Range<usize>,
+        mut visit: impl FnMut(&P::Item, usize) -> bool,
+    ) {
         let Some(mut own) = self.caches.enter_nearest() else { return };
-        for class in self.used(classes) {
-            own.bin(class).visit_shared(POLLS, |node| {
-                node.value.item.iter().for_each(|item| visit(item, node.size()));
-            });
-        }
+        self.used(classes).rev().any(|class| {
+            own.bin(class).any_shared(SHORT_SEARCH, |node| {
+                node.value.item.as_ref().is_some_and(|item| visit(item, node.size()))
+            })
+        });
     }
 
-    fn search(&self, class: usize, search: Search) -> Option<NodeBox<Slot<P>>> {
-        // A plain miss enters no cache. Others' figures come last, to leave them their cache lines.
-        let has_any: bool = self.caches.home().is_some_and(|home| home.bin(class).has_idle())
-            || self.depot.stock(class) != Usage::ZERO
-            || self.bins(class).any(Bin::has_idle);
-        let mut own: Locked<'_, Slot<P>> = has_any.then(|| self.caches.enter_nearest())??;
-        let polls: usize = search.polls();
-        let node: NodeBox<Slot<P>> =
-            own.bin(class).pop_warm().or_else(|| self.look_further(&mut own, class, polls))?;
-        if search != Search::Internal {
-            own.bin(class).count_hit();
-        }
-        Some(node)
+    #[inline]
+    fn take_nearest(
+        &self,
+        classes: impl Iterator<Item = usize>,
+        search: Search,
+    ) -> Option<Boxed<P>> {
+        // The published figures say where an entry could be, so a plain miss enters no cache.
+        let home: &CacheOf<P> = self.caches.home()?;
+        let mut classes = classes.filter(|&class| {
+            home.bin(class).has_idle()
+                || self.depot.stock(class) != Usage::ZERO
+                || (self.caches.holders(class) & !(1 << home.index) != 0
+                    && (search == Search::Thorough || home.sampler().credit() > 0))
+        });
+        let first: usize = classes.next()?;
+        let mut own: Inside<'_, P> = self.caches.enter_nearest()?;
+        let mut take = |class: usize| {
+            let at_hand: Option<Boxed<P>> = own.bin(class).pop_first(P::PARKS);
+            let node: Boxed<P> = at_hand.or_else(|| self.look_further(&mut own, class, search))?;
+            if search != Search::Internal {
+                own.bin(class).count_hit();
+            }
+            Some(node)
+        };
+        take(first).or_else(|| classes.find_map(take))
     }
 
-    /// Takes what is ready elsewhere before what has gone cold here. Otherwise each thread would keep
-    /// enough for its own peak, though the peaks seldom come together.
     #[inline(never)]
     fn look_further(
         &self,
-        own: &mut Locked<'_, Slot<P>>,
+        own: &mut Inside<'_, P>,
         class: usize,
-        polls: usize,
-    ) -> Option<NodeBox<Slot<P>>> {
+        search: Search,
+    ) -> Option<Boxed<P>> {
         // Nothing may be carried into a cache that closing has already emptied.
-        if !self.is_closed() && self.restock(own, class) {
-            // A thread that only gets would otherwise pile up leases.
-            own.bin(class).release_spare_lease(self.budget(class));
+        if self.is_closed() {
+            return None;
         }
-        own.bin(class).pop_first(false).or_else(|| own.bin(class).pop_cold(polls)).or_else(|| {
-            let mut others = self.caches.enter_each(|cache| cache.bin(class).has_idle());
-            others.find_map(|mut other| other.bin(class).pop(polls))
+        if self.depot.stock(class) != Usage::ZERO && self.unload_depot(own, Some(class)) {
+            return self.pop_restocked(own, class);
+        }
+        let cache: &CacheOf<P> = own.cache;
+        let mut look = |steps: &mut usize| {
+            self.steal_ready(own, class, steps).or_else(|| self.find_unshared(own, class, steps))
+        };
+        if search == Search::Thorough {
+            return look(&mut { usize::MAX });
+        }
+        cache.sampler().spend(0, look).or_else(|| own.bin(class).pop_cold())
+    }
+
+    /// Moves another cache's whole ready list here, and takes the first of it.
+    fn steal_ready(
+        &self,
+        own: &mut Inside<'_, P>,
+        class: usize,
+        steps: &mut usize,
+    ) -> Option<Boxed<P>> {
+        let has_ready = |cache: &CacheOf<P>| cache.bin(class).ready() != Usage::ZERO;
+        self.caches.visit_holders(own.cache, class..class + 1, steps, has_ready, |other, _| {
+            own.bin(class).accept(other.bin(class).take_batch(usize::MAX));
+            self.caches.publish(other, class);
+            self.pop_restocked(own, class)
         })
     }
 
-    /// Brings in a batch from the depot, or else from another cache.
-    fn restock(&self, own: &mut Locked<'_, Slot<P>>, class: usize) -> bool {
-        let has_ready = |cache: &Cache<Slot<P>>| cache.bin(class).ready() != Usage::ZERO;
-        let is_unloaded: bool = self.depot.stock(class) != Usage::ZERO
-            && self.depot.unload(own, |unloaded| unloaded == class);
-        is_unloaded
-            || self.caches.enter_each(has_ready).any(|mut other| {
-                own.bin(class).accept(other.bin(class).take_batch());
-                own.bin(class).ready() != Usage::ZERO
-            })
+    /// Takes one of the ready entries that have just been brought into `own`.
+    fn pop_restocked(&self, own: &mut Inside<'_, P>, class: usize) -> Option<Boxed<P>> {
+        // A thread that only gets would otherwise pile up the leases of all that it has taken.
+        self.release_spare_lease(own, class);
+        own.bin(class).pop_first(false)
     }
 
-    /// Never overlooks an entry because another thread was in the way.
+    /// Takes a cold entry, or a parked one whose readers have gone, from `own` or another cache.
+    /// Its lease is then spare in `own`.
+    pub(super) fn find_unshared(
+        &self,
+        own: &mut Inside<'_, P>,
+        class: usize,
+        steps: &mut usize,
+    ) -> Option<Boxed<P>> {
+        if let Some(node) = own.bin(class).find_unshared(steps) {
+            return Some(node);
+        }
+        let has_idle = |cache: &CacheOf<P>| cache.bin(class).has_idle();
+        self.caches.visit_holders(own.cache, class..class + 1, steps, has_idle, |other, steps| {
+            let is_dormant: bool = other.cache.is_dormant();
+            let mut theirs: OpenBin<'_, Contents<P>> = other.bin(class);
+            let node: Boxed<P> = theirs.find_unshared(steps)?;
+            // Taking the whole queue saves a visit for each later get. But a thread that is at work
+            // would only take it back, and the two would never end up with enough entries each.
+            if is_dormant {
+                own.bin(class).take_queues(&mut theirs);
+            } else {
+                own.bin(class).take_lease(&mut theirs, node.usage());
+            }
+            self.caches.publish(other, class);
+            self.caches.publish(own, class);
+            Some(node)
+        })
+    }
+
+    /// Never overlooks an entry because another thread was in the way, or for lack of credit.
     #[cfg(feature = "limit")]
     #[cold]
-    fn take_exactly(&self, class: usize) -> Option<NodeBox<Slot<P>>> {
+    fn take_exactly(&self, mut classes: impl Iterator<Item = usize>) -> Option<Boxed<P>> {
         self.caches.with_all(super::caches::IfInUse::Wait, |all| {
-            all.iter_mut().flatten().filter(|_| !self.is_closed()).find_map(|cache| {
-                self.depot.unload(cache, |unloaded| unloaded == class);
-                cache.bin(class).pop(usize::MAX).inspect(|_| cache.bin(class).count_hit())
+            classes.find_map(|class| {
+                all.iter_mut().flatten().filter(|_| !self.is_closed()).find_map(|cache| {
+                    self.unload_depot(cache, Some(class));
+                    let mut bin: OpenBin<'_, Contents<P>> = cache.bin(class);
+                    let node =
+                        bin.pop_first(false).or_else(|| bin.find_unshared(&mut { SHORT_SEARCH }));
+                    node.inspect(|_| bin.count_hit())
+                })
             })
         })?
     }

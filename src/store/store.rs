@@ -4,17 +4,19 @@ use std::ops::Range;
 
 use crossbeam_utils::CachePadded;
 
-use super::bin::{Bin, Park};
+use super::bin::Bin;
 use super::budget::Budget;
+use super::cache::{Cache, Locked};
 use super::caches::Caches;
 use super::counters::{Counters, Event, Totals};
 use super::depot::Depot;
-use super::node::Node;
-use super::period::Period;
+use super::node::{Node, NodeBox, Park};
+use super::period::Sweep;
+use super::permits::Permits;
 use super::sampler::Sampler;
 use super::usage::Usage;
-use crate::sync::{Arc, AtomicBool, Ordering, fence, unmodelled};
-use crate::tuning::SPARE_NODES;
+use crate::sync::{Arc, AtomicBool, Ordering, fence, thread_index, unmodelled};
+use crate::tuning::{MOST_SPARE_NODES, SHARED_COUNTS, STEPS_PER_MISS};
 
 /// What a kind of pool tells the store about its items.
 pub(crate) trait Policy: Sized {
@@ -47,31 +49,41 @@ pub(crate) struct Bounds {
     pub(crate) overhead_per_entry: usize,
 }
 
+// Short names for the generic types, as they are in a store.
+pub(super) type Boxed<P> = NodeBox<Contents<P>>;
+pub(super) type CacheOf<P> = Cache<Contents<P>>;
+pub(super) type Inside<'a, P> = Locked<'a, Contents<P>>;
+
 /// What a node holds.
 #[repr(C)]
-pub(crate) struct Slot<P: Policy> {
+pub(crate) struct Contents<P: Policy> {
     /// `None` in a spare node.
     pub(super) item: Option<P::Item>,
     /// Held here and not by the guard, so that a cycle touches no reference count.
     pub(super) store: Arc<Store<P>>,
 }
 
-impl<P: Policy> Slot<P> {
+impl<P: Policy> Contents<P> {
     pub(super) fn empty(store: &Arc<Store<P>>) -> Self {
         store.pacing.nodes.fetch_add(1, Ordering::Relaxed);
         Self { item: None, store: Arc::clone(store) }
     }
 }
 
-impl<P: Policy> Park for Slot<P> {
+impl<P: Policy> Park for Contents<P> {
     #[inline(always)]
     fn unpark(node: &mut Node<Self>) -> bool {
         let size: usize = node.size();
         node.value.item.as_mut().is_none_or(|item| P::unpark(item, size))
     }
+
+    #[inline(always)]
+    fn permits(&self) -> &Permits {
+        &self.store.permits
+    }
 }
 
-impl<P: Policy> Drop for Slot<P> {
+impl<P: Policy> Drop for Contents<P> {
     fn drop(&mut self) {
         self.store.pacing.nodes.fetch_sub(1, Ordering::Relaxed);
         if let Some(item) = self.item.take() {
@@ -83,13 +95,14 @@ impl<P: Policy> Drop for Slot<P> {
 /// After the policy's classes comes one of *spare* nodes, which have no item and their own budget.
 /// They are kept so that a miss allocates only the item, and `put` after `detach` nothing.
 pub(crate) struct Store<P: Policy> {
-    pub(super) caches: Caches<Slot<P>>,
-    pub(super) depot: Depot<Slot<P>>,
+    pub(super) caches: Caches<Contents<P>>,
+    pub(super) depot: Depot<Contents<P>>,
     policy: P,
     budget: Budget,
     spare_budget: Budget,
-    /// For each class, set by its first lease. Until then there is nothing to search for.
-    pub(super) is_used: Box<[unmodelled::AtomicBool]>,
+    pub(super) permits: Permits,
+    /// The range of classes that have ever had a lease. There is nothing to search for outside it.
+    used: Range<unmodelled::AtomicUsize>,
     counters: Box<[Counters]>,
     pub(super) pacing: CachePadded<Pacing>,
     /// Set before all the caches are emptied, whose locks publish it.
@@ -101,18 +114,18 @@ pub(crate) struct Store<P: Policy> {
 /// What decides when entries are let go without being asked for.
 #[derive(Default)]
 pub(super) struct Pacing {
-    /// How many there are, wherever they are. Only making or freeing one writes this.
+    /// How many nodes exist, idle, in use or spare. Only allocating or freeing one writes this.
     nodes: unmodelled::AtomicUsize,
-    pub(super) refusals: Period,
-    pub(super) pressure: Period,
-    pub(super) decay: Period,
+    pub(super) pressure: Sweep,
+    pub(super) decay: Sweep,
+    pub(super) trims: unmodelled::AtomicU64,
     /// How many gets there had been at the last trim.
     pub(super) gets_at_trim: unmodelled::AtomicU64,
 }
 
 impl<P: Policy> Store<P> {
     /// The heap that an entry's node takes.
-    pub(crate) const NODE_BYTES: usize = size_of::<Node<Slot<P>>>();
+    pub(crate) const NODE_BYTES: usize = size_of::<Node<Contents<P>>>();
 
     /// A store of so many classes, which are ordered by size. The `smallest` size decides whether
     /// it can keep anything. Idle entries hold the store alive, so it is freed only once closed.
@@ -122,14 +135,17 @@ impl<P: Policy> Store<P> {
         if keeps_any {
             fence::prepare();
         }
-        let spares = Usage::new(bounds.max_idle.clamp(SPARE_NODES.0, SPARE_NODES.1), 0);
+        // Enough that each thread can keep one, however small the pool.
+        let spares =
+            Usage::new(bounds.max_idle.clamp(2 * thread_index::count(), MOST_SPARE_NODES), 0);
         let store = Arc::new(Self {
             caches: Caches::new(classes + 1, keeps_any),
             depot: Depot::new(classes + 1),
             policy,
             budget: Budget::new(limit, bounds.overhead_per_entry),
             spare_budget: Budget::new(spares, 0),
-            is_used: (0..=classes).map(|_| Default::default()).collect(),
+            permits: Permits::new(limit),
+            used: classes.into()..0.into(),
             counters: (0..classes).map(|_| Counters::default()).collect(),
             pacing: CachePadded::default(),
             is_closed: AtomicBool::new(false),
@@ -161,11 +177,25 @@ impl<P: Policy> Store<P> {
         self.is_closed.load(Ordering::Relaxed)
     }
 
-    /// About how many entries there are, idle or in use.
+    /// About how many entries there are, idle or in use. Other threads' spare nodes are counted too.
     pub(crate) fn population(&self) -> usize {
-        let spares: usize = self.bins(self.spare_class()).map(|bin| bin.idle().count()).sum();
-        let in_depot: usize = self.depot.stock(self.spare_class()).count();
-        self.pacing.nodes.load(Ordering::Relaxed).saturating_sub(spares + in_depot)
+        let spares: Usage = self.idle_nearby(self.spare_class());
+        self.pacing.nodes.load(Ordering::Relaxed).saturating_sub(spares.count())
+    }
+
+    /// About what is idle, from the budget's figure. Other threads' spare leases are counted too.
+    pub(crate) fn estimate_idle(&self) -> Usage {
+        let leased: Usage = self.budget.leased();
+        let Some(home) = self.caches.home() else { return leased };
+        let less_spare =
+            |idle: Usage, class: usize| idle.checked_sub(home.bin(class).spare()).unwrap_or(idle);
+        self.used(self.classes()).fold(leased, less_spare)
+    }
+
+    /// Whether an entry of `class` is idle, or may be in another thread's cache.
+    pub(crate) fn may_have_idle(&self, class: usize) -> bool {
+        let own_bit: u128 = self.caches.home().map_or(0, |home| 1 << home.index);
+        self.idle_nearby(class) != Usage::ZERO || self.caches.holders(class) & !own_bit != 0
     }
 
     /// This thread's.
@@ -174,9 +204,16 @@ impl<P: Policy> Store<P> {
         Some(self.caches.home()?.sampler())
     }
 
-    #[inline]
+    /// Counts an event, which also earns this thread credit. It must not be inside a cache.
     pub(crate) fn record(&self, class: usize, event: Event) {
-        self.counters[class].record(event, 1);
+        let shared: &Counters = &self.counters[class];
+        let Some(home) = self.caches.home() else { return shared.record(event, 1) };
+        home.sampler().earn(if event.has_allocated() { STEPS_PER_MISS } else { 1 });
+        let is_busy: bool = self.caches.count() > 1 && shared.count(event) >= SHARED_COUNTS;
+        // A call that has not allocated so far may have promised not to.
+        let own: Option<&Counters> =
+            is_busy.then(|| home.counters(class, event.has_allocated())).flatten();
+        own.unwrap_or(shared).record(event, 1);
     }
 
     /// Whether a user has ever needed a new entry of `class`, or given it one.
@@ -184,34 +221,67 @@ impl<P: Policy> Store<P> {
         [Event::Miss, Event::Adopted].iter().any(|&event| self.counters[class].count(event) > 0)
     }
 
-    /// What is idle in these classes, parked entries included.
-    pub(crate) fn idle(&self, classes: impl Iterator<Item = usize>) -> Usage {
-        let of_class = |class: usize| {
-            self.bins(class).map(Bin::idle).chain([self.depot.stock(class)]).sum::<Usage>()
-        };
+    /// What is idle in these classes, parked entries included. It reads every cache.
+    pub(crate) fn idle(&self, classes: Range<usize>) -> Usage {
+        let of_class =
+            |class: usize| self.bins(class).map(Bin::idle).chain([self.depot.stock(class)]);
         // A batch that moves meanwhile can be counted twice.
-        self.used(classes).map(of_class).sum::<Usage>().scaled_into(self.limit())
-    }
-
-    /// What is parked in these classes, as far as the store has noticed.
-    pub(crate) fn parked(&self, classes: Range<usize>) -> Usage {
-        self.used(classes).flat_map(|class| self.bins(class)).map(Bin::parked).sum()
+        self.used(classes).flat_map(of_class).sum::<Usage>().scaled_into(self.limit())
     }
 
     pub(crate) fn totals(&self, classes: Range<usize>) -> Totals {
         let mut totals = Totals::default();
-        self.counters[classes.clone()].iter().for_each(|counters| counters.add_to(&mut totals));
-        totals.hits = classes.clone().flat_map(|class| self.bins(class)).map(Bin::hits).sum();
+        for class in classes.clone() {
+            let of_caches = self.caches.iter().filter_map(|cache| cache.counters(class, false));
+            of_caches.chain([&self.counters[class]]).for_each(|it| it.add_to(&mut totals));
+        }
+        let bins = || self.used(classes.clone()).flat_map(|class| self.bins(class));
+        totals.hits = bins().map(Bin::hits).sum();
         totals.idle = self.idle(classes.clone());
-        totals.parked = self.parked(classes).count().min(totals.idle.count());
+        totals.parked = bins().map(Bin::parked).sum::<Usage>().count().min(totals.idle.count());
         totals
     }
 
-    /// Counts entries that have left the store. Spare nodes were counted when they were emptied.
-    pub(super) fn count_departures(&self, class: usize, event: Event, count: usize) {
-        if let Some(counters) = self.counters.get(class).filter(|_| count > 0) {
-            counters.record(event, count);
+    /// Those of `classes` that may have idle entries or leases.
+    #[inline]
+    pub(crate) fn used(&self, classes: Range<usize>) -> Range<usize> {
+        let [start, end]: [usize; 2] =
+            [&self.used.start, &self.used.end].map(|it| it.load(Ordering::Relaxed));
+        classes.start.max(start)..classes.end.min(end)
+    }
+
+    pub(super) fn used_and_spare(&self) -> impl Iterator<Item = usize> {
+        self.used(self.classes()).chain([self.spare_class()])
+    }
+
+    pub(super) fn mark_used(&self, class: usize) {
+        if class != self.spare_class() && self.used(class..class + 1).is_empty() {
+            self.used.start.fetch_min(class, Ordering::Relaxed);
+            self.used.end.fetch_max(class + 1, Ordering::Relaxed);
         }
+    }
+
+    /// Counts entries that a sweep or a trim has removed, and returns what it counted. Spare nodes
+    /// are left out, since their items were counted when they left.
+    pub(super) fn count_departures(&self, class: usize, event: Event, removed: Usage) -> Usage {
+        let counters: Option<&Counters> =
+            self.counters.get(class).filter(|_| removed != Usage::ZERO);
+        counters.inspect(|it| it.record(event, removed.count())).map_or(Usage::ZERO, |_| removed)
+    }
+
+    pub(super) fn release_spare_lease(&self, cache: &mut Inside<'_, P>, class: usize) {
+        cache.bin(class).release_spare_lease(self.budget(class));
+        self.caches.publish(cache, class);
+    }
+
+    /// Moves batches from the depot into `cache`, up to the first of the class that is `wanted`, and
+    /// says whether there was one.
+    pub(super) fn unload_depot(&self, cache: &mut Inside<'_, P>, wanted: Option<usize>) -> bool {
+        self.depot.unload().any(|(class, batch)| {
+            cache.bin(class).accept(batch);
+            self.caches.publish(cache, class);
+            wanted == Some(class)
+        })
     }
 
     #[inline]
@@ -224,12 +294,13 @@ impl<P: Policy> Store<P> {
         if class == self.spare_class() { &self.spare_budget } else { &self.budget }
     }
 
-    /// Those of `classes` that have ever had a lease.
-    pub(super) fn used(&self, classes: impl Iterator<Item = usize>) -> impl Iterator<Item = usize> {
-        classes.filter(|&class| self.is_used[class].load(Ordering::Relaxed))
+    /// What is idle of `class` in this thread's cache and in the depot.
+    fn idle_nearby(&self, class: usize) -> Usage {
+        self.depot.stock(class)
+            + self.caches.home().map_or(Usage::ZERO, |home| home.bin(class).idle())
     }
 
-    pub(super) fn bins(&self, class: usize) -> impl Iterator<Item = &Bin<Slot<P>>> {
+    fn bins(&self, class: usize) -> impl Iterator<Item = &Bin<Contents<P>>> {
         self.caches.iter().map(move |cache| cache.bin(class))
     }
 }

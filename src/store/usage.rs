@@ -1,7 +1,7 @@
 //! A number of entries and a number of bytes, packed so that one instruction moves both.
 
 use std::iter::Sum;
-use std::ops::{Add, AddAssign, Sub, SubAssign};
+use std::ops::{Add, AddAssign, Sub};
 
 use crate::sync::{AtomicU64, Ordering};
 
@@ -113,13 +113,6 @@ impl Sub for Usage {
     }
 }
 
-impl SubAssign for Usage {
-    #[inline]
-    fn sub_assign(&mut self, other: Self) {
-        *self = *self - other;
-    }
-}
-
 /// Saturates, since figures read one by one from a busy store can count an entry twice.
 impl Sum for Usage {
     fn sum<I: Iterator<Item = Self>>(parts: I) -> Self {
@@ -146,6 +139,12 @@ impl AtomicUsage {
     #[inline]
     pub(super) fn set(&self, usage: Usage) {
         self.0.store(usage.0, Ordering::Relaxed);
+    }
+
+    /// For two values that have one writer at a time.
+    pub(super) fn move_to(&self, other: &Self, usage: Usage) {
+        self.set(self.get() - usage);
+        other.set(other.get() + usage);
     }
 
     pub(super) fn add(&self, usage: Usage) {

@@ -35,6 +35,8 @@ pub(crate) struct BiasedLock {
     busy: AtomicUsize,
     /// The owner's entries since the last visitor. Written only while `state` is `HELD`.
     streak: unmodelled::AtomicU32,
+    /// Visitors' entries since the owner's last. Likewise.
+    visits: unmodelled::AtomicU32,
     may_bias: bool,
 }
 
@@ -53,8 +55,14 @@ impl BiasedLock {
             state: AtomicUsize::new(FREE),
             busy: AtomicUsize::new(DOWN),
             streak: unmodelled::AtomicU32::new(0),
+            visits: unmodelled::AtomicU32::new(0),
             may_bias,
         }
+    }
+
+    /// How many times visitors have come and gone since the owner was last in.
+    pub(crate) fn visits_in_a_row(&self) -> u32 {
+        self.visits.load(Ordering::Relaxed)
     }
 
     /// Tries only the fastest way in that this system has for an owner.
@@ -176,10 +184,11 @@ impl BiasedLock {
     /// Counts an ordinary entry, and returns the state to leave behind.
     #[inline]
     fn state_after(&self, way: Way) -> usize {
-        let streak: u32 = match way {
-            Way::Owner => self.streak.load(Ordering::Relaxed) + 1,
-            Way::Visitor | Way::Biased => 0,
+        let (streak, visits): (u32, u32) = match way {
+            Way::Owner => (self.streak.load(Ordering::Relaxed) + 1, 0),
+            Way::Visitor | Way::Biased => (0, self.visits_in_a_row().saturating_add(1)),
         };
+        self.visits.store(visits, Ordering::Relaxed);
         self.streak.store(streak % BIAS_AFTER, Ordering::Relaxed);
         if streak == BIAS_AFTER && self.may_bias && fence::available() { BIASED } else { FREE }
     }

@@ -22,6 +22,19 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
 }
 
+#[cfg(test)]
+thread_local! {
+    /// The links that this thread has followed in a store's lists, and the caches that it has read.
+    pub(crate) static STEPS: std::cell::Cell<usize> = const { std::cell::Cell::new(0) };
+}
+
+/// Lets the unit tests bound the work of one call. It does nothing in any other build.
+#[inline(always)]
+pub(crate) fn count_step() {
+    #[cfg(test)]
+    STEPS.set(STEPS.get() + 1);
+}
+
 /// Atomics for figures that order nothing and guard nothing. They stay std's under loom, where
 /// they would multiply the interleavings and show no more.
 pub(crate) mod unmodelled {

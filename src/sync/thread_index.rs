@@ -14,6 +14,8 @@ const FEWEST: usize = if MODEL { 2 } else { 16 };
 
 const WORD_BITS: usize = u64::BITS as usize;
 const UNCLAIMED: usize = 2 * EXCLUSIVE;
+/// About a millisecond of a busy thread's time.
+const PATIENCE: u32 = 1 << 15;
 
 type Bitmap = [AtomicU64; 2];
 
@@ -22,6 +24,7 @@ global! { static TAKEN: Bitmap = [AtomicU64::new(0), AtomicU64::new(0)]; }
 // Apart from the claim, because a thread-local with no destructor is read in one instruction.
 per_thread! { static INDEX: Cell<usize> = Cell::new(UNCLAIMED); }
 per_thread! { static CLAIM: Cell<Option<Claim>> = Cell::new(None); }
+per_thread! { static UPGRADE_CALLS: Cell<u32> = Cell::new(0); }
 
 /// How many threads can hold an index of their own: a power of two. It is above the number of
 /// cores, because threads sleep and are preempted. The first call reads files on Linux.
@@ -49,10 +52,26 @@ pub(crate) fn get() -> usize {
     }
 }
 
+/// Gives a thread that shares an index one of its own, if another thread has since given one back.
+/// The caller must not be using its index for anything.
+///
+/// For its first [`PATIENCE`] calls it waits for the very index that it shares. Its pools have a cache
+/// for that one already, so taking it over allocates nothing.
+#[inline]
+pub(crate) fn upgrade() {
+    // In a model the extra loads would only multiply the executions.
+    if !MODEL && (EXCLUSIVE..UNCLAIMED).contains(&peek()) {
+        let calls: u32 = UPGRADE_CALLS.with(|calls| calls.replace(calls.get().saturating_add(1)));
+        let wanted: u128 = if calls < PATIENCE { 1 << (peek() & (count() - 1)) } else { u128::MAX };
+        CLAIM.try_with(|claim| claim_lowest(claim, wanted)).ok().flatten().map(set);
+    }
+}
+
 #[cold]
 fn assign() -> usize {
     // An exiting thread could not give an index back, so it shares one.
-    let exclusive: Option<usize> = CLAIM.try_with(claim_lowest).ok().flatten();
+    let exclusive: Option<usize> =
+        CLAIM.try_with(|claim| claim_lowest(claim, u128::MAX)).ok().flatten();
     let index: usize = exclusive.unwrap_or_else(shared_index);
     set(index);
     index
@@ -69,12 +88,17 @@ fn shared_index() -> usize {
     EXCLUSIVE + turn % EXCLUSIVE
 }
 
-fn claim_lowest(slot: &Cell<Option<Claim>>) -> Option<usize> {
+/// Claims the lowest free index among those whose bit is set in `wanted`.
+fn claim_lowest(slot: &Cell<Option<Claim>>, wanted: u128) -> Option<usize> {
     let taken: Global<Bitmap> = Global::clone(&TAKEN);
     let index: usize = taken.iter().enumerate().find_map(|(position, word)| {
-        let lowest_clear = |bits: u64| position * WORD_BITS + bits.trailing_ones() as usize;
-        let set_lowest_clear =
-            |bits: u64| Some(bits | bits.checked_add(1)?).filter(|_| lowest_clear(bits) < count());
+        let (first, wanted): (usize, u64) =
+            (position * WORD_BITS, (wanted >> (position * WORD_BITS)) as u64);
+        let lowest_clear = |bits: u64| first + (!bits & wanted).trailing_zeros() as usize;
+        let set_lowest_clear = |bits: u64| {
+            let bit: u64 = 1_u64.checked_shl((lowest_clear(bits) - first) as u32)?;
+            Some(bits | bit).filter(|_| lowest_clear(bits) < count())
+        };
         // Acquire: pairs with `Claim::drop`, so that we succeed the index's last holder.
         let before: u64 =
             word.fetch_update(Ordering::Acquire, Ordering::Relaxed, set_lowest_clear).ok()?;

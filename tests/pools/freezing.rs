@@ -227,3 +227,24 @@ fn a_frozen_slice_returns_after_its_last_view() {
     drop(part);
     assert_eq!(Slice::freeze(pool.try_get().unwrap()), [0; 4][..]);
 }
+
+#[test]
+fn try_get_finds_every_free_buffer_behind_live_ones_that_a_trim_has_passed() {
+    for live in [1, 7, 8, 9, 30] {
+        let pool = BufferPool::sized(64, 64);
+        let mut held: Vec<_> = pool.get_batch(96).collect();
+        let freeze = |mut buffer: Buffer| {
+            buffer.put_u8(1);
+            buffer.freeze()
+        };
+        let _kept: Vec<_> = held.drain(..live).map(freeze).collect();
+        drop(freeze(held.pop().unwrap()));
+        held.truncate(32);
+        pool.trim();
+        drop(held);
+        let idle = pool.idle();
+        let found: Vec<_> = std::iter::from_fn(|| pool.try_get()).collect();
+        assert_eq!(found.len(), pool.stats().hits as usize);
+        assert!(pool.idle() <= live && found.len() >= idle - live, "{live}: {}", pool.stats());
+    }
+}

@@ -8,6 +8,7 @@ mod buffers;
 mod bytes_quirks;
 mod clean;
 mod contract;
+mod crowds;
 mod freezing;
 mod habits;
 mod hooks;

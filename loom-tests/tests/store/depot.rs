@@ -62,3 +62,22 @@ fn a_full_depot_gains_room_while_a_return_needs_it() {
         stayed_in_the_bin
     });
 }
+
+#[test]
+fn part_of_a_long_list_is_sent_while_another_thread_searches() {
+    explore_store(1, [false, true], || {
+        let rig = Rig::with_one_cache(6, 100);
+        let entry = unexplored(|| {
+            let entry = rig.entry();
+            rig.fill(5);
+            entry
+        });
+        rig.add_second_cache();
+        let taker = rig.spawn(Rig::take);
+        give(entry);
+        let taken = taker.join();
+        let hit = taken.is_some();
+        rig.audit(taken);
+        hit
+    });
+}

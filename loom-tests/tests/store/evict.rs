@@ -79,6 +79,28 @@ fn a_class_is_emptied_without_waiting() {
     explore_store(1, ANY_FATE, || {
         let rig = Rig::new(1);
         unexplored(|| rig.fill(1));
-        against_a_get(&rig, 0, |rig| rig.store.evict_all(|class| class == 0))
+        against_a_get(&rig, 0, |rig| rig.store.evict_classes(|class| class == 0))
+    });
+}
+
+/// Five cold entries are more than one call frees.
+#[test]
+fn a_paused_sweep_carries_on_while_a_get_takes_what_is_left() {
+    const LARGE: usize = 1 << 20;
+    explore_store(1, [(false, 4), (false, 5), (true, 4)], || {
+        let rig = Rig::with_one_cache(5, 5 * LARGE);
+        unexplored(|| {
+            Vec::from_iter((0..5).map(|_| rig.entry_for(1, LARGE))).into_iter().for_each(give);
+            for returns in [usize::MAX, 0, usize::MAX] {
+                rig.store.decay(returns, |class| class == 1);
+            }
+        });
+        rig.add_second_cache();
+        let sweeper = rig.spawn(|rig| rig.store.decay(0, |class| class == 1));
+        let taken = rig.search(1, Search::Get);
+        sweeper.join();
+        let outcome = (taken.is_some(), rig.totals().count(Event::Evicted));
+        rig.audit(taken);
+        outcome
     });
 }

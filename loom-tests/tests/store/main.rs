@@ -30,4 +30,5 @@ mod moves;
 mod parked;
 mod pinned;
 mod roster;
+mod theft;
 mod trim;

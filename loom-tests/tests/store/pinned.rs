@@ -43,14 +43,14 @@ fn a_store_in_use_trims_a_pinned_entry_only_after_its_reader() {
     });
 }
 
-/// The return tries each way to evict: as a smaller entry, as a stale one, and as a parked one.
+/// The return tries both ways to evict it: as a parked entry, and by a sweep.
 #[test]
 fn a_pinned_entry_is_evicted_only_after_its_reader() {
     explore_store(1, [false, true], || {
-        let rig = Rig::new(1);
+        let rig = Rig::with_bytes(2, 2);
         let (reader, entry) = unexplored(|| {
             let reader = rig.park(State::Pinned);
-            // Refused, which marks the pinned entry.
+            // Refused, which makes the pinned entry cold.
             give(rig.entry_for(1, 2));
             (reader, rig.entry_for(1, 2))
         });
@@ -78,14 +78,44 @@ fn clear_lets_go_of_a_lent_entry_while_a_get_polls_it() {
 fn an_ended_pin_is_noticed_while_a_thief_polls_it() {
     explore_store(1, [false, true], || {
         let rig = Rig::new(1);
-        let entry = unexplored(|| {
+        let mut entry = unexplored(|| {
             rig.park(State::Pinned).finish();
             rig.entry()
         });
         let thief = rig.spawn(Rig::take);
-        let may_pin = entry.may_pin();
+        let may_pin = entry.acquire_permit();
         let taken = thief.join();
         rig.audit(taken.into_iter().chain([entry]));
         may_pin
+    });
+}
+
+#[test]
+fn the_last_permit_goes_to_one_entry() {
+    explore_store(1, [(false, true), (true, false)], || {
+        let rig = Rig::new(2);
+        let [mut ours, mut theirs] = unexplored(|| [rig.entry(), rig.entry()]);
+        let other = rig.spawn(|_| (theirs.acquire_permit(), theirs));
+        let we_have_it = ours.acquire_permit();
+        let (they_have_it, theirs) = other.join();
+        rig.audit([ours, theirs]);
+        (we_have_it, they_have_it)
+    });
+}
+
+#[test]
+fn a_permit_is_reclaimed_from_another_cache_while_its_owner_gets() {
+    explore_store(1, [(false, false), (false, true), (true, false), (true, true)], || {
+        let rig = Rig::new(2);
+        let mut entry = unexplored(|| {
+            rig.park(State::Pinned).finish();
+            rig.entry()
+        });
+        let other = rig.spawn(|_| (entry.acquire_permit(), entry));
+        let taken = rig.take();
+        let (is_permitted, entry) = other.join();
+        let outcome = (is_permitted, taken.is_some());
+        rig.audit(taken.into_iter().chain([entry]));
+        outcome
     });
 }

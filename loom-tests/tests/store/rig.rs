@@ -2,7 +2,8 @@
 //!
 //! A modelled store has two caches. The main thread owns the first, the next thread the second, and
 //! a third shares the first. A bin leases for one entry at a time. Once there are two caches, a bin
-//! that runs out of lease sends its ready entries to the depot, which holds two batches.
+//! that runs out of lease sends up to four ready entries to the depot, which holds two batches. A
+//! sweep pauses after four steps, and a cache is dormant if a visitor was the last one in.
 
 use std::cell::RefCell;
 use std::fmt::Debug;
@@ -61,6 +62,7 @@ pub struct Reader(Rc<AtomicBool>);
 impl Reader {
     /// The entry's next return will be in this `state`.
     pub fn of(entry: &mut Guard, state: State) -> Self {
+        assert!(state == State::Parked || entry.acquire_permit());
         entry.returns_as = state;
         Self(Rc::clone(entry.being_read.insert(Rc::new(AtomicBool::new(true)))))
     }
@@ -101,7 +103,9 @@ pub fn give(guard: Guard) {
 /// Ends the entry and leaves no spare node, which would only lengthen the model.
 pub fn destroy(guard: Guard) {
     guard.store().record(guard.class(), Event::Released);
-    drop(guard.into_entry());
+    let mut entry = guard.into_entry();
+    // Gives up any permit.
+    entry.reclassify(entry.class(), entry.size());
 }
 
 pub struct Rig {
@@ -267,6 +271,7 @@ impl Rig {
                 assert_eq!(idle, Usage::ZERO, "kept after closing");
             } else {
                 self.assert_all_can_be_taken();
+                self.assert_permits_are_whole();
                 self.assert_budget_is_whole();
                 self.store.close();
                 assert_eq!(self.ledger.alive(), 0, "outlived the store");
@@ -286,6 +291,19 @@ impl Rig {
             iter::from_fn(|| self.search(class, Search::Thorough)).for_each(destroy);
         }
         assert_eq!(self.ledger.alive(), 0, "stranded");
+    }
+
+    /// A permit that was lost, or given back twice, shows as the wrong number that can be had.
+    fn assert_permits_are_whole(&self) {
+        let share = (self.store.limit().count() * 3 / 4).max(1);
+        let mut entries = Vec::from_iter((0..=share).map(|_| self.entry_for(0, 0)));
+        let granted =
+            entries.iter_mut().map(|entry| usize::from(entry.acquire_permit())).sum::<usize>();
+        entries.into_iter().for_each(destroy);
+        assert!(
+            granted == share || (granted, self.store.limit().count()) == (0, 1),
+            "{granted} permits"
+        );
     }
 
     /// A lease that a race lost, or made up, shows as a store that fills to the wrong level.

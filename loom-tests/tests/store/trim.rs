@@ -43,7 +43,6 @@ fn a_first_trim_frees_nothing_that_a_thief_moves() {
     });
 }
 
-/// Cold entries are stolen one at a time.
 #[test]
 fn an_owner_and_a_thief_each_take_a_cold_entry() {
     explore_store(1, [0, 1, 2], || {
@@ -76,7 +75,7 @@ fn a_cold_entry_serves_a_get_that_misses_a_ready_one() {
 
 #[test]
 fn trim_against_the_theft_of_a_cold_entry() {
-    explore_store(1, [1, 2], || {
+    explore_store(1, [0, 1, 2], || {
         let rig = Rig::with_two_in_second_cache();
         trim_once(&rig);
         let trimmer = rig.spawn(trim);

@@ -59,6 +59,12 @@ impl Classes {
         if self.size(class) > size { class.saturating_sub(1) } else { class }
     }
 
+    /// The first class that is more than twice as large as `class`. It may be past the last.
+    #[inline]
+    pub(crate) fn above_double(&self, class: usize) -> usize {
+        if class > 0 { class + 3 } else { self.holding(2 * self.min) + 1 }
+    }
+
     #[inline]
     pub(crate) fn size(&self, class: usize) -> usize {
         if class == 0 {

@@ -9,7 +9,7 @@ use crossbeam_utils::CachePadded;
 
 use super::classes::Classes;
 use super::storage::Storage;
-use crate::store::{Period, Policy, Store, Usage};
+use crate::store::{Period, Policy, Store};
 use crate::sync::Ordering::Relaxed;
 use crate::sync::unmodelled::AtomicUsize;
 use crate::tuning::{ALLOWANCE, LARGE_PER_GROWTH, LEAST_GROWTH, MODEST, MOST_SLACK, RECENT};
@@ -31,7 +31,11 @@ struct Recent {
     longest: AtomicUsize,
     window: Period,
     /// How many more buffers of the start's size a get may make, however large that is.
-    credit: AtomicUsize,
+    large_allowed: AtomicUsize,
+    /// How many other guards were out when that number last rose.
+    peak_out: AtomicUsize,
+    /// For how many more growths guards are taken to be piling up.
+    wary_for: AtomicUsize,
 }
 
 /// One use of a buffer.
@@ -56,13 +60,11 @@ impl Demand {
     {
         self.add_to_mean(store, it.len, self.recent.typical.load(Relaxed));
         let size: usize = classes.size(it.class);
-        if size > MODEST && is_wasting(store, classes) {
+        if size > MODEST && (self.are_guards_piling_up(store, size) || is_wasting(store, classes)) {
             return self.cap(0);
         }
         let slack: usize = if outside { self.slack(store) } else { 0 };
-        if !self.is_affordable(size, slack.max(LEAST_GROWTH))
-            || !Usage::new(1, size).fits_in(store.limit())
-        {
+        if !self.is_affordable(size, slack.max(LEAST_GROWTH)) || !store.could_keep(size) {
             return;
         }
         self.recent.longest.fetch_max(it.class, Relaxed);
@@ -70,7 +72,7 @@ impl Demand {
             self.start.store(it.class, Relaxed);
         }
         if outside {
-            self.recent.credit.store(LARGE_PER_GROWTH, Relaxed);
+            self.recent.large_allowed.store(LARGE_PER_GROWTH, Relaxed);
         }
     }
 
@@ -97,13 +99,35 @@ impl Demand {
     pub(super) fn cap(&self, class: usize) {
         if self.start() > class {
             self.start.store(class, Relaxed);
-            self.recent.credit.store(0, Relaxed);
+            self.recent.large_allowed.store(0, Relaxed);
         }
     }
 
     /// Whether a get that finds nothing at the start should make a buffer of that size.
-    pub(super) fn spend_credit(&self) -> bool {
-        self.recent.credit.fetch_update(Relaxed, Relaxed, |credit| credit.checked_sub(1)).is_ok()
+    pub(super) fn take_large(&self) -> bool {
+        self.recent.large_allowed.fetch_update(Relaxed, Relaxed, |left| left.checked_sub(1)).is_ok()
+    }
+
+    /// Whether more and more guards are staying out. The mean sees only returns, so those guards could
+    /// hold short messages, and each would be given a buffer of `size` bytes that the last long one left.
+    fn are_guards_piling_up(&self, store: &Store<impl Policy>, size: usize) -> bool {
+        let Recent { peak_out, wary_for, .. } = &*self.recent;
+        let population: usize = store.population();
+        let out: usize = population.saturating_sub(store.estimate_idle().count() + 1);
+        let peak: usize = peak_out.load(Relaxed).min(population);
+        let has_risen: bool = out.saturating_sub(peak).saturating_mul(size) > ALLOWANCE / 2;
+        // The wait is long enough for guards that are merely in flight to come back a few times. It
+        // goes by the earlier peak, so that a first rise, which every load has, causes none.
+        let wary: usize = if has_risen {
+            4 * peak
+        } else if out < peak / 2 {
+            0
+        } else {
+            wary_for.load(Relaxed)
+        };
+        peak_out.store(if has_risen { out } else { peak }, Relaxed);
+        wary_for.store(wary.saturating_sub(1), Relaxed);
+        wary > 0
     }
 
     /// Adds one of `len`, and this thread's returns since the last, which are taken to be `unseen`.
@@ -141,10 +165,12 @@ pub(super) fn share(store: &Store<impl Policy>) -> usize {
 /// show that, since it counts a result once however long it lives.
 pub(super) fn is_wasting(store: &Store<impl Policy<Item = Storage>>, classes: &Classes) -> bool {
     let large = classes.nearest(MODEST) + 1..store.classes().end;
-    let parked: usize = store.parked(large.clone()).bytes();
     let (mut used, mut held): (usize, usize) = (0, 0);
-    if parked > ALLOWANCE {
-        store.survey(large, |rest, size| (used, held) = (used + rest.used(size), held + size));
+    if store.estimate_idle().bytes() > ALLOWANCE {
+        store.survey(large, |rest, size| {
+            (used, held) = (used + rest.used(size), held + size);
+            held > 2 * ALLOWANCE
+        });
     }
     used < held / 8 && held > ALLOWANCE / 2
 }

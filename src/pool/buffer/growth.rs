@@ -5,13 +5,13 @@ use std::mem;
 use super::policy::{BufferEntry, BufferPolicy};
 use super::storage::Sizing;
 use super::supply;
-use crate::store::{Event, Recycle, Return, Usage};
+use crate::store::{Event, Recycle, Return};
 use crate::tuning::MOST_CARRIED;
 
 /// Makes room for `additional` bytes, which is more than the view has to spare.
 pub(super) fn reserve(entry: &mut BufferEntry, additional: usize) {
     let (len, size): (usize, usize) = (entry.bytes().len(), entry.size());
-    if entry.try_reclaim(additional, size) {
+    if !entry.is_whole() && entry.try_reclaim(additional, size) {
         return;
     }
     let (needed, limit): (usize, usize) =
@@ -21,7 +21,7 @@ pub(super) fn reserve(entry: &mut BufferEntry, additional: usize) {
     let is_cramped: bool = size >= limit && limit.saturating_sub(len) < len / 4;
     let can_be_kept: bool = needed <= limit
         && !is_cramped
-        && Usage::new(1, needed).fits_in(entry.store().limit())
+        && entry.store().could_keep(needed)
         && !entry.store().is_closed();
     if !can_be_kept && !entry.policy().wipes() {
         // The allocator can often do this in place.

@@ -5,7 +5,7 @@ use super::classes::Classes;
 use super::demand::Message;
 use super::policy::{BufferEntry, BufferPolicy, BufferStore, Kind};
 use super::storage::Sizing;
-use crate::store::{Event, Usage};
+use crate::store::Event;
 use crate::tuning::{BYTES_PER_SAMPLE, LONGEST_INTERVAL};
 
 /// Counts a user's return, and learns from it if its turn has come.
@@ -29,6 +29,9 @@ pub(super) fn note_growth(entry: &mut BufferEntry, used: usize, size: usize) {
         return;
     }
     entry.set_sizing(Sizing::Guessed);
+    if !entry.store().could_keep(used) {
+        return;
+    }
     let (store, policy): (&BufferStore, &BufferPolicy) = (entry.store(), entry.policy());
     let classes: &Classes = policy.classes();
     let message: Message = if is_outside {
@@ -58,8 +61,7 @@ pub(super) fn note_adopted(entry: &BufferEntry) {
 /// is idle already. Nothing would take such buffers out as fast as they come.
 pub(super) fn is_surplus(entry: &BufferEntry) -> bool {
     entry.policy().class_for(entry, entry.size()).is_ok_and(|class| {
-        class > entry.policy().start().max(entry.class())
-            && entry.store().idle(class..class + 1) != Usage::ZERO
+        class > entry.policy().start().max(entry.class()) && entry.store().may_have_idle(class)
     })
 }
 
@@ -83,7 +85,7 @@ fn sample(entry: &BufferEntry, used: usize, returns: u32) {
         if policy.adaptive.as_ref().is_some_and(|adaptive| adaptive.sample(used, returns)) {
             let last: usize = policy.classes().holding(policy.max_capacity());
             policy.demand.cap(last);
-            store.evict_all(|class| class > last);
+            store.evict_classes(|class| class > last);
         }
     }
     let is_wanted = |class: usize| {

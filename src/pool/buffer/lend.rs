@@ -32,8 +32,9 @@ impl BufferPool {
     #[cfg(feature = "codec")]
     pub(crate) fn lends(&self, size: usize) -> bool {
         let store: &BufferStore = &self.handle.store;
-        let fits = |size: usize| crate::store::Usage::new(1, size).fits_in(store.limit());
-        !self.wipes() && !store.is_closed() && self.class_size(size).is_some_and(fits)
+        !self.wipes()
+            && !store.is_closed()
+            && self.class_size(size).is_some_and(|it| store.could_keep(it))
     }
 
     /// A plain view of a whole buffer of at least `size` bytes, which is parked as it is lent.
@@ -55,7 +56,7 @@ impl BufferPool {
 
 #[cold]
 fn find_or_allocate(store: &BufferStore, class: usize) -> Option<BufferEntry> {
-    Entry::take(store, class, Search::Brief).or_else(|| {
+    Entry::take(store, class..class + 1, Search::Get).or_else(|| {
         let is_admitted: bool = store.admits_pinned(class, store.policy().classes().size(class));
         is_admitted.then(|| supply::allocate(store, class, Event::Miss))
     })
@@ -63,8 +64,8 @@ fn find_or_allocate(store: &BufferStore, class: usize) -> Option<BufferEntry> {
 
 #[inline]
 fn lend(entry: BufferEntry) -> Option<BytesMut> {
-    let buffer = Buffer::new(entry, Sizing::Requested);
-    if !buffer.guard.is_whole() || !buffer.guard.may_pin() {
+    let mut buffer = Buffer::new(entry, Sizing::Requested);
+    if !buffer.guard.is_whole() || !buffer.guard.acquire_permit() {
         return None;
     }
     let mut entry: BufferEntry = buffer.guard.into_entry();

@@ -3,7 +3,9 @@
 //! One moves to a smaller class if there is one. What it still wastes is then either pinned, and so
 //! counts against the bounds for as long as it lives, or saved by a copy.
 
-use bytes::Bytes;
+use std::mem;
+
+use bytes::{Bytes, BytesMut};
 
 use super::classes::Classes;
 use super::policy::{BufferEntry, BufferStore};
@@ -51,6 +53,15 @@ impl Buffer {
 
     #[inline(never)]
     fn freeze_doubtful(mut self) -> Bytes {
+        // What the bounds could never hold needs no measuring, only a check that it is not sparse.
+        let (most, capacity): (usize, usize) = (most_for(self.len()), self.capacity());
+        let is_unwanted: bool =
+            !self.guard.store().could_keep(capacity) && !self.guard.policy().wipes();
+        if is_unwanted && capacity.max(self.guard.size()) <= most && !self.guard.exceeds(most) {
+            let contents: BytesMut = mem::take(self.guard.borrow());
+            self.guard.into_entry().discard(Event::Full);
+            return contents.freeze();
+        }
         if self.is_empty() || !self.is_sparse() {
             return self.freeze();
         }
@@ -66,7 +77,7 @@ impl Buffer {
         if self.guard.is_lost() {
             return Bytes::copy_from_slice(&self);
         }
-        if !self.guard.may_pin() {
+        if !self.guard.acquire_permit() {
             self.guard.store().record(self.guard.class(), Event::Declined);
             return Bytes::copy_from_slice(&self);
         }
@@ -90,7 +101,7 @@ impl Buffer {
 fn find_smaller(entry: &BufferEntry, len: usize) -> Option<BufferEntry> {
     let (store, classes): (&BufferStore, &Classes) = (entry.store(), entry.policy().classes());
     let class: usize = classes.serving(len).filter(|&it| classes.size(it) <= entry.size() / 4)?;
-    Entry::take(store, class, Search::Internal).or_else(|| {
+    Entry::take(store, class..class + 1, Search::Internal).or_else(|| {
         let has_room: bool = store.has_room(classes.size(class), entry.usage());
         has_room.then(|| supply::allocate(store, class, Event::Joined))
     })

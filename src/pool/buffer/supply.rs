@@ -1,5 +1,7 @@
 //! Where a buffer comes from when the fast path has none: another class, or the allocator.
 
+use std::ops::Range;
+
 use bytes::BytesMut;
 
 use super::classes::Classes;
@@ -18,27 +20,31 @@ pub(crate) fn get_sized(store: &BufferStore, size: usize, search: Search) -> Buf
     Entry::get(store, class, search).unwrap_or_else(|| allocate(store, class, Event::Miss))
 }
 
-/// The slow path of a `BufferPool`'s get: the largest idle buffer up to the start, or a new one.
+/// The slow path of a `BufferPool`'s get. In order of preference: an idle buffer of the start class, a
+/// smaller idle one, a somewhat larger one, or a new one.
 #[cold]
 pub(super) fn find_or_allocate(store: &BufferStore, search: Search) -> BufferEntry {
     let policy: &BufferPolicy = store.policy();
     let (classes, start): (&Classes, usize) = (policy.classes(), policy.start());
-    if let Some(entry) = Entry::take(store, start, search) {
+    if store.limit().count() == 0 && policy.adaptive.is_none() {
+        return allocate(store, 0, Event::Miss);
+    }
+    if let Some(entry) = Entry::take(store, start..start + 1, search) {
         return entry;
     }
     // A large buffer is made only where callers have shown a need for it.
     let new: usize = start.min(classes.nearest(MODEST)).max(classes.nearest(policy.capacity()));
-    let take_other = |search: Search| {
-        let mut others = (0..=start.max(new)).rev().filter(|&class| class != start);
-        others.find_map(|class| Entry::take(store, class, search))
+    let take_smaller = |search: Search| {
+        let others = store.used(0..start.max(new) + 1).rev().filter(|&class| class != start);
+        Entry::take(store, others, search)
     };
-    if search == Search::Get && policy.demand.spend_credit() && !demand::is_wasting(store, classes)
-    {
-        // It takes the place of one that would have had to grow.
-        take_other(Search::Internal).into_iter().for_each(|small| small.discard(Event::Evicted));
-        return allocate(store, start.max(new), Event::Miss);
+    // A buffer has just had to allocate inside `&mut BytesMut`, and a smaller one would do so again.
+    if search == Search::Get && policy.demand.take_large() && !demand::is_wasting(store, classes) {
+        take_smaller(Search::Internal).into_iter().for_each(|small| small.discard(Event::Evicted));
+        return take_larger(store, start, search)
+            .unwrap_or_else(|| allocate(store, start.max(new), Event::Miss));
     }
-    take_other(search)
+    take_smaller(search)
         .or_else(|| take_larger(store, start, search))
         .unwrap_or_else(|| allocate(store, new, Event::Miss))
 }
@@ -46,16 +52,15 @@ pub(super) fn find_or_allocate(store: &BufferStore, search: Search) -> BufferEnt
 /// An idle buffer of any class, the nearest to the start first.
 #[cold]
 pub(super) fn find_any(store: &BufferStore) -> Option<BufferEntry> {
-    let start: usize = store.policy().start();
-    let mut classes = (0..=start).rev().chain(start + 1..store.classes().end);
-    classes.find_map(|class| Entry::take(store, class, Search::Thorough))
+    let above: usize = store.policy().start() + 1;
+    Entry::take(store, (0..above).rev().chain(above..store.classes().end), Search::Thorough)
 }
 
 /// An idle or new buffer of at least `size` bytes, for a buffer that grows.
 pub(super) fn find_for_growth(store: &BufferStore, size: usize) -> BufferEntry {
     let class: Option<usize> = store.policy().classes().serving(size);
     let find = |class: usize| {
-        Entry::take(store, class, Search::Internal)
+        Entry::take(store, class..class + 1, Search::Internal)
             .or_else(|| take_larger(store, class, Search::Internal))
     };
     class.and_then(find).unwrap_or_else(|| {
@@ -68,16 +73,17 @@ pub(super) fn find_for_growth(store: &BufferStore, size: usize) -> BufferEntry {
     })
 }
 
-/// A pool that has no room for a new buffer of `class` makes do with a larger one that is idle, if
-/// that is at most twice the size or is within its share of the allowance.
+/// An idle buffer of up to twice the size of `class`. Buffers that have grown end up a little above the
+/// class where gets look, and would otherwise pile up there unused. A pool that has no room for a new
+/// buffer also makes do with any that is within a buffer's share of the allowance.
 fn take_larger(store: &BufferStore, class: usize, search: Search) -> Option<BufferEntry> {
     let classes: &Classes = store.policy().classes();
-    let size: usize = classes.size(class);
-    if class == classes.last() || store.has_room(size, Usage::ZERO) {
-        return None;
+    let (above, mut end): (Range<usize>, usize) =
+        (store.used(class + 1..usize::MAX), classes.above_double(class));
+    if above.end > end && !store.has_room(classes.size(class), Usage::ZERO) {
+        end = end.max(classes.holding(demand::share(store)) + 1);
     }
-    let last: usize = classes.holding(demand::share(store).max(size.saturating_mul(2)));
-    (class + 1..=last).find_map(|class| Entry::take(store, class, search))
+    Entry::take(store, above.start..above.end.min(end), search)
 }
 
 #[cold]

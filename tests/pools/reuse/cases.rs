@@ -163,3 +163,60 @@ fn a_body_just_over_a_sized_pools_capacity_allocates_no_more_than_a_vec() {
     let frozen = allocations_once_warm(|| pooled().freeze());
     assert!(frozen <= allocations_once_warm(|| Bytes::from(plain())), "{frozen}");
 }
+
+#[test]
+fn an_encoder_of_a_header_a_body_and_a_trailer_settles_on_a_few_idle_buffers() {
+    let (pool, mut flying) = (BufferPool::new(256), VecDeque::with_capacity(20));
+    let mut send = || {
+        flying.drain(..flying.len() / 20);
+        let mut buffer = pool.get();
+        for len in [4, 300_000, 2] {
+            BytesMut::reserve(&mut buffer, len);
+            // SAFETY: the room is there, and the bytes are at most copied, never read.
+            unsafe { buffer.advance_mut(len) };
+        }
+        flying.push_back(buffer);
+    };
+    assert_eq!((allocations_once_warm(&mut send), allocations_once_warm(&mut send)), (0, 0));
+    assert!(pool.idle() <= 8, "{pool:?}");
+}
+
+#[test]
+fn short_guards_that_stay_out_are_not_given_the_buffers_of_long_messages() {
+    for writing in [Writing::Guard, Writing::BytesMut] {
+        for (short, long, size) in
+            [(50, 1, 900_000), (5, 1, 900_000), (1, 1, 200_000), (1, 5, 200_000)]
+        {
+            let load = Load::new(Pool::New(16), Sizes::All(100));
+            let load = Load { writing, ending: Ending::Drop, pace: Pace::AtOnce, ..load };
+            let mut held = Vec::with_capacity(5000);
+            let meter = Meter::start();
+            let source = load.pool.build();
+            for _ in 0..(5000 / short).min(500) {
+                held.extend((0..short).map(|_| load.pooled(&source, 100)));
+                (0..long).for_each(|_| _ = load.pooled(&source, size));
+            }
+            assert!(meter.live() < 10 * MIB, "{writing:?}, {short} to {long}: {}", meter.live());
+        }
+    }
+}
+
+#[test]
+fn a_working_buffer_is_reused_though_kept_copies_fill_the_pool() {
+    let by_bytes =
+        || BufferPool::builder().max_idle(10_000).max_idle_bytes(32 * KIB).build().unwrap();
+    for (pool, copies) in
+        [(BufferPool::new(64), 16), (BufferPool::new(2), 1), (by_bytes(), 16), (by_bytes(), 50)]
+    {
+        let mut kept = Vec::new();
+        let mut round = |_| {
+            let mut working = None;
+            let allocations =
+                Meter::start().allocations_in(|| working = Some(pool.get_with_capacity(8 * KIB)));
+            kept.extend((0..copies).map(|_| pool.copy_from_slice(&[7; 100])));
+            allocations
+        };
+        (0..100).for_each(|turn| _ = round(turn));
+        assert_eq!((0..200).map(round).sum::<usize>(), 0, "{copies} copies: {}", pool.stats());
+    }
+}

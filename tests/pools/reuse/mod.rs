@@ -5,4 +5,5 @@ mod cases;
 mod kept;
 mod load;
 mod matrix;
+mod shares;
 mod shifts;
