@@ -28,6 +28,8 @@ pub enum Pool {
     Adaptive,
     /// Told a third of each message's size.
     Tiered,
+    /// A `TieredPool` as a codec has it: behind a `BufferPool`, which is told no size.
+    TieredHandle,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -44,6 +46,9 @@ pub enum Pace {
     AtOnce,
     /// 100 bytes at a time.
     InPieces,
+    /// As an encoder does: a header and a trailer of these lengths round the body, each part with
+    /// its own `reserve`.
+    InParts(usize, usize),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -98,7 +103,7 @@ impl Pool {
         match self {
             Self::New(_) | Self::Adaptive => 0,
             Self::Default => 8 * KIB,
-            Self::Tiered => 256,
+            Self::Tiered | Self::TieredHandle => 256,
         }
     }
 
@@ -108,7 +113,7 @@ impl Pool {
             Self::New(max_idle) => (max_idle, max_idle * MIB),
             Self::Default => (MAX_IDLE, MAX_IDLE_BYTES),
             Self::Adaptive => (MAX_IDLE, MAX_IDLE * MIB),
-            Self::Tiered => (usize::MAX, MAX_IDLE_BYTES),
+            Self::Tiered | Self::TieredHandle => (usize::MAX, MAX_IDLE_BYTES),
         }
     }
 
@@ -118,6 +123,7 @@ impl Pool {
             Self::New(max_idle) => builder.max_idle(max_idle),
             Self::Default => builder.capacity(8 * KIB).max_idle_bytes(MAX_IDLE_BYTES),
             Self::Adaptive => builder.adaptive(true),
+            Self::TieredHandle => return Source::Plain(TieredPool::default().into()),
             Self::Tiered => return Source::Tiered(TieredPool::default()),
         };
         Source::Plain(builder.build().unwrap())
@@ -280,9 +286,18 @@ impl Load {
 
     /// Grows `out` as writing `size` bytes would, but writes only the pieces that make it grow.
     fn fill<S: Sink>(self, out: &mut S, size: usize, write: fn(&mut S, usize)) {
-        if self.pace == Pace::AtOnce {
-            out.make_room(size);
+        let ends = match self.pace {
+            Pace::InPieces => return Self::fill_to(out, size, write),
+            Pace::AtOnce => [0, 0, size],
+            Pace::InParts(header, trailer) => [header, size - trailer, size],
+        };
+        for end in ends {
+            out.make_room(end - out.len());
+            Self::fill_to(out, end, write);
         }
+    }
+
+    fn fill_to<S: Sink>(out: &mut S, size: usize, write: fn(&mut S, usize)) {
         while out.len() < size {
             let fitting = (out.capacity().min(size - 1) - out.len()) / PIECE * PIECE;
             // SAFETY: that is within the capacity, and the bytes are at most copied, never read.
