@@ -1,7 +1,9 @@
 //! A short walk through the `unsafe` code, for Miri, which checks for leaks itself and rejects the
 //! counting allocator that the other tests use.
 
-use std::thread;
+use std::collections::VecDeque;
+use std::panic::{self, AssertUnwindSafe};
+use std::{iter, mem, thread};
 
 use bpool::{Buffer, BufferPool, Pool, Pooled, Slice, SlicePool, TieredPool};
 use bytes::{Buf, BufMut, BytesMut};
@@ -56,13 +58,13 @@ fn buffers_grow_split_park_and_change_class() {
         let mut appender = buffer.appender();
         (0..turn).for_each(|len| appender.put_slice(&vec![turn as u8; len % 9]));
         drop(appender);
-        buffer.extend(std::iter::repeat_n(turn as u8, turn));
+        buffer.extend(iter::repeat_n(turn as u8, turn));
         buffer.chunk_mut().write_byte(0, 0);
         match turn % 4 {
             0 => buffer.advance(3),
             1 => drop(BytesMut::split_off(&mut buffer, 5)),
             2 => drop(buffer.split_to(2)),
-            _ => pool.put(std::mem::take(&mut *pool.get(100))),
+            _ => pool.put(mem::take(&mut *pool.get(100))),
         }
         for len in 0..5 {
             buffer.put_slice(&[turn as u8; 4][..len]);
@@ -84,7 +86,7 @@ fn batches_of_mixed_sizes_cross_threads() {
     held.iter_mut().step_by(90).for_each(|buffer| bytes::BytesMut::reserve(buffer, 16));
     for _ in 0..2 {
         thread::spawn(move || drop(held)).join().unwrap();
-        held = std::iter::from_fn(|| pool.try_get()).collect();
+        held = iter::from_fn(|| pool.try_get()).collect();
         assert_eq!(held.len(), 200);
     }
     thread::spawn(move || drop(held)).join().unwrap();
@@ -117,4 +119,84 @@ fn a_fixed_set_passes_between_threads() {
         }
     });
     assert_eq!(limited.pool().get_batch(2).map(Pooled::detach).sum::<u32>(), 30);
+}
+
+#[test]
+fn parked_queues_are_stolen_swept_and_joined() {
+    let pool = BufferPool::builder().max_idle(24).max_capacity(128).build().unwrap();
+    let mut bodies = VecDeque::new();
+    let mut send = |count: u8, in_flight: usize| {
+        for value in 0..count {
+            let len = 64 << (value % 2);
+            bodies.push_back((value, pool.copy_from_slice(&[value; 128][..len])));
+            // The first body outlives the others, which overtake it.
+            while bodies.len() > in_flight {
+                let (value, body) = bodies.remove(1).unwrap();
+                assert!(body.iter().all(|&byte| byte == value));
+            }
+        }
+    };
+    for in_flight in [12, 12, 100] {
+        send(20, in_flight);
+        thread::scope(|scope| _ = scope.spawn(|| send(20 + in_flight as u8 / 2, in_flight)));
+    }
+    let stats = pool.stats();
+    assert!(stats.hits > 40 && stats.evicted > 0, "{stats}");
+}
+
+#[test]
+fn an_appender_is_forgotten_and_growth_panics() {
+    let pool = BufferPool::new(4);
+    let mut buffer = pool.get();
+    buffer.put_slice(b"kept");
+    let mut appender = buffer.appender();
+    appender.put_u8(b'?');
+    mem::forget(appender);
+
+    let overflows: [fn(&mut Buffer); 3] = [
+        |buffer| buffer.reserve(usize::MAX),
+        |buffer| buffer.put_bytes(0, usize::MAX - 8),
+        |buffer| buffer.extend(iter::repeat_n(0_u8, usize::MAX)),
+    ];
+    for overflow in overflows {
+        assert!(panic::catch_unwind(AssertUnwindSafe(|| overflow(&mut buffer))).is_err());
+        buffer.appender().put_u8(b'!');
+    }
+    assert_eq!(buffer.freeze(), "kept!!!");
+}
+
+#[test]
+fn a_chunk_writer_crosses_from_piece_to_piece() {
+    let pool = BufferPool::sized(4, 64);
+    let write = |out: &mut bpool::io::ChunkWriter<'_>| {
+        for len in 0..24 {
+            out.put_slice(&[7; 24][..len]);
+            out.chunk_mut().write_byte(0, 7);
+            // SAFETY: that byte has just been written.
+            unsafe { out.advance_mut(1) };
+        }
+        Ok::<(), ()>(())
+    };
+    let mut chunks = pool.render_chunks(write).unwrap();
+    assert_eq!(chunks.copy_to_bytes(chunks.remaining()), [7; 300][..]);
+}
+
+#[cfg(feature = "codec")]
+#[test]
+fn loans_are_kept_declined_and_ended_on_another_thread() {
+    use futures_util::{FutureExt, StreamExt};
+
+    let pool = BufferPool::new(3);
+    for _ in 0..2 {
+        let read = |_| {
+            let codec = tokio_util::codec::LengthDelimitedCodec::new();
+            let mut framed = bpool::codec::FramedRead::new(&b"\0\0\0\x02hi"[..], codec, &pool);
+            framed.next().now_or_never().unwrap().unwrap().unwrap()
+        };
+        let frames: Vec<BytesMut> = (0..4).map(read).collect();
+        thread::spawn(move || assert_eq!(frames, ["hi"; 4])).join().unwrap();
+        pool.trim();
+    }
+    let stats = pool.stats();
+    assert!(stats.hits > 0 && stats.declined > 0, "{stats}");
 }

@@ -14,6 +14,7 @@
 //! 6. A round of gets and returns that fits the pool stops allocating when it is repeated.
 //! 7. `idle_bytes` is what the allocator gets back when the idle buffers are freed.
 //! 8. `trim` frees nothing that was needed since the last one, and everything if nothing was.
+//! 9. `try_get` finds every buffer that has no readers, and pinned ones never pass their share.
 //!
 //! At the end, whether handles or guards go first, the heap is as it was at the start.
 //!
@@ -27,7 +28,7 @@ use std::env;
 
 use model::buffers::Kind;
 use model::script::Script;
-use model::{buffers, builders, objects, slices};
+use model::{buffers, builders, objects, parking, slices};
 use proptest::bool::weighted;
 use proptest::collection::vec;
 use proptest::prelude::*;
@@ -46,6 +47,11 @@ fn adaptive_buffer_pool_follows_its_model() {
 #[test]
 fn tiered_pool_follows_its_model() {
     check(128, buffer_scripts(Kind::Tiered), buffers::run);
+}
+
+#[test]
+fn free_buffers_are_all_found_and_pinned_ones_keep_to_their_share() {
+    check(256, scripts(parking::max_idle(), parking::action()), parking::run);
 }
 
 #[test]

@@ -5,6 +5,7 @@ pub mod buffers;
 pub mod builders;
 mod ledger;
 pub mod objects;
+pub mod parking;
 pub mod script;
 pub mod slices;
 
