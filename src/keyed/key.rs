@@ -4,7 +4,7 @@ use std::ops::Deref;
 
 use crate::unwind;
 
-/// Can be dropped with many others without aborting the process.
+/// If a key panics while another key's panic is unwinding, this wrapper prevents the abort.
 pub(super) struct Key<K>(Option<K>);
 
 impl<K> Key<K> {

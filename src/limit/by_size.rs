@@ -106,7 +106,7 @@ impl Limited<TieredPool> {
         match self.unit {
             _ if size > MAX_BYTES => Err(AcquireError::TooLarge),
             Unit::Guard => Ok(1),
-            // Even a buffer with no capacity must be waited for by a drain.
+            // At least one permit, so that a drain waits even for a buffer with no capacity.
             Unit::Byte => Ok(self.pool.capacity_for(size).max(1)),
         }
     }

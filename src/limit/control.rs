@@ -9,7 +9,7 @@ pub(super) fn positive(setting: &'static str, limit: usize) -> Result<usize, Con
     if limit == 0 { Err(ConfigError::new(setting, limit, "at least 1")) } else { Ok(limit) }
 }
 
-/// Ends a call with a timeout, whose `outcome` is `None` if it was cut short.
+/// Turns an `outcome` of `None` into `TimedOut`, and counts every `TimedOut` in the statistics.
 pub(super) fn count_timeout<T, E>(
     permits: &Semaphore,
     outcome: Option<Result<T, AcquireError<E>>>,

@@ -31,6 +31,7 @@ const HELD: &str = "the guard is taken only by a method that consumes it";
 #[must_use = "the permit is released at once if the guard is not kept"]
 pub struct Acquired<G: Guard> {
     guard: Option<G>,
+    /// Whether the return may wait for other threads rather than free the item.
     exactly: bool,
     /// Dropped last, even if a hook panics.
     _permit: Permit,

@@ -113,7 +113,8 @@ impl<P: Limitable> Limited<P> {
         &self.permits
     }
 
-    /// Beyond its bounds the pool allocates and frees anyway, so a thorough search buys nothing.
+    /// Whether the pool can keep all that the limit allows. If not, it allocates and frees anyway,
+    /// so a thorough search for an idle item gains nothing.
     #[inline]
     pub(super) fn fits_in_pool(&self) -> bool {
         self.permits.limit() <= self.pool_keeps

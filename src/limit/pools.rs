@@ -51,13 +51,13 @@ pub trait Guard: sealed::Guard {
 /// Generic code outside the crate can reach these methods, but they are not part of the API.
 pub(super) mod sealed {
     pub trait Limitable {
-        /// How many the pool is sure to have room for.
+        /// How many idle items the pool is sure to have room for.
         #[doc(hidden)]
         fn keeps(&self) -> usize;
     }
 
     pub trait Uniform<G> {
-        /// With `exactly`, makes a new one only if none is idle.
+        /// Gets a guard. With `exactly`, it searches the whole pool before it makes a new item.
         #[doc(hidden)]
         fn take(&self, exactly: bool) -> G;
     }

@@ -8,7 +8,8 @@ use std::time::{Duration, Instant};
 
 use crate::sync::{Condvar, Mutex, lock, per_thread};
 
-// Taken out while in use, so that a nested call gets its own and cannot swallow a wake-up.
+// The thread's parker, kept so that blocking allocates only once. It is taken out while in use, so
+// that a nested call makes its own and cannot swallow the outer call's wake-up.
 per_thread! {
     static SPARE: Cell<Option<Arc<Parker>>> = Cell::new(None);
 }
@@ -27,7 +28,7 @@ impl Wake for Parker {
 }
 
 impl Parker {
-    /// May return early.
+    /// Sleeps until it is woken or the time is up. It may also return for no reason.
     fn park(&self, at_most: Option<Duration>) {
         let mut woken = lock(&self.woken);
         if !*woken {

@@ -13,18 +13,21 @@ use tokio::sync::oneshot;
 
 use crate::keyed::{ready, slow};
 use crate::resource_faults::Calls;
-use crate::resources::{hold, numbers};
+use crate::resources::{Numbers, hold, numbers};
 use crate::support::{Destroyed, Task, panics};
 
-/// `max_in_use` and `max_creating`. Of four waiters, none, some or all have a permit.
-const LIMITS: [(usize, usize); 4] = [(1, 9), (1, 1), (3, 1), (9, 1)];
+/// Pools that run one factory at a time. Of four waiters, none, some or all have a permit.
+fn pools() -> [(Calls, Numbers); 4] {
+    [(1, 9), (1, 1), (3, 1), (9, 1)].map(|(max_in_use, max_creating)| {
+        let calls = Calls::default();
+        let builder = calls.builder().max_in_use(max_in_use).max_creating(max_creating);
+        (calls, builder.build().unwrap())
+    })
+}
 
 #[test]
 fn after_a_cancelled_factory_the_newest_goes_next_and_the_rest_keep_their_order() {
-    for (max_in_use, max_creating) in LIMITS {
-        let calls = Calls::default();
-        let builder = calls.builder().max_in_use(max_in_use).max_creating(max_creating);
-        let pool = builder.build().unwrap();
+    for (calls, pool) in pools() {
         let [cancelled, first, second, third, mut newest] =
             [(); 5].map(|()| Task::waiting(pool.acquire()));
         drop((cancelled, calls.latest()));
@@ -42,10 +45,7 @@ fn after_a_cancelled_factory_the_newest_goes_next_and_the_rest_keep_their_order(
 
 #[test]
 fn after_a_failure_or_a_panic_the_oldest_goes_next() {
-    for (max_in_use, max_creating) in LIMITS {
-        let calls = Calls::default();
-        let builder = calls.builder().max_in_use(max_in_use).max_creating(max_creating);
-        let pool = builder.build().unwrap();
+    for (calls, pool) in pools() {
         let [failing, panicking, oldest, _, _, newest] =
             &mut [(); 6].map(|()| Some(Task::waiting(pool.acquire())));
         calls.latest().send(Err("refused")).unwrap();

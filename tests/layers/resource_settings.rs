@@ -97,7 +97,7 @@ fn max_waiting_counts_those_behind_max_creating_but_not_those_who_create() {
 fn with_a_max_waiting_of_zero_nobody_waits() {
     let pool = numbers(&Destroyed::default()).max_in_use(2).max_waiting(0).build().unwrap();
     let _held = hold::<2>(&pool);
-    assert_eq!(pool.acquire_blocking().unwrap_err(), AcquireError::Exhausted);
+    assert_eq!(at_once(pool.acquire()).unwrap_err(), AcquireError::Exhausted);
 }
 
 #[test]
