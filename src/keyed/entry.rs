@@ -175,8 +175,8 @@ impl<V> Deref for EntryRef<V> {
 
 impl<V> Drop for EntryRef<V> {
     fn drop(&mut self) {
-        // `Release` pairs with `is_unused`. `Acquire` is for loom, which cannot see that std's `Arc`
-        // orders every use of the value before its destruction.
+        // `Release` pairs with `is_unused`. `Acquire` is for loom, which cannot see that std's
+        // `Arc` orders every use of the value before its destruction.
         self.0.users.fetch_sub(1, Ordering::AcqRel);
     }
 }

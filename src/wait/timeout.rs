@@ -19,8 +19,8 @@ pub(crate) async fn timeout<F: Future, S: Future>(
     });
     poll_fn(|context| match future.as_mut().poll(context) {
         Poll::Ready(output) => Poll::Ready(Some(output)),
-        // Read the clock too: if `future` uses up tokio's budget for the task on every poll, tokio's
-        // `Sleep` never reports that it has ended.
+        // Read the clock too: if `future` uses up tokio's budget for the task on every poll,
+        // tokio's `Sleep` never reports that it has ended.
         Poll::Pending if start.elapsed() >= limit => Poll::Ready(None),
         Poll::Pending => sleep.as_mut().poll(context).map(|()| None),
     })

@@ -161,7 +161,8 @@ impl<T: Send + 'static, E> ResourcesBuilder<T, E> {
     /// checked.
     ///
     /// Set it if the check is async and callers have a timeout. When the queue is long, each caller
-    /// reaches its check with almost no time left, and a check that is cancelled costs its resource.
+    /// reaches its check with almost no time left, and a check that is cancelled costs its
+    /// resource.
     pub fn check_after_idle(mut self, idle: Duration) -> Self {
         self.check_after_idle = Some(idle);
         self
@@ -176,8 +177,8 @@ impl<T: Send + 'static, E> ResourcesBuilder<T, E> {
 
     expiry_setters!();
 
-    /// Gives each resource its own lifetime, between `max_age - jitter` and `max_age`, so that those
-    /// that were opened together are not all replaced together. It needs a
+    /// Gives each resource its own lifetime, between `max_age - jitter` and `max_age`, so that
+    /// those that were opened together are not all replaced together. It needs a
     /// [`max_age`](Self::max_age), and may be at most that. By default there is none.
     pub fn max_age_jitter(mut self, jitter: Duration) -> Self {
         self.max_age_jitter = Some(jitter);

@@ -34,7 +34,8 @@ use waiting_room::WaitingRoom;
 ///
 /// No more resources exist, idle or in use, than `max_in_use`, and callers get their permits in
 /// order. A factory or check that fails, panics or is cancelled gives its permit back. A cancelled
-/// factory's permit goes out of order, to the newest waiter, which has the most time left to connect.
+/// factory's permit goes out of order, to the newest waiter, which has the most time left to
+/// connect.
 ///
 /// ```
 /// use std::net::{TcpListener, TcpStream};

@@ -1,8 +1,8 @@
 //! `max_creating`: a second semaphore, for callers that have a permit and still need a resource.
 //!
-//! It has one permit, called a *claim*, for each idle resource and for each call to the factory that
-//! may run. A caller with a claim takes an idle resource if there is one, which uses the claim up.
-//! Otherwise it calls the factory, and gives the claim back afterwards. A return adds a claim.
+//! It has one permit, called a *claim*, for each idle resource and for each call to the factory
+//! that may run. A caller with a claim takes an idle resource if there is one, which uses the claim
+//! up. Otherwise it calls the factory, and gives the claim back afterwards. A return adds a claim.
 //!
 //! So when nothing is idle, at most `max_creating` callers hold a claim. And one queue serves those
 //! who wait, whether a factory call ends first or a resource is returned first.
