@@ -12,7 +12,7 @@ pub use std::alloc::System as Allocator;
 #[cfg(all(feature = "mimalloc", not(feature = "jemalloc")))]
 pub use mimalloc::MiMalloc as Allocator;
 pub use options::Options;
-pub use race::{Case, Contender, Step, Times, race};
+pub use race::{Case, Contender, Step, Times, median, race};
 pub use table::{figure, print_table};
 #[cfg(feature = "jemalloc")]
 pub use tikv_jemallocator::Jemalloc as Allocator;

@@ -89,7 +89,7 @@ fn repeat(step: &mut Step, at_least: Duration) -> f64 {
     start.elapsed().as_nanos() as f64 / f64::from(steps)
 }
 
-fn median(mut values: Vec<f64>) -> f64 {
+pub fn median(mut values: Vec<f64>) -> f64 {
     values.sort_by(f64::total_cmp);
     values[values.len() / 2]
 }
