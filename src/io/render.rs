@@ -56,6 +56,9 @@ impl BufferPool {
     /// A copy of `bytes` in a pooled buffer, with no allocation once the pool is warm. Like the
     /// result of [`render`](Self::render), it holds memory in proportion to its length.
     ///
+    /// It takes one of the pool's places for as long as it lives. For a value that lives long, as in
+    /// a cache, use [`Bytes::copy_from_slice`].
+    ///
     /// ```
     /// let pool = bpool::BufferPool::new(64);
     /// assert_eq!(pool.copy_from_slice(b"ping"), "ping");

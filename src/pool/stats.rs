@@ -4,7 +4,7 @@ use std::fmt;
 
 use crate::store::{Event, Totals, Usage};
 
-/// So many allocations are no sign of trouble.
+/// Up to so many allocations are put down to warming up, and get no advice.
 const WARM_UP: u64 = 16;
 
 /// A pool's counters since it was built. They are exact while no other thread is using the pool.
@@ -51,7 +51,7 @@ pub struct Stats {
     /// and counts once for each use of the buffer.
     pub grown: u64,
     /// Times that a connection or a short render allocated for itself, because the pool had no room
-    /// to share another buffer. These are not misses.
+    /// to share another buffer. Looking for that buffer may have counted as a hit or a miss too.
     pub declined: u64,
 }
 
@@ -129,7 +129,13 @@ impl Stats {
             ),
             (
                 full.saturating_add(self.evicted.saturating_sub(self.grown)),
-                "the pool is full: raise `max_idle` or `max_idle_bytes`",
+                if self.parked > self.idle / 2 {
+                    "the pool is full of buffers that `Bytes` still share: raise `max_idle` or \
+                     `max_idle_bytes` to cover what is in flight, and make values that live long \
+                     with `Bytes::copy_from_slice`"
+                } else {
+                    "the pool is full: raise `max_idle` or `max_idle_bytes`"
+                },
             ),
             (closed, "the pool is closed"),
             (self.trimmed, "idle ones are trimmed before they are needed: lengthen `idle_timeout`"),
@@ -177,13 +183,13 @@ impl fmt::Display for Stats {
         if self.is_growth_common() {
             f.write_str(
                 ". Many buffers allocate to grow: ask for the size with `get_with_capacity`, \
-                 within `max_capacity`",
+                 within `max_capacity`. For an `Encoder`, build its transport with `with_capacity`",
             )?;
         }
         if *declined > 0 && *parked > idle / 2 {
             f.write_str(
                 ". Frames or bodies that are kept have filled the pool: copy short ones with \
-                 `copy_from_slice` before you keep them, or raise the bounds, which takes more memory",
+                 `Bytes::copy_from_slice` before you keep them, or raise the bounds, which takes more memory",
             )?;
         }
         Ok(())
