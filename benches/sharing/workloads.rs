@@ -5,27 +5,33 @@ use std::sync::{Barrier, Mutex};
 use std::thread;
 
 use bpool::{Buffer, BufferPool};
-use bytes::BytesMut;
+use bytes::{Bytes, BytesMut};
 use crossbeam_queue::ArrayQueue;
 use crossbeam_utils::CachePadded;
 
 use crate::trace::{START, STOP};
 
 pub const POOLS: [&str; 2] = ["bpool", "Bare ArrayQueue"];
-pub const WORKLOADS: [Workload; 4] = [
-    Workload { name: "Two threads", at_once: 1, crosses: false },
-    Workload { name: "Two threads, 64 held", at_once: 64, crosses: false },
-    Workload { name: "Get here, drop there, 512 at a time", at_once: ROUND, crosses: true },
-    Workload { name: "Get here, drop there, 1,024 at a time", at_once: 2 * ROUND, crosses: true },
+pub const WORKLOADS: [Workload; 8] = [
+    Workload::new("Two threads", 1),
+    Workload::new("Two threads, 64 held", 64),
+    Workload { crosses: true, ..Workload::new("Get here, drop there, 512 at a time", ROUND) },
+    Workload { crosses: true, ..Workload::new("Get here, drop there, 1,024 at a time", 2 * ROUND) },
+    Workload { freezes: true, ..Workload::new("Frozen, 64 held", 64) },
+    Workload { freezes: true, crosses: true, ..Workload::new("Freeze here, drop there", ROUND) },
+    Workload { max_idle: 64, ..Workload::new("A full pool of guards", ROUND) },
+    Workload {
+        max_idle: 64,
+        freezes: true,
+        ..Workload::new("A full pool of frozen bodies", ROUND)
+    },
 ];
 
 /// Counted gets, on both threads together.
 pub const OPERATIONS: usize = 2 * ROUNDS * ROUND;
 const ROUND: usize = 512;
 const ROUNDS: usize = 4;
-/// Twice the buffers in existence. A pool that is full has its threads recall room from each other.
-const MAX_IDLE: usize = 8 * ROUND;
-/// Enough for a shard to become biased.
+/// Enough for a cache to become biased, and for one that misses to get its own counters.
 const WARM_UP_ROUNDS: usize = 18;
 
 #[derive(Clone, Copy)]
@@ -35,26 +41,47 @@ pub struct Workload {
     at_once: usize,
     /// Whether one thread takes them all, and the other returns them.
     crosses: bool,
+    /// Whether they are held as `Bytes`.
+    freezes: bool,
+    max_idle: usize,
+}
+
+impl Workload {
+    /// The pool has room for twice the buffers in existence.
+    const fn new(name: &'static str, at_once: usize) -> Self {
+        Self { name, at_once, crosses: false, freezes: false, max_idle: 8 * ROUND }
+    }
 }
 
 pub fn run(pool: &str, workload: Workload) {
     if pool == POOLS[0] {
-        let pool = BufferPool::sized(MAX_IDLE, 4096);
+        let pool = BufferPool::sized(workload.max_idle, 4096);
         let get = || {
             let mut buffer: Buffer = pool.get();
             buffer.extend_from_slice(black_box(&[1; 64]));
             buffer
         };
-        drive(workload, get, drop);
+        if workload.freezes {
+            drive(workload, || get().freeze(), drop)
+        } else {
+            drive(workload, get, drop)
+        }
     } else {
-        let queue: ArrayQueue<BytesMut> = ArrayQueue::new(MAX_IDLE);
+        let queue: ArrayQueue<BytesMut> = ArrayQueue::new(workload.max_idle);
         let get = || {
             let mut buffer: BytesMut = queue.pop().unwrap_or_else(|| BytesMut::with_capacity(4096));
             buffer.clear();
             buffer.extend_from_slice(black_box(&[1; 64]));
             buffer
         };
-        drive(workload, get, |buffer| drop(queue.push(buffer)));
+        let put = |buffer: BytesMut| drop(queue.push(buffer));
+        // A queue has no way to get a frozen buffer back, unless its last user gives it.
+        let thaw = |body: Bytes| body.try_into_mut().into_iter().for_each(put);
+        if workload.freezes {
+            drive(workload, || get().freeze(), thaw)
+        } else {
+            drive(workload, get, put)
+        }
     }
 }
 
