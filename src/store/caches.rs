@@ -1,6 +1,6 @@
-//! A store's caches, and the ways into them.
-//!
-//! Thread `n` owns cache `n`, if it owns its index, and can visit all the others.
+//! Each thread has an index (see `thread_index`). A thread that is the only one with index `n`
+//! *owns* cache `n`, and can enter it cheaply. Any thread can enter any cache as a *visitor*. A
+//! thread's *home* is the cache that it tries first, whether or not it owns it.
 
 use std::ops::Range;
 use std::{array, ptr};
@@ -145,8 +145,9 @@ impl<T> Caches<T> {
         persist(if_in_use, || self.enter(cache))
     }
 
-    /// Runs `work` inside all the caches that can be entered, while none can be added. Only the
-    /// roster's holder waits from inside a cache, so this cannot deadlock.
+    /// Runs `work` inside all the caches that can be entered, while none can be added. It waits for
+    /// one cache while it holds others, which cannot deadlock, because only the holder of `roster`
+    /// ever does.
     pub(super) fn with_all<'a, R>(
         &'a self,
         if_in_use: IfInUse,
@@ -201,7 +202,7 @@ impl<T> Caches<T> {
     }
 }
 
-/// Tries for a bounded time.
+/// Tries a few times, with a short spin between them. It never waits for a paused thread.
 #[inline]
 fn retry<R>(mut attempt: impl FnMut() -> Option<R>) -> Option<R> {
     attempt().or_else(|| (0..HOME_RETRIES).inspect(|_| spin_loop()).find_map(|_| attempt()))

@@ -1,5 +1,5 @@
-//! What has happened to the entries of a class. A hit is counted in its bin, and a kept return is
-//! not counted at all: it is what is left when the rest are taken away.
+//! Counts of what has happened to the entries of a class. Hits are counted in the bins. Kept
+//! returns are not counted, to keep the fast path short, but worked out from the other counts.
 
 use std::ops::RangeInclusive;
 
@@ -10,7 +10,7 @@ use crate::sync::unmodelled::AtomicU64;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Event {
     // An entry joins the class.
-    /// By the pool's own doing, as in growth.
+    /// Made or moved here by the pool, as when a buffer grows.
     Joined,
     /// Made for a get, because nothing was idle.
     Miss,
@@ -29,7 +29,7 @@ pub(crate) enum Event {
     // An entry leaves it some other way.
     Trimmed,
     Evicted,
-    /// By the pool's own doing, or by clearing.
+    /// Freed or moved to another class by the pool, or cleared.
     Left,
 
     /// An item allocated to grow.

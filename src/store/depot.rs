@@ -1,5 +1,5 @@
-//! Carries batches from threads that mostly return to threads that mostly get, which would
-//! otherwise have to keep interrupting them.
+//! Carries batches of ready entries from threads that mostly return to threads that mostly get.
+//! Those would otherwise have to keep entering the returning threads' caches.
 
 use super::bin::Batch;
 use super::cache::Locked;

@@ -22,7 +22,7 @@ use super::usage::Usage;
 use crate::sync::Arc;
 use crate::tuning::{BYTES_PER_STEP, MOST_STEPS};
 
-/// Dropping one destroys the item uncounted, so end it with one of its methods.
+/// Simply dropping one would destroy the item and count nothing, so end it with one of its methods.
 pub(crate) struct Entry<P: Policy> {
     /// Its `item` is always `Some`.
     node: Boxed<P>,
@@ -43,8 +43,7 @@ impl<P: Policy> UnwindSafe for StorePointer<P> {}
 impl<P: Policy> RefUnwindSafe for StorePointer<P> {}
 
 impl<P: Policy> Entry<P> {
-    /// Boxes an item that is new to `store`, and that `make` gives with its size. `arrival` says
-    /// where it came from.
+    /// Puts a new item in a node. `make` gives the item and its size, and `arrival` is counted.
     #[inline]
     pub(crate) fn new(
         store: &Arc<Store<P>>,
@@ -174,7 +173,7 @@ impl<P: Policy> Entry<P> {
         is_permitted
     }
 
-    /// Destroys the item that `by` offered.
+    /// Destroys an item that was not kept. Only a user's return is counted as a discard.
     pub(crate) fn refuse(self, by: Return, reason: Event) {
         self.discard(match (by, reason) {
             (Return::Internal, Event::Full) => Event::Evicted,

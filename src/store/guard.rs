@@ -9,7 +9,7 @@ use super::store::Policy;
 
 /// What a kind of pool does on a return.
 pub(crate) trait Recycle: Policy {
-    /// Ends the entry. It is inlined wherever a guard is dropped.
+    /// Resets the entry, and keeps or frees it. It is inlined wherever a guard is dropped.
     fn recycle(entry: Entry<Self>, by: Return);
 }
 
@@ -28,15 +28,17 @@ impl<P: Recycle> Guard<P> {
         unsafe { ManuallyDrop::take(&mut ManuallyDrop::new(self).0) }
     }
 
-    /// As dropping it, but never takes a busy pool for a full one. May wait briefly.
+    /// As dropping it, but the entry is never freed just because a cache was in use. May wait
+    /// briefly.
     #[cfg(feature = "limit")]
     #[inline]
     pub(crate) fn return_exactly(self) {
         P::recycle(self.into_entry(), Return::Exact);
     }
 
-    /// Runs a cold `change` on a copy of the two words. Lending it the guard's own would keep them
-    /// out of registers on the hot path too.
+    /// Runs a rarely needed `change` on a copy of the entry, and then writes the copy back. Passing
+    /// a pointer to the guard itself would make the compiler keep it in memory on the fast path
+    /// too.
     #[inline(always)]
     pub(crate) fn out_of_line(&mut self, change: impl FnOnce(&mut Entry<P>)) {
         struct WriteBack<T> {

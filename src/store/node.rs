@@ -16,8 +16,8 @@ pub(crate) enum State {
     Ready = 0,
     /// It has readers, and can be handed out when they have gone.
     Parked = 1,
-    /// As `Parked`, but its readers hold far more than they need. It must go on counting against
-    /// the bounds, so it is not evicted while they live, nor trimmed while the store is in use.
+    /// As `Parked`, but its readers use only a little of it. It must go on counting against the
+    /// bounds, so it is not evicted while they live, nor trimmed while the store is in use.
     Pinned = 2,
     /// As `Pinned`, and never trimmed while they live.
     #[cfg_attr(not(feature = "tokio"), allow(dead_code, reason = "only connections borrow"))]

@@ -107,7 +107,8 @@ pub(crate) struct Store<P: Policy> {
     pub(super) pacing: CachePadded<Pacing>,
     /// Set before all the caches are emptied, whose locks publish it.
     pub(super) is_closed: AtomicBool,
-    /// Closing could not get into some cache, whose owner must therefore empty it.
+    /// Closing could not enter some cache, because its bias could not be revoked. That cache's
+    /// owner empties it at its next return.
     pub(super) is_undrained: AtomicBool,
 }
 
@@ -127,8 +128,9 @@ impl<P: Policy> Store<P> {
     /// The heap that an entry's node takes.
     pub(crate) const NODE_BYTES: usize = size_of::<Node<Contents<P>>>();
 
-    /// A store of so many classes, which are ordered by size. The `smallest` size decides whether
-    /// it can keep anything. Idle entries hold the store alive, so it is freed only once closed.
+    /// A store of so many classes, which are ordered by size. `smallest` is the size of the
+    /// smallest entry. Idle entries keep the store alive, so it is freed only after it has been
+    /// closed.
     pub(crate) fn new(policy: P, classes: usize, smallest: usize, bounds: Bounds) -> Arc<Self> {
         let limit = Usage::new(bounds.max_idle, bounds.max_idle_bytes);
         let keeps_any: bool = Usage::new(1, smallest.max(1)).fits_in(limit);
@@ -151,7 +153,8 @@ impl<P: Policy> Store<P> {
             is_closed: AtomicBool::new(false),
             is_undrained: AtomicBool::new(false),
         });
-        // So that a pool allocates nothing but entries on the thread that built it.
+        // Make this thread's cache now, so that on this thread the pool later allocates only
+        // entries.
         store.caches.home();
         store
     }

@@ -11,7 +11,8 @@ pub(crate) const MAX_COUNT: usize = 4_000_000;
 pub(crate) const MAX_BYTES: usize =
     if usize::BITS < 64 { isize::MAX as usize } else { 1_000_000_000_000_u64 as usize };
 
-// Bytes take bits 0 to 39 and the count bits 41 to 62. The bit above each catches a borrow.
+// Bytes take bits 0 to 39 and the count bits 41 to 62. The bit above each is set when a subtraction
+// takes that part below zero.
 const COUNT_SHIFT: u32 = 41;
 const BYTE_MASK: u64 = (1 << COUNT_SHIFT) - 1;
 const BORROWS: u64 = 1 << 40 | 1 << 63;
@@ -35,7 +36,7 @@ impl Usage {
         Self(bits)
     }
 
-    /// For one entry, they are the low 42.
+    /// The usage of a single entry fits in the low 42 bits.
     #[inline]
     pub(super) fn to_bits(self) -> u64 {
         self.0
@@ -155,7 +156,8 @@ impl AtomicUsage {
         self.0.fetch_sub(usage.0, Ordering::Relaxed);
     }
 
-    /// Adds what `choose` picks for the present value, and returns the pick.
+    /// Atomically adds the amount that `choose` gives for the present value, and returns that
+    /// amount.
     pub(super) fn add_chosen(&self, choose: impl Fn(Usage) -> Option<Usage>) -> Option<Usage> {
         let mut chosen = Usage::ZERO;
         let add = |before: u64| {

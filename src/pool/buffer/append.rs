@@ -20,7 +20,8 @@ impl Buffer {
         }
     }
 
-    /// For a serialiser, which has the guard in memory anyway. This is less to inline.
+    /// As [`Self::extend_from_slice`], with less code to inline. It suits trait methods, whose
+    /// callers keep the guard in memory and not in registers anyway.
     #[inline(always)]
     pub(super) fn append(&mut self, bytes: &[u8]) {
         if !copy::append(self.in_place(), bytes) {

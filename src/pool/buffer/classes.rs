@@ -9,7 +9,7 @@ pub(crate) struct Classes {
     max: usize,
     /// No class but the first and the last is smaller than this.
     second: usize,
-    /// The step just below that of class 1.
+    /// The [`step_for`] of class 1, less one. Subtracting it from a step gives a class.
     base_step: u32,
 }
 
@@ -76,14 +76,16 @@ impl Classes {
     }
 }
 
-/// Rises by one at each class edge, for a `size` above zero. Counting in quarters gives the
-/// smallest sizes two steps to a doubling too.
+/// Numbers the sizes 1, 1.5, 2, 3, 4, 6 and so on, and gives the number of the first that is at
+/// least `size`, which must not be zero. Multiplying by four makes this hold for the smallest sizes
+/// too.
 #[inline]
 fn step_for(size: usize) -> u32 {
     step_of((4 * size as i64 - 1) as f64)
 }
 
-/// The exponent and the first bit of the fraction, which are quicker to get than by a bit scan.
+/// A float's exponent and the first bit of its fraction: twice its base-two logarithm, plus a
+/// constant. That is quicker to get than by a bit scan.
 #[inline]
 fn step_of(number: f64) -> u32 {
     (number.to_bits() >> (f64::MANTISSA_DIGITS - 2)) as u32

@@ -1,9 +1,10 @@
-//! The class that `get` starts at: that of the longest recent message which is *affordable*.
+//! Guessing the size that a plain `get` should give. The guess is the *start*: the class of the
+//! longest recent message that is *affordable*.
 //!
-//! A size is affordable if giving it to everyone wastes little: it is at most three times the mean
-//! length, with some slack where that saves allocations. So a rare long message moves nothing. Every
-//! buffer that grows is heard of, and raises the start at once. Only a sample of the others is, and
-//! a whole window of those lowers it.
+//! A size is affordable if giving it to every caller wastes little: it is at most three times the
+//! mean length, plus some slack where that saves allocations. So a rare long message changes
+//! nothing. Every buffer that has to grow is reported, and can raise the start at once. Other
+//! returns are only sampled, and it takes a whole window of samples to lower the start.
 
 use crossbeam_utils::CachePadded;
 
@@ -14,7 +15,7 @@ use crate::sync::Ordering::Relaxed;
 use crate::sync::unmodelled::AtomicUsize;
 use crate::tuning::{ALLOWANCE, LARGE_PER_GROWTH, LEAST_GROWTH, MODEST, MOST_SLACK, RECENT};
 
-/// All of it is advice, so a race that loses an update does no harm.
+/// These figures only guide guesses, so a race that loses an update does no harm.
 #[derive(Default)]
 pub(super) struct Demand {
     start: AtomicUsize,
@@ -25,12 +26,13 @@ pub(super) struct Demand {
 #[derive(Default)]
 struct Recent {
     mean: AtomicUsize,
-    /// The length of the last sample that fitted, which stands for the returns that go unseen.
+    /// The length of the last sampled message that needed no growth. Returns that are not sampled
+    /// are taken to have this length.
     typical: AtomicUsize,
     /// The largest class that an affordable message has needed in this window.
     longest: AtomicUsize,
     window: Period,
-    /// How many more buffers of the start's size a get may make, however large that is.
+    /// How many more buffers a get may allocate at the start's full size, and not at a modest one.
     large_allowed: AtomicUsize,
     /// How many other guards were out when that number last rose.
     peak_out: AtomicUsize,
@@ -52,8 +54,8 @@ impl Demand {
         self.start.load(Relaxed)
     }
 
-    /// Hears of a buffer that grew. If it grew `outside` the pool, as in `&mut BytesMut`, that
-    /// allocated, and the next ones had better be made large enough.
+    /// Records that a buffer grew. Growth `outside` the pool, in `&mut BytesMut`, has allocated, so
+    /// it earns more slack and lets the next few gets allocate at the full size.
     pub(super) fn grew<P>(&self, store: &Store<P>, classes: &Classes, it: Message, outside: bool)
     where
         P: Policy<Item = Storage>,
@@ -76,9 +78,10 @@ impl Demand {
         }
     }
 
+    /// Records a sampled return, and at the end of a window lowers the start if it can.
     pub(super) fn sampled(&self, store: &Store<impl Policy>, classes: &Classes, it: Message) {
         let start: usize = self.start();
-        // A longer one has been heard of as it grew.
+        // A message longer than the start was added to the mean when its buffer grew.
         if it.class <= start {
             self.recent.typical.store(it.len, Relaxed);
             self.add_to_mean(store, it.len, it.len);
@@ -88,7 +91,7 @@ impl Demand {
         }
         if self.recent.window.advance(1, RECENT) {
             let longest: usize = self.recent.longest.swap(0, Relaxed);
-            // A short step down would save less than a new set of buffers costs.
+            // Lowering the start by less than half would save less than a new set of buffers costs.
             if classes.size(longest) <= classes.size(start) / 2 {
                 self.cap(longest);
             }
@@ -130,11 +133,12 @@ impl Demand {
         wary > 0
     }
 
-    /// Adds one of `len`, and this thread's returns since the last, which are taken to be `unseen`.
+    /// Adds a message of `len` bytes to the moving mean, along with this thread's unreported
+    /// returns since the last call, which are each taken to be `unseen` bytes long.
     fn add_to_mean(&self, store: &Store<impl Policy>, len: usize, unseen: usize) {
         let others: u64 = store.sampler().map_or(0, |it| it.since_asked().saturating_sub(1)).into();
         let mean: u64 = match self.recent.mean.load(Relaxed) as u64 {
-            // With no history, the first caller stands for all.
+            // The first message sets the mean.
             0 => len as u64,
             mean => {
                 let total: u64 = (mean * RECENT as u64 + len as u64)
@@ -145,7 +149,9 @@ impl Demand {
         self.recent.mean.store(mean as usize, Relaxed);
     }
 
-    /// With few buffers alive a share is large, and must not go to a message that is merely rare.
+    /// The bytes by which an affordable size may pass three times the mean. It is one buffer's
+    /// share of the allowance. With few buffers that share is large, so it is also capped by a
+    /// multiple of the mean, which keeps a rare long message from being affordable.
     fn slack(&self, store: &Store<impl Policy>) -> usize {
         let common: usize = self.recent.mean.load(Relaxed).saturating_mul(RECENT / 4);
         share(store).min(MOST_SLACK.max(common))
@@ -161,8 +167,8 @@ pub(super) fn share(store: &Store<impl Policy>) -> usize {
     ALLOWANCE.min(store.limit().bytes() / 2) / store.population().max(1)
 }
 
-/// Whether short results that are kept have used up the allowance in large buffers. The mean cannot
-/// show that, since it counts a result once however long it lives.
+/// Whether large parked buffers are mostly empty, and hold enough for that to matter. The mean
+/// cannot show it, because it counts a short body once however long the body keeps its buffer.
 pub(super) fn is_wasting(store: &Store<impl Policy<Item = Storage>>, classes: &Classes) -> bool {
     let large = classes.nearest(MODEST) + 1..store.classes().end;
     let (mut used, mut held): (usize, usize) = (0, 0);

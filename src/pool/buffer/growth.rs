@@ -24,7 +24,8 @@ pub(super) fn reserve(entry: &mut BufferEntry, additional: usize) {
         && entry.store().could_keep(needed)
         && !entry.store().is_closed();
     if !can_be_kept && !entry.policy().wipes() {
-        // The allocator can often do this in place.
+        // The pool will not keep the result, so grow as a plain `BytesMut` does, often with no
+        // copy.
         return entry.borrow().reserve(additional);
     }
     let wanted: usize = needed.max(len.saturating_mul(2)).max(size.min(MOST_CARRIED));
@@ -33,7 +34,8 @@ pub(super) fn reserve(entry: &mut BufferEntry, additional: usize) {
     if entry.sizing() == Sizing::Guessed {
         entry.set_sizing(Sizing::Outgrown);
     }
-    // As after a borrow, its return must take a look at it.
+    // Marking it as borrowed sends its return down the slow path, where the pool learns of the
+    // growth.
     entry.borrow();
 }
 

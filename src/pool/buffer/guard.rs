@@ -68,12 +68,13 @@ impl Buffer {
     #[inline(always)]
     pub(crate) fn new(mut entry: BufferEntry, sizing: Sizing) -> Self {
         entry.set_sizing(sizing);
-        // Last, so that the first write knows the length without reading it.
+        // The buffer is already empty. Clearing it here lets the compiler see that the length is
+        // zero at the first write.
         entry.in_place().clear();
         Self { guard: Guard::new(entry) }
     }
 
-    /// For calls that stay within the view and do not move it.
+    /// The `BytesMut`, for calls that cannot split, advance or reallocate it.
     #[inline]
     pub(super) fn in_place(&mut self) -> &mut BytesMut {
         self.guard.in_place()
@@ -105,6 +106,9 @@ impl Buffer {
     /// The buffer goes back to the pool and is *parked*: it counts against the pool's bounds, and
     /// is reused once the last clone or slice of the `Bytes` is gone. It is shared meanwhile, so
     /// [`Bytes::try_into_mut`] fails and conversion into a `Vec` copies.
+    ///
+    /// The exception to "no copy" is a buffer that was borrowed as `&mut BytesMut`. Its size is checked
+    /// first, which in rare cases moves the contents.
     ///
     /// Even a few bytes keep the whole buffer alive. For a result that will be kept for long, use
     /// [`render`](crate::BufferPool::render).
@@ -229,7 +233,9 @@ impl Buffer {
         if can_be_kept { self.share().split_off(at) } else { BytesMut::split_off(self, at) }
     }
 
-    /// A buffer can be parked only if its size was known before it came to be shared.
+    /// Checks the allocation after user code has had the `&mut BytesMut`. This must come before any
+    /// split, because a shared buffer cannot be measured, and can be parked only if its size is
+    /// known.
     #[inline]
     pub(super) fn end_borrow(&mut self) {
         if self.guard.is_borrowed() {

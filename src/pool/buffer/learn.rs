@@ -8,7 +8,7 @@ use super::storage::Sizing;
 use crate::store::Event;
 use crate::tuning::{BYTES_PER_SAMPLE, LONGEST_INTERVAL};
 
-/// Counts a user's return, and learns from it if its turn has come.
+/// Counts a user's return of `used` bytes, and learns from it if it is picked as a sample.
 #[inline]
 pub(super) fn count_return(entry: &BufferEntry, used: usize) {
     let sampler = entry.store().sampler();
@@ -17,7 +17,8 @@ pub(super) fn count_return(entry: &BufferEntry, used: usize) {
     }
 }
 
-/// Learns from a buffer that has grown to `size`: by moving within the pool, or else in place.
+/// Learns from a buffer that has grown to `size`, of which `used` bytes are written. Either the
+/// guard moved it to a larger class, or it was reallocated outside the pool, in `&mut BytesMut`.
 #[cold]
 pub(super) fn note_growth(entry: &mut BufferEntry, used: usize, size: usize) {
     let is_outside: bool = size > entry.size();
@@ -35,7 +36,8 @@ pub(super) fn note_growth(entry: &mut BufferEntry, used: usize, size: usize) {
     let (store, policy): (&BufferStore, &BufferPolicy) = (entry.store(), entry.policy());
     let classes: &Classes = policy.classes();
     let message: Message = if is_outside {
-        // Doubling leaves a buffer more than half full. More room than that was reserved on purpose.
+        // Growth by doubling leaves a buffer more than half full. An emptier one was given its size
+        // by a `reserve`, which the next such message will make too.
         let len: usize = if used > size / 2 { used } else { size };
         Message { len, class: classes.nearest(size.min(policy.max_capacity())) }
     } else {
@@ -57,14 +59,15 @@ pub(super) fn note_adopted(entry: &BufferEntry) {
     }
 }
 
-/// Whether a buffer that has grown in place is of a size that `get` does not give, and of which one
-/// is idle already. Nothing would take such buffers out as fast as they come.
+/// Whether a buffer that has grown outside the pool is now of a class that `get` does not give, and
+/// of which one is idle already. Keeping all such buffers would only pile them up.
 pub(super) fn is_surplus(entry: &BufferEntry) -> bool {
     entry.policy().class_for(entry, entry.size()).is_ok_and(|class| {
         class > entry.policy().start().max(entry.class()) && entry.store().may_have_idle(class)
     })
 }
 
+/// The most returns until the next sample.
 fn interval(policy: &BufferPolicy) -> u32 {
     let size: usize = policy.classes().size(policy.start());
     let interval: u32 = (BYTES_PER_SAMPLE / size.max(1)).clamp(1, LONGEST_INTERVAL) as u32;
@@ -76,6 +79,7 @@ fn interval(policy: &BufferPolicy) -> u32 {
     }
 }
 
+/// Learns from one return that stands for so many `returns`, and lets unwanted classes decay.
 #[cold]
 fn sample(entry: &BufferEntry, used: usize, returns: u32) {
     let (store, policy): (&BufferStore, &BufferPolicy) = (entry.store(), entry.policy());
@@ -97,7 +101,8 @@ fn sample(entry: &BufferEntry, used: usize, returns: u32) {
 
 fn message(entry: &BufferEntry, len: usize) -> Message {
     let classes: &Classes = entry.policy().classes();
-    // Growth by doubling leaves a buffer more than half full, and will end there next time too.
+    // A buffer that is more than half full may have got its size by doubling. The same message
+    // would double its way to the same size again, so that is the class that it needs.
     let size: usize = entry.size();
     Message {
         len,

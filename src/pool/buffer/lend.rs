@@ -1,4 +1,5 @@
-//! What connections ask of a pool, beside a plain get and return.
+//! Loans: buffers that connections use as plain `BytesMut`s, while they count against the pool's
+//! bounds.
 
 use bytes::BytesMut;
 

@@ -77,7 +77,8 @@ impl BufferPolicy {
             return Err(Event::Oversize);
         }
         let class: usize = self.classes.holding(size);
-        // A tiered pool's first class serves the smallest requests, which get only the minimum.
+        // A `TieredPool` promises exactly `min_capacity` for the smallest requests, so its first
+        // class cannot keep anything larger.
         let is_unfit: bool = size < self.classes.min()
             || (self.kind == Kind::Tiered && class == 0 && size > self.classes.min());
         if is_unfit { Err(Event::Unfit) } else { Ok(class) }

@@ -1,5 +1,6 @@
-//! Behaviours of bytes that save us time but that it does not document. Each is tried once, and
-//! relied on only if it holds.
+//! Two behaviours of bytes that it does not document, and that the pool's results would depend on.
+//! Each is tested once at run time, and relied on only if it holds. The pool uses three more, which
+//! can cost only speed: `tests/pools/bytes_quirks.rs` has all five.
 
 use std::sync::Once;
 use std::sync::atomic::AtomicBool;
@@ -7,7 +8,8 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use bytes::{Buf, BytesMut};
 
-/// False is always safe, so no ordering is needed.
+/// Whether a behaviour holds. Reading a stale `false` only takes a slower path, so no ordering is
+/// needed.
 pub(super) struct Quirk(AtomicBool);
 
 impl Quirk {

@@ -1,11 +1,20 @@
-//! A buffer's return: it is measured, and then kept, parked or freed.
+//! A buffer's return: it is kept as ready, parked if `Bytes` still share it, or freed.
+//!
+//! A return goes down these steps only as far as it has to:
+//!
+//! - [`Recycle::recycle`]: the buffer is untouched since it was measured, and goes straight back.
+//! - [`measure_and_return`]: it was advanced, split or borrowed as `&mut BytesMut`. Its allocation
+//!   is measured, and it goes back if that is as it was.
+//! - [`return_changed`]: it has grown, been replaced or is shared, or the quick return failed. The
+//!   pool learns from any growth, and frees the buffer if it cannot be kept.
+//! - [`classify_and_return`]: its size is now known. It goes to the class for that size, by the
+//!   store's slow path.
 
 use std::mem;
 
 use bytes::BytesMut;
 
 use super::learn;
-
 use super::policy::{BufferEntry, BufferPolicy, BufferStore};
 use super::storage::{Sizing, Storage};
 use crate::store::{Entry, Event, Recycle, Return, State};
@@ -15,12 +24,12 @@ impl Recycle for BufferPolicy {
     fn recycle(entry: BufferEntry, by: Return) {
         let is_plain: bool = entry.is_whole() && !entry.policy().wipes();
         if let Err(entry) = if is_plain { entry.keep_quickly(State::Ready) } else { Err(entry) } {
-            measure(entry, by);
+            measure_and_return(entry, by);
         }
     }
 }
 
-/// Returns a buffer that has just been frozen whole.
+/// Returns a buffer whose whole allocation has just been split off and frozen.
 #[inline(always)]
 pub(super) fn park(entry: BufferEntry) {
     if let Err(entry) = entry.keep_quickly(State::Parked) {
@@ -33,11 +42,14 @@ pub(super) fn park(entry: BufferEntry) {
 fn park_slowly(entry: BufferEntry) {
     let Err(entry) = entry.keep_nearby(State::Parked) else { return };
     let used: usize = entry.used(entry.size());
-    settle(entry, State::Parked, used, Return::Ordinary);
+    classify_and_return(entry, State::Parked, used, Return::Ordinary);
 }
 
-/// Returns a buffer that `view` has just been split from, which the caller gets back only if the
-/// buffer is pinned. Otherwise the view goes to `end` first, so that the buffer can be reused.
+/// Returns a buffer that `view` has just been split from, as `Pinned` or `Lent`. The entry must
+/// have a permit for that. If the store keeps it, the caller gets `view`.
+///
+/// If not, `view` must not outlive the call, since its memory would be outside the bounds. It is
+/// given to `end`, which may copy it, and the buffer is then returned as an unshared one.
 #[inline]
 pub(super) fn pin<V, E>(
     mut entry: BufferEntry,
@@ -53,7 +65,7 @@ pub(super) fn pin<V, E>(
     };
     let Err(entry) = pinned else { return Ok(view) };
     let ended: E = end(view);
-    measure(entry, Return::Ordinary);
+    measure_and_return(entry, Return::Ordinary);
     Err(ended)
 }
 
@@ -67,7 +79,8 @@ fn pin_slowly(entry: BufferEntry, state: State) -> Result<(), BufferEntry> {
     entry.offer(state, Return::Ordinary).map_err(|(entry, _)| entry)
 }
 
-/// Ends a buffer of unknown size that is about to be shared, and gives its contents.
+/// Takes the contents of a buffer that is about to be frozen but whose allocation has an unknown
+/// size. Such a buffer cannot be parked, because it could not be counted against the byte bound.
 pub(super) fn let_go(mut entry: BufferEntry) -> BytesMut {
     learn::count_return(&entry, entry.bytes().len());
     let contents: BytesMut = mem::take(entry.borrow());
@@ -75,7 +88,8 @@ pub(super) fn let_go(mut entry: BufferEntry) -> BytesMut {
     contents
 }
 
-/// Takes in a plain buffer as it is, with no allocation once the pool has a node to spare.
+/// Returns a `BytesMut` that did not come from the pool. It allocates nothing if the store has a
+/// spare node.
 pub(crate) fn adopt(store: &BufferStore, bytes: BytesMut, sizing: Sizing) {
     let class: usize = store.policy().classes().holding(bytes.capacity());
     let make = || (Storage::unmeasured(bytes), 0);
@@ -85,13 +99,15 @@ pub(crate) fn adopt(store: &BufferStore, bytes: BytesMut, sizing: Sizing) {
     let Some(size) = reclaim(&mut entry) else { return refuse_shared(entry, Return::Ordinary) };
     entry.reclassify(entry.class(), size);
     learn::note_adopted(&entry);
-    settle(entry, State::Ready, size - spare, Return::Ordinary);
+    classify_and_return(entry, State::Ready, size - spare, Return::Ordinary);
 }
 
-/// The return of a buffer that may have changed. Most are found to be as they were.
+/// Returns a buffer whose view or allocation may have changed. Most turn out to have the same
+/// allocation, and go back to the same bin.
 #[inline(never)]
-fn measure(mut entry: BufferEntry, by: Return) {
-    // What was left tells what was used better than the length, which omits what was read.
+fn measure_and_return(mut entry: BufferEntry, by: Return) {
+    // The bytes used are worked out from the spare room, before `reclaim` resets it. The length
+    // would leave out what has been consumed or split off.
     let (size, spare): (usize, usize) = (entry.size(), entry.spare());
     let is_usual: bool =
         !entry.is_lost() && entry.sizing() != Sizing::Outgrown && !entry.policy().wipes();
@@ -104,12 +120,13 @@ fn measure(mut entry: BufferEntry, by: Return) {
         let Err(refused) = entry.keep_nearby(state) else { return };
         entry = refused;
     }
-    inspect(entry, measured, spare, by);
+    return_changed(entry, measured, spare, by);
 }
 
-/// `measured` is `None` for a buffer that is still shared.
+/// Returns a buffer that could not go straight back to its bin. `measured` is the size of its
+/// allocation, or `None` if it is still shared. `spare` is the room that its user left unwritten.
 #[cold]
-fn inspect(mut entry: BufferEntry, measured: Option<usize>, spare: usize, by: Return) {
+fn return_changed(mut entry: BufferEntry, measured: Option<usize>, spare: usize, by: Return) {
     let old_size: usize = entry.size();
     let size: usize = measured.unwrap_or(old_size);
     let used: usize = size.saturating_sub(spare);
@@ -121,18 +138,18 @@ fn inspect(mut entry: BufferEntry, measured: Option<usize>, spare: usize, by: Re
         learn::count_return(&entry, used);
         entry.discard(Event::Evicted);
     } else if measured.is_some() {
-        settle(entry, State::Ready, used, by);
-    // A parked buffer would come back with its readers' bytes unwiped.
+        classify_and_return(entry, State::Ready, used, by);
+    // A pool that wipes parks nothing, because the part that readers hold could not be wiped.
     } else if !entry.policy().wipes() && entry.can_park(size) {
-        settle(entry, State::Parked, used, by);
+        classify_and_return(entry, State::Parked, used, by);
     } else {
         learn::count_return(&entry, used);
         refuse_shared(entry, by);
     }
 }
 
-/// The slow return of a buffer whose size is known.
-fn settle(mut entry: BufferEntry, state: State, used: usize, by: Return) {
+/// Returns a buffer of known size to the class for that size, or frees it if there is none.
+fn classify_and_return(mut entry: BufferEntry, state: State, used: usize, by: Return) {
     if by != Return::Internal {
         learn::count_return(&entry, used);
     }
@@ -146,7 +163,7 @@ fn settle(mut entry: BufferEntry, state: State, used: usize, by: Return) {
     }
 }
 
-/// As [`Storage::reclaim`], and then wipes what it can reach, if the pool does.
+/// As [`Storage::reclaim`]. In a pool that wipes, it then zeroes all that the view can reach.
 #[inline(always)]
 pub(super) fn reclaim(entry: &mut BufferEntry) -> Option<usize> {
     let wipes: bool = entry.policy().wipes();
@@ -157,6 +174,7 @@ pub(super) fn reclaim(entry: &mut BufferEntry) -> Option<usize> {
     measured
 }
 
+/// Frees our view of a buffer that is shared and cannot be parked.
 fn refuse_shared(entry: BufferEntry, by: Return) {
     let is_oversize: bool = entry.size() > entry.policy().limit_for(&entry);
     entry.refuse(by, if is_oversize { Event::Oversize } else { Event::Shared });

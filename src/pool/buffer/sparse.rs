@@ -1,7 +1,8 @@
-//! Results that fill little of their buffer, and may be kept for long.
+//! Freezing a *sparse* result: one that fills little of its buffer, and may be kept for long.
 //!
-//! One moves to a smaller class if there is one. What it still wastes is then either pinned, and so
-//! counts against the bounds for as long as it lives, or saved by a copy.
+//! It is first moved to a buffer of a smaller class, if there is one. If it is still sparse, its
+//! buffer is pinned, so that the waste counts against the pool's bounds for as long as the result
+//! lives. If the pool declines that, the result is copied to an allocation of its own size.
 
 use std::mem;
 
@@ -51,9 +52,11 @@ impl Buffer {
         copy
     }
 
+    /// Freezes a buffer that looks sparse, or whose real size has to be checked first.
     #[inline(never)]
     fn freeze_doubtful(mut self) -> Bytes {
-        // What the bounds could never hold needs no measuring, only a check that it is not sparse.
+        // A buffer that the bounds could never hold is not measured, but only checked for not being
+        // sparse. This keeps a pool that is switched off cheap.
         let (most, capacity): (usize, usize) = (most_for(self.len()), self.capacity());
         let is_unwanted: bool =
             !self.guard.store().could_keep(capacity) && !self.guard.policy().wipes();
@@ -87,7 +90,8 @@ impl Buffer {
             .unwrap_or_else(|copy| copy)
     }
 
-    /// It goes by the whole allocation, of which the view may be the least part.
+    /// It compares the length with the whole allocation, of which the view may be only a small
+    /// part.
     #[inline]
     fn is_sparse(&mut self) -> bool {
         self.end_borrow();

@@ -15,13 +15,14 @@ use super::quirks::{EMPTY_VIEWS_SHARE, REWINDS_FULLY};
 enum View {
     /// Nothing: it is the sole view of the whole allocation.
     Whole,
-    /// It is still the sole view, of a part of it.
+    /// It is still the only view, but `advance` has moved its start.
     Advanced,
     /// Other views may share it.
     Split,
-    /// It is an empty view of the front, and a frozen view has all the rest.
+    /// The whole allocation has been frozen or lent. This is the empty view at its start, which is
+    /// kept to reclaim it later.
     Frozen,
-    /// It may be another allocation, of any size.
+    /// It may no longer be the allocation that was measured, so its size is unknown.
     Lost,
 }
 
@@ -30,7 +31,8 @@ enum View {
 pub(crate) enum Sizing {
     /// The pool chose it.
     Guessed,
-    /// The pool chose a smaller one, and has yet to learn from that.
+    /// The pool chose one that was too small, and the buffer has moved to a larger class. The pool
+    /// has yet to learn from that.
     Outgrown,
     /// The caller asked for it, so it says nothing of what `get` should give.
     Requested,
@@ -39,13 +41,16 @@ pub(crate) enum Sizing {
 #[repr(C)]
 pub(crate) struct Storage {
     bytes: BytesMut,
-    /// The low half of the address where the measured allocation ends. A `Frozen` view needs none,
-    /// and has that of the frozen length here.
+    /// The low 32 bits of the address where the measured allocation ends, which show whether the
+    /// view is still of that allocation. While `view` is `Frozen`, it holds the frozen length
+    /// instead.
     end: u32,
-    /// Code that could do anything has had the `BytesMut` since `view` was set.
+    /// User code has had the `&mut BytesMut` since `view` was set, and may have done anything to
+    /// it.
     is_borrowed: bool,
     view: View,
-    /// It has been split before, which makes freezing and thawing it free.
+    /// bytes has already allocated the reference count for it, as it does at the first split.
+    /// `freeze` and `try_into_mut` then allocate nothing.
     has_header: bool,
     sizing: Sizing,
 }
@@ -70,13 +75,13 @@ impl Storage {
         &self.bytes
     }
 
-    /// For calls that stay within the view and do not move it.
+    /// The `BytesMut`, for calls that cannot split, advance or reallocate it.
     #[inline]
     pub(super) fn in_place(&mut self) -> &mut BytesMut {
         &mut self.bytes
     }
 
-    /// For calls that may do anything.
+    /// The `BytesMut`, for calls that may do anything. It has to be measured again afterwards.
     #[inline]
     pub(super) fn borrow(&mut self) -> &mut BytesMut {
         self.is_borrowed = true;
@@ -129,7 +134,7 @@ impl Storage {
 
     #[inline]
     pub(super) fn set_sizing(&mut self, sizing: Sizing) {
-        // It seldom changes, and a store costs a get more than a load does.
+        // The value seldom changes, and on a get's fast path a write costs more than this test.
         if self.sizing != sizing {
             self.sizing = sizing;
         }
@@ -143,7 +148,7 @@ impl Storage {
         self.bytes.advance(count);
     }
 
-    /// For a call that splits the view.
+    /// The `BytesMut`, for a call that splits it.
     #[inline]
     pub(super) fn share(&mut self) -> &mut BytesMut {
         if matches!(self.view, View::Whole | View::Advanced) {
@@ -153,8 +158,9 @@ impl Storage {
         &mut self.bytes
     }
 
-    /// Splits off all of a whole buffer, which is then good only for parking. Keeping the front
-    /// saves rewinding it later, but only if [`EMPTY_VIEWS_SHARE`].
+    /// Splits off the whole allocation, and keeps an empty view at its start, which is good only
+    /// for parking. A view there needs no rewinding when it is reclaimed. The caller must have
+    /// checked [`EMPTY_VIEWS_SHARE`].
     #[inline(always)]
     pub(super) fn split_whole(&mut self) -> BytesMut {
         debug_assert!(self.is_whole() && EMPTY_VIEWS_SHARE.holds());
@@ -163,14 +169,16 @@ impl Storage {
         self.bytes.split_off(0)
     }
 
-    /// Splits off the contents, for the last time. There must be no borrow to confirm.
+    /// Splits off the contents as `Bytes`, before the buffer is parked. Any borrow must have been
+    /// ended by [`Self::confirm`].
     #[inline]
     pub(super) fn freeze(&mut self) -> Bytes {
         let is_whole: bool = self.is_whole() && EMPTY_VIEWS_SHARE.holds();
         if is_whole { self.split_whole() } else { self.share().split() }.freeze()
     }
 
-    /// As [`BytesMut::try_reclaim`], for more than the view has to spare.
+    /// As [`BytesMut::try_reclaim`], where `additional` is more than the view has to spare. `size`
+    /// is that of the measured allocation.
     pub(super) fn try_reclaim(&mut self, additional: usize, size: usize) -> bool {
         let is_sole_owner: bool = self.bytes.try_reclaim(additional);
         if is_sole_owner && !self.is_borrowed && !self.is_lost() && self.bytes.capacity() == size {
@@ -189,8 +197,9 @@ impl Storage {
             && capacity <= size
             && match self.view {
                 View::Whole | View::Advanced => !self.hides_more(size),
-                // A shared buffer cannot be asked. To mislead this, the parts must all have gone,
-                // and the buffer been enlarged and then cut back to end at the same address.
+                // A buffer that may be shared cannot be measured, so the end address is trusted. It
+                // is wrong only if the other views have all gone, and the buffer was then enlarged
+                // and cut back to end at the same address.
                 View::Split => true,
                 View::Frozen | View::Lost => false,
             };
@@ -200,15 +209,16 @@ impl Storage {
                 drop(self.bytes.split_off(capacity));
             }
         } else if capacity < size {
-            // The borrower may have split it, and no test of that would leave the view as it is.
+            // The view is smaller than the allocation, so the borrower may have split it. Testing
+            // for that would change the view, so assume that it did.
             self.view = View::Split;
         }
     }
 
     /// Whether the allocation is sure to have more than `size` bytes. It may move the contents.
     pub(super) fn exceeds(&mut self, size: usize) -> bool {
-        // This finds any room that the contents could move back into, so less than their length
-        // stays hidden.
+        // `try_reclaim` moves the contents back only if the room in front of them is at least their
+        // length. So an allocation can be larger by less than that length, and not be noticed.
         self.bytes.try_reclaim(size.saturating_add(1).saturating_sub(self.bytes.len()))
     }
 
@@ -222,8 +232,9 @@ impl Storage {
         }
         let visible: usize = self.bytes.capacity();
         if visible > 0 {
-            // `try_reclaim` agrees at once to what the view has. Giving up a byte makes it look,
-            // and a sole owner is sure to get that byte back. Any other could not wipe it later.
+            // `try_reclaim` checks for other owners only if asked for more than the view has. So
+            // give up one byte, and ask for it back, which a sole owner always gets. If the buffer
+            // is shared that byte is out of reach for good, so a pool that wipes zeroes it first.
             if will_wipe || self.bytes.is_empty() {
                 self.bytes.clear();
                 self.bytes.put_u8(0);
@@ -274,7 +285,8 @@ impl Storage {
         zeroize::Zeroize::zeroize(self.bytes.spare_capacity_mut());
     }
 
-    /// A view of no allocation may still share a header with an empty split.
+    /// A `BytesMut` with no allocation can still share a reference count with an empty part that
+    /// was split from it. Replaces such a one by a fresh one, and says whether it did.
     #[cold]
     fn reset_if_unallocated(&mut self) -> bool {
         let is_unallocated: bool =
@@ -295,16 +307,19 @@ impl Storage {
         end_of(&self.bytes) == self.end
     }
 
-    /// Whether a view that ends where the measured allocation did is of a larger one. That can be:
-    /// an allocation grows in place, and large ones are mapped from the top down.
+    /// Whether the allocation is larger than `size`, though the view ends at the measured address.
+    /// That can happen: large blocks are mapped downwards, so a new one can end where a freed one
+    /// did.
     #[inline]
     fn hides_more(&mut self, size: usize) -> bool {
         if self.bytes.capacity() == size {
             if !mem::replace(&mut self.has_header, true) {
                 drop(self.bytes.split_to(0));
             }
-            // Thawing uncovers a hidden tail with no locked instruction, but gives nothing back if
-            // it is shared. Only a view that was cut back to its old size can be, so a copy is rare.
+            // `freeze().try_into_mut()` restores capacity that `split_off` took away, with no
+            // atomic read-modify-write. If the buffer is shared it gives back only `Bytes`, which
+            // must be copied. That is rare: it takes a larger buffer that was split back to exactly
+            // its old capacity.
             match mem::take(&mut self.bytes).freeze().try_into_mut() {
                 Ok(thawed) => self.bytes = thawed,
                 Err(shared) => {
@@ -323,8 +338,9 @@ fn end_of(bytes: &BytesMut) -> u32 {
     bytes.as_ptr().addr().wrapping_add(bytes.capacity()) as u32
 }
 
-/// Grows an empty sole owner's view to the whole allocation. If the tail was split off and
-/// dropped, `try_reclaim` gives exactly what is asked, so search for the most that it will give.
+/// Grows the view of an empty, unshared buffer to its whole allocation. If the tail was split off
+/// and dropped, `try_reclaim` gives back only as much as is asked, so search for the most that it
+/// will give.
 #[cold]
 fn widen(bytes: &mut BytesMut) {
     let mut step: usize = 1;

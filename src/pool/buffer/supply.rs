@@ -32,13 +32,15 @@ pub(super) fn find_or_allocate(store: &BufferStore, search: Search) -> BufferEnt
     if let Some(entry) = Entry::take(store, start..start + 1, search) {
         return entry;
     }
-    // A large buffer is made only where callers have shown a need for it.
+    // The class of a new buffer. It is modest even if the start is large, since this caller may
+    // need little.
     let new: usize = start.min(classes.nearest(MODEST)).max(classes.nearest(policy.capacity()));
     let take_smaller = |search: Search| {
         let others = store.used(0..start.max(new) + 1).rev().filter(|&class| class != start);
         Entry::take(store, others, search)
     };
-    // A buffer has just had to allocate inside `&mut BytesMut`, and a smaller one would do so again.
+    // A buffer has lately had to allocate inside `&mut BytesMut`, and a small one would do so
+    // again. So give this caller a full-sized one, in exchange for a small one that is idle.
     if search == Search::Get && policy.demand.take_large() && !demand::is_wasting(store, classes) {
         take_smaller(Search::Internal).into_iter().for_each(|small| small.discard(Event::Evicted));
         return take_larger(store, start, search)
@@ -92,15 +94,15 @@ pub(crate) fn allocate(store: &BufferStore, class: usize, arrival: Event) -> Buf
     Entry::new(store, class, arrival, || with_size(Storage::with_capacity(size)))
 }
 
-/// A buffer above the maximum. It is counted with the last class, and left unmeasured so that it
-/// cannot take the fast path back there.
+/// A buffer above the maximum. It is counted with the last class, and marked as unmeasured so that
+/// its return cannot take the fast path into that class.
 #[cold]
 pub(crate) fn allocate_oversize(store: &BufferStore, size: usize, arrival: Event) -> BufferEntry {
     let make = || with_size(Storage::unmeasured(BytesMut::with_capacity(size)));
     Entry::new(store, store.policy().classes().last(), arrival, make)
 }
 
-/// Bytes promises only that a new buffer has no less than was asked.
+/// The size is read back, since bytes promises only that a new buffer has no less than was asked.
 fn with_size(storage: Storage) -> (Storage, usize) {
     let size: usize = storage.bytes().capacity();
     (storage, size)
