@@ -29,10 +29,20 @@ jobs:
     steps:
       - uses: actions/checkout@v4
         with:
-          # The compatibility check reads the released commit.
+          # The compatibility check reads the released commits.
           fetch-depth: 0
       - run: rustup update stable && rustup default stable
       - run: .ci/run
+
+  public-api:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+        with:
+          fetch-depth: 0
+      - run: rustup update stable && rustup default stable
+      - run: scripts/compatibility api
 
   other-systems:
     strategy:
