@@ -25,7 +25,7 @@ fn main() -> Result<(), Box<dyn Error>> {
             return Ok(());
         }
     }
-    println!("Writes per operation: to all shared lines / to the busiest one.\n");
+    println!("Contended writes per operation: to all lines / to the busiest one.\n");
     println!("| | {} |\n|---|---:|---:|", POOLS.join(" | "));
     for workload in WORKLOADS {
         print!("| {} |", workload.name);
