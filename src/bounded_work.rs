@@ -132,7 +132,7 @@ fn a_thread_that_began_by_sharing_a_cache_gets_its_own_when_others_exit() {
             index_after_a_cycle();
             crowd.wait();
             others.into_iter().for_each(|other| _ = other.join());
-            assert!((0..100_000).any(|_| index_after_a_cycle() < thread_index::count()));
+            assert!((0..1_000_000).any(|_| index_after_a_cycle() < thread_index::count()));
         });
     });
 }

@@ -15,7 +15,8 @@ pub(crate) const DEPOT_BATCHES: u16 = if MODEL { 2 } else { 16 };
 pub(crate) const MOST_STEPS: usize = if MODEL { 4 } else { 1024 };
 /// The most steps of credit that a cache saves up: a few failed searches of the longest kind.
 pub(crate) const MOST_CREDIT: i32 = 4096;
-/// The credit that a call earns by having to allocate. A return earns one step, and a refusal one more.
+/// The credit that a call earns by having to allocate. A refusal earns one step, and so
+/// does a return to a pool of buffers.
 pub(crate) const STEPS_PER_MISS: u32 = 4;
 /// A new entry earns one more step for so many of its bytes, which take far longer than that to fill.
 pub(crate) const BYTES_PER_STEP: usize = 1024;
@@ -33,8 +34,9 @@ pub(crate) const SHARED_COUNTS: u64 = 4096;
 pub(crate) const HOME_RETRIES: usize = if MODEL { 0 } else { 64 };
 /// Refused returns for each one that tries harder, with or without credit. Only that one replaces a
 /// parked entry by another: if each pushed out the oldest, a queue of bodies one longer than `max_idle`
-/// would never get a hit.
-pub(crate) const REFUSALS_PER_EVICTION: usize = if MODEL { 1 } else { 32 };
+/// would never get a hit. It is prime, so that a load which repeats does not always have
+/// the same one of its refusals picked.
+pub(crate) const REFUSALS_PER_EVICTION: usize = if MODEL { 1 } else { 31 };
 /// Returns on each thread between two rounds of decay, at the least.
 pub(crate) const RETURNS_PER_DECAY: usize = if MODEL { 0 } else { 512 };
 /// Bookkeeping of this many bytes is not charged to a byte bound.

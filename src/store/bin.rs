@@ -166,16 +166,22 @@ impl<T: Park> OpenBin<'_, T> {
         self.pop_parked()
     }
 
-    /// Takes a parked entry that may be evicted even if it has readers.
-    pub(super) fn pop_unpinned(&mut self, steps: &mut usize) -> Option<NodeBox<T>> {
+    /// Takes a parked entry to evict, though it may have readers, from among the first `depth` of each
+    /// queue. A pinned one is taken only if it is over the share: see [`Permits::allows_one_over`].
+    ///
+    /// [`Permits::allows_one_over`]: super::permits::Permits::allows_one_over
+    pub(super) fn pop_unpinned(&mut self, depth: usize, steps: &mut usize) -> Option<NodeBox<T>> {
         let may_go = |node: &mut Node<T>| !node.is_pinned() || node.value.permits().is_over_share();
         // Rotating `cold` would put its entries that are not parked behind those that are.
         let skipped: usize = (self.bin.cold.get() != Usage::ZERO).into();
         let queues: [&mut Queue<T>; 2] = [&mut self.lists.cold, &mut self.lists.parked];
         let mut node: NodeBox<T> = queues.into_iter().skip(skipped).find_map(|queue| {
-            let passed: usize = queue.position(steps, may_go)?;
-            queue.rotate(passed);
-            queue.pop()
+            let mut left: usize = depth;
+            let passed: Option<usize> = queue.position(&mut left, may_go);
+            *steps = steps.saturating_sub(depth - left);
+            // A deep look that finds only pinned entries moves them back, so that the next gets further.
+            queue.rotate(passed.or((left == 0 && depth > FEW_POLLS).then_some(depth))?);
+            queue.pop_if(may_go)
         })?;
         if node.is_pinned() && !T::unpark(&mut node) {
             node.value.permits().allows_one_over.store(false, Ordering::Relaxed);
@@ -310,8 +316,9 @@ impl<T: Park> OpenBin<'_, T> {
         *steps > 0
     }
 
-    /// Walks every entry, moves to `removed` what `has_expired`, and returns how much that was. Of the
-    /// rest, an entry goes cold if it has no readers, or if those of a newer entry have gone.
+    /// Walks every entry, moves to `removed` what `has_expired`, and returns how much that was. Of
+    /// the rest, entries with no readers go cold. So does a parked one if an entry behind it is
+    /// free already: its readers are slow, and it would block the front of the queue.
     pub(super) fn remove_expired(
         &mut self,
         has_expired: impl Fn(&mut Node<T>) -> bool,

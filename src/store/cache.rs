@@ -90,9 +90,12 @@ impl<T> Cache<T> {
     #[inline]
     pub(super) unsafe fn enter(&self, is_owner: bool) -> Result<Locked<'_, T>, Denied> {
         let lock: &BiasedLock = &self.local.lock;
-        // SAFETY: the caller vouches for this.
-        let entered =
-            if is_owner { unsafe { lock.enter_as_owner() } } else { lock.enter_as_visitor() };
+        let entered: Result<Entered<'_>, Denied> = if is_owner {
+            // SAFETY: the caller vouches for this.
+            unsafe { lock.enter_as_owner() }
+        } else {
+            lock.enter_as_visitor()
+        };
         entered.map(|_entered| Locked { cache: self, _entered })
     }
 }

@@ -121,7 +121,7 @@ impl<T> Caches<T> {
         for index in
             holders::indices(holders & !(1 << own.index), next_visit.load(Ordering::Relaxed))
         {
-            *steps = steps.checked_sub(1)?.saturating_sub(classes.len() - 1);
+            *steps = steps.checked_sub(1)?.saturating_sub(classes.len() / 8);
             count_step();
             let found: Option<R> =
                 self.get(index).filter(|cache| is_promising(cache)).and_then(|cache| {

@@ -51,8 +51,9 @@ impl<P: Policy> Store<P> {
         let classes = || self.used(self.classes()).filter(|&class| is_chosen(class));
         if start == 0 && classes().any(|class| self.depot.stock(class) != Usage::ZERO) {
             // Nothing may be carried into a cache that closing has already emptied.
-            let own = self.caches.enter_nearest().filter(|_| !self.is_closed());
-            own.map(|mut own| self.unload_depot(&mut own, None));
+            if let Some(mut own) = self.caches.enter_nearest().filter(|_| !self.is_closed()) {
+                self.unload_depot(&mut own, None);
+            }
         }
         // Each bin has two positions in a sweep: one for freeing, and the next for making cold.
         let bins = classes().flat_map(|class| {
@@ -75,7 +76,8 @@ impl<P: Policy> Store<P> {
             );
             self.release_spare_lease(&mut cache, class);
             if !is_done {
-                sweep.pause(position + usize::from(has_freed_all));
+                let calls: usize = idle_before.count() / MOST_STEPS + 1;
+                sweep.pause(start, position + usize::from(has_freed_all), calls);
                 break;
             }
             steps = steps.saturating_sub(VISIT_STEPS);

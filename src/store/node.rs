@@ -115,11 +115,12 @@ impl<T: Park> Node<T> {
         }
     }
 
-    /// Says whether another trim has seen it since it was last returned, and if not, marks it as seen
-    /// by this one. A trim can meet a node twice, if a thief carries it to a cache that is still ahead.
+    /// Marks it as seen by this trim, and says whether another had seen it since it was last
+    /// returned. A plain flag would not do: a trim meets a node twice if a thief carries it to a
+    /// cache that is still ahead.
     pub(super) fn mark_seen(&mut self, trim_number: u64) -> bool {
         let (seen_by, this_trim): (u64, u64) = (self.tag >> TRIM_SHIFT & 3, 1 + trim_number % 3);
-        self.tag |= if seen_by == 0 { this_trim << TRIM_SHIFT } else { 0 };
+        self.tag ^= (seen_by ^ this_trim) << TRIM_SHIFT;
         seen_by != 0 && seen_by != this_trim
     }
 

@@ -23,14 +23,23 @@ pub(super) struct Sweep {
     pub(super) period: Period,
     /// One more than the position at which the sweep has paused, or zero if it has not.
     paused_at: AtomicUsize,
+    /// How many more calls may end at that same position.
+    calls_left: AtomicUsize,
 }
 
 impl Sweep {
-    pub(super) fn pause(&self, position: usize) {
-        self.paused_at.store(position + 1, Relaxed);
+    /// Notes that a call which began at `start` has run out of steps at `position`, in a bin whose
+    /// entries take so many `calls` to walk. A busy bin can refill its lists as fast as they are swept,
+    /// so after that many calls the sweep moves on regardless.
+    pub(super) fn pause(&self, start: usize, position: usize, calls: usize) {
+        let before: usize = if position == start { self.calls_left.load(Relaxed) } else { 0 };
+        let left: usize = before.checked_sub(1).unwrap_or(calls);
+        self.calls_left.store(left, Relaxed);
+        self.paused_at.store(position + 1 + usize::from(left == 0), Relaxed);
     }
 
-    /// Takes over a paused sweep. Only one thread can, or it would free what another just made cold.
+    /// Takes over a paused sweep, and gives its position. Only one thread can. If two swept the same
+    /// bin, the second would free the entries that the first had only just made cold.
     pub(super) fn resume(&self) -> Option<usize> {
         self.paused_at
             .fetch_update(Relaxed, Relaxed, |at| (at > 0).then_some(0))

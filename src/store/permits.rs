@@ -14,8 +14,9 @@ pub(super) struct Permits {
     /// The entries that have a permit, added up.
     issued: CachePadded<AtomicUsage>,
     share: Usage,
-    /// In a store with room for only one entry, the share rounds down to none. One may be pinned
-    /// there all the same, until the first time that it keeps a return out and has to be evicted.
+    /// Whether a single entry may be pinned though it is more than the whole share, as any entry is
+    /// if `max_idle` is one. This is allowed until the first time that such an entry keeps a return
+    /// out while it has readers, and has to be evicted.
     pub(super) allows_one_over: unmodelled::AtomicBool,
 }
 

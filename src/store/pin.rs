@@ -16,9 +16,10 @@ impl<P: Policy> Store<P> {
 
     #[cold]
     pub(super) fn acquire_permit(&self, class: usize, usage: Usage) -> bool {
-        self.permits.acquire(usage)
-            || ((self.reclaim_permit(class) || self.count_decline(class, usage))
-                && self.permits.acquire(usage))
+        let acquire = || self.permits.acquire(usage);
+        acquire()
+            || (self.reclaim_permit(class) && acquire())
+            || (self.count_decline(class, usage) && acquire())
     }
 
     /// Makes ready one parked entry of `class` whose readers have gone, and says whether it did.

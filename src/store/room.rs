@@ -15,6 +15,7 @@ use super::counters::Event;
 use super::list::Queue;
 use super::node::State;
 use super::period::Period;
+use super::sampler::Sampler;
 use super::store::{Boxed, CacheOf, Contents, Inside, Policy, Store};
 use super::usage::Usage;
 use crate::sync::Ordering;
@@ -163,26 +164,29 @@ impl<P: Policy> Store<P> {
         let parked: Range<usize> = self.used(if outranks_parked { self.classes() } else { 0..0 });
 
         let cache: &CacheOf<P> = own.cache;
-        let take = |from: &mut Inside<'_, P>, steps: &mut usize| {
+        let take = |from: &mut Inside<'_, P>, depth: usize, steps: &mut usize| {
             let unshared = smaller.clone().find_map(|at| from.bin(at).pop_unshared());
-            unshared
-                .or_else(|| parked.clone().rev().find_map(|at| from.bin(at).pop_unpinned(steps)))
+            unshared.or_else(|| {
+                parked.clone().rev().find_map(|at| from.bin(at).pop_unpinned(depth, steps))
+            })
         };
         let has_victim = |other: &CacheOf<P>| {
             smaller.clone().any(|at| other.bin(at).idle() != other.bin(at).parked())
                 || parked.clone().any(|at| other.bin(at).parked() != Usage::ZERO)
         };
         let classes: Range<usize> = if outranks_parked { parked.clone() } else { smaller.clone() };
-        take(own, &mut { FEW_POLLS }).or_else(|| {
-            cache.sampler().spend_on_return(is_due, |steps| {
-                take(own, steps).or_else(|| {
-                    self.caches.visit_holders(cache, classes, steps, has_victim, |other, steps| {
-                        take(other, steps)
-                            .inspect(|node| self.release_spare_lease(other, node.class()))
-                    })
+        let take_elsewhere = |other: &mut Inside<'_, P>, steps: &mut usize| {
+            take(other, SHORT_SEARCH, steps)
+                .inspect(|node| self.release_spare_lease(other, node.class()))
+        };
+        let sampler: &Sampler = cache.sampler();
+        take(own, FEW_POLLS, &mut 0)
+            .or_else(|| sampler.spend_on_return(is_due, |steps| take(own, SHORT_SEARCH, steps)))
+            .or_else(|| {
+                sampler.spend_on_return(is_due, |steps| {
+                    self.caches.visit_holders(cache, classes, steps, has_victim, take_elsewhere)
                 })
             })
-        })
     }
 
     /// Records a run of refusals like this one. Each time that they add up to half of what the store
@@ -191,7 +195,8 @@ impl<P: Policy> Store<P> {
         let held: Usage = self.budget(class).leased();
         let typical_size: usize = held.bytes() / held.count().max(1);
         let weight: usize = usage.bytes().div_ceil(typical_size.max(1)).max(1);
-        // The period also pays for the sweep, which visits every entry and every other cache.
+        // A sweep visits every entry and every cache, so the period grows with both. That keeps its
+        // cost for each refusal constant.
         let period: usize = held.count() / 2 + (self.caches.count() - 1) * REFUSALS_PER_EVICTION;
         let refusals: usize = weight.saturating_mul(REFUSALS_PER_EVICTION);
         let is_due = |so_far: &Period| so_far.advance(refusals, period);

@@ -2,7 +2,7 @@
 //! from, and to give the thread *credit* for searching.
 //!
 //! Credit is a token bucket, counted in steps: reading another cache's bin or polling a parked entry
-//! is one. Each return, miss and refusal earns a little. A search starts only with credit, and may run
+//! is one. Misses and refusals earn a little, as do returns in a pool that samples them. A search starts only with credit, and may run
 //! into debt. One that succeeds is refunded, so only a thread whose searches keep failing runs out,
 //! and it then allocates and frees as if there were no pool, until it has earned another try.
 
@@ -17,9 +17,10 @@ pub(crate) struct Sampler {
     left: AtomicU32,
     /// What [`Self::returns`] will be when `left` reaches zero.
     due_at: AtomicU32,
-    /// What it was at the last call of [`Self::since_asked`].
+    /// The value of [`Self::returns`] at the last call of [`Self::since_asked`].
     asked_at: AtomicU32,
-    /// What it will be when the credit is full again. So a return earns a step with no work of its own.
+    /// The credit, stored as the value of [`Self::returns`] at which it will be full. That way each
+    /// return adds a step to it without writing anything more.
     full_at: AtomicU32,
 }
 
@@ -90,8 +91,9 @@ impl Sampler {
         found
     }
 
-    /// As [`Self::spend`], but it leaves some credit, so that refused returns cannot keep gets from
-    /// ever searching. So that gets cannot do that to returns, one that `is_due` has a short search free.
+    /// As [`Self::spend`], for a refused return. Gets and returns share the credit, and neither may
+    /// starve the other. So a return searches only while there is credit to spare for gets, and a
+    /// return that `is_due` gets a short search with no credit at all.
     #[inline]
     pub(super) fn spend_on_return<R>(
         &self,

@@ -22,7 +22,7 @@ pub(crate) enum Search {
     Get,
     /// A `try_get`, which needs no credit and polls every parked entry.
     Thorough,
-    /// As `Get`, but it then waits for every cache, so that it overlooks no unshared entry.
+    /// As `Get`, but it then waits for every cache, so that it overlooks no entry that is not parked.
     #[cfg(feature = "limit")]
     Exact,
     /// The pool itself. It is as a get, but no hit is counted.
@@ -142,8 +142,13 @@ impl<P: Policy> Store<P> {
         class: usize,
         steps: &mut usize,
     ) -> Option<Boxed<P>> {
-        if let Some(node) = own.bin(class).find_unshared(steps) {
-            return Some(node);
+        // Some steps are held back, or a long queue here would hide the other caches for good.
+        let held_back: usize = *steps / 16;
+        *steps -= held_back;
+        let found: Option<Boxed<P>> = own.bin(class).find_unshared(steps);
+        *steps += held_back;
+        if found.is_some() {
+            return found;
         }
         let has_idle = |cache: &CacheOf<P>| cache.bin(class).has_idle();
         self.caches.visit_holders(own.cache, class..class + 1, steps, has_idle, |other, steps| {

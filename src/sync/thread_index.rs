@@ -14,8 +14,8 @@ const FEWEST: usize = if MODEL { 2 } else { 16 };
 
 const WORD_BITS: usize = u64::BITS as usize;
 const UNCLAIMED: usize = 2 * EXCLUSIVE;
-/// About a millisecond of a busy thread's time.
-const PATIENCE: u32 = 1 << 15;
+/// Some tens of milliseconds of a busy thread's time.
+const PATIENCE: u32 = 1 << 19;
 
 type Bitmap = [AtomicU64; 2];
 
@@ -61,9 +61,13 @@ pub(crate) fn get() -> usize {
 pub(crate) fn upgrade() {
     // In a model the extra loads would only multiply the executions.
     if !MODEL && (EXCLUSIVE..UNCLAIMED).contains(&peek()) {
-        let calls: u32 = UPGRADE_CALLS.with(|calls| calls.replace(calls.get().saturating_add(1)));
-        let wanted: u128 = if calls < PATIENCE { 1 << (peek() & (count() - 1)) } else { u128::MAX };
-        CLAIM.try_with(|claim| claim_lowest(claim, wanted)).ok().flatten().map(set);
+        let count_call = |calls: &Cell<u32>| calls.replace(calls.get().saturating_add(1));
+        let is_patient: bool =
+            UPGRADE_CALLS.try_with(count_call).is_ok_and(|calls| calls < PATIENCE);
+        let wanted: u128 = if is_patient { 1 << (peek() & (count() - 1)) } else { u128::MAX };
+        if let Ok(Some(index)) = CLAIM.try_with(|claim| claim_lowest(claim, wanted)) {
+            set(index);
+        }
     }
 }
 

@@ -152,3 +152,16 @@ fn eviction_does_not_make_trimming_drop_what_was_needed() {
     (0..32).for_each(|_| drop(pool.get(MIB)));
     assert_eq!((pool.trim().count, pool.trim().count), (0, 8));
 }
+
+#[test]
+fn a_busy_class_of_many_buffers_does_not_shield_a_stale_one() {
+    let pool = TieredPool::new(256, MIB, 2 * MIB);
+    let busy = || drop(pool.get_batch(2000, 256).collect::<Vec<_>>());
+    busy();
+    drop(pool.get_batch(32, 64 * KIB).collect::<Vec<_>>());
+    for _ in 0..100 {
+        busy();
+        (0..16).for_each(|_| drop(pool.get(512 * KIB)));
+    }
+    assert!(pool.try_get(512 * KIB).is_some(), "{}", pool.stats());
+}

@@ -1,6 +1,7 @@
 //! Short renders that are kept pin their buffers, and must leave writers a share of the pool.
 
 use std::convert::Infallible;
+use std::io::Write;
 
 use bpool::BufferPool;
 use bytes::{BufMut, Bytes};
@@ -63,4 +64,48 @@ fn a_pool_of_one_buffer_still_serves_renders_that_are_not_kept() {
     };
     round();
     assert_eq!(Meter::start().allocations_in(|| (0..100).for_each(|_| round())), 0);
+}
+
+#[test]
+fn two_trims_with_no_get_free_a_pinned_buffer_however_many_came_before() {
+    for busy_periods in 0..8 {
+        let (pool, mut kept) = (BufferPool::sized(4, 8 * KIB), Vec::new());
+        render_nested(&pool, 1, &mut kept, 0);
+        (0..busy_periods).for_each(|_| _ = (pool.trim(), pool.get().discard()));
+        _ = (pool.trim(), pool.trim());
+        assert_eq!(pool.idle(), 0, "after {busy_periods}");
+    }
+}
+
+#[test]
+fn pinned_buffers_do_not_hide_the_kept_bodies_that_a_writer_may_push_out() {
+    let (pool, mut kept) = (BufferPool::sized(400, 8 * KIB), Vec::new());
+    render_nested(&pool, 0, &mut kept, 200);
+    kept.extend((0..1000).map(|_| pool.copy_from_slice(&[7; 8 * KIB])));
+    let cycles = || (0..500).for_each(|_| drop(pool.get()));
+    cycles();
+    assert_eq!(Meter::start().allocations_in(cycles), 0, "{}", pool.stats());
+}
+
+#[test]
+fn permits_that_another_size_no_longer_needs_come_back() {
+    let pool =
+        BufferPool::builder().max_idle(8).capacity(2 * KIB).max_capacity(4 * KIB).build().unwrap();
+    let short = |size| {
+        pool.render(|out| {
+            out.reserve(size);
+            out.write_all(b"short")
+        })
+    };
+    drop(Vec::from_iter((0..6).map(|_| pool.get_with_capacity(4 * KIB))));
+    drop(Vec::from_iter((0..6).map(|_| short(4 * KIB))));
+    let rounds = || {
+        (0..2000).for_each(|_| {
+            let mut dense = pool.get_with_capacity(2 * KIB);
+            dense.put_u8(7);
+            drop((pool.copy_from_slice(b"short"), dense.freeze()));
+        })
+    };
+    rounds();
+    assert_eq!(Meter::start().allocations_in(rounds), 0, "{}", pool.stats());
 }
