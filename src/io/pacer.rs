@@ -22,6 +22,8 @@ pub(super) struct Pacer {
     /// The time and the bytes of earlier batches.
     time: Duration,
     bytes: usize,
+    /// Whether the output just before those batches was plentiful and quick.
+    was_quick: bool,
 }
 
 impl Pacer {
@@ -40,12 +42,17 @@ impl Pacer {
     /// Ends a batch of `bytes`, and says whether the stream should pause before the next.
     pub(super) fn end_batch(&mut self, bytes: usize) -> bool {
         (self.time, self.bytes) = (self.time_so_far(), self.bytes + bytes);
-        let is_overdue: bool = self.time >= PATIENCE;
-        // Much output in little time soon fills the server's queue, which is then sent anyway.
-        if is_overdue || self.bytes >= piece::LONGEST / 2 {
+        if self.time >= PATIENCE {
+            // One slow batch among quick ones is more likely the thread being descheduled.
+            let should_pause: bool = !self.was_quick;
             self.reset();
+            return should_pause;
         }
-        is_overdue
+        // Much output in little time soon fills the server's queue, which is then sent anyway.
+        if self.bytes >= piece::LONGEST / 2 {
+            *self = Self { was_quick: true, ..Self::default() };
+        }
+        false
     }
 
     /// Starts afresh, since the server is about to send what it has.

@@ -171,7 +171,7 @@ async fn so_does_a_client_of_a_server_with_several_workers() {
 async fn slow_events_arrive_while_the_next_are_computed() {
     for version in VERSIONS {
         for (is_async, quick, len) in
-            [(false, 0, 20), (false, 0, 3000), (false, 999, 20), (true, 0, 20)]
+            [(false, 0, 20), (false, 0, 3000), (false, 999, 20), (false, 4999, 20), (true, 0, 20)]
         {
             let made = Arc::new(AtomicUsize::new(0));
             let counter = made.clone();

@@ -6,7 +6,7 @@ use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
 use bpool::BufferPool;
-use futures_util::StreamExt;
+use futures_util::{FutureExt, StreamExt};
 use rand::prelude::*;
 use tokio::sync::oneshot;
 
@@ -81,13 +81,16 @@ async fn the_writer_starts_when_polled_waits_for_the_consumer_and_fails_when_tha
 #[tokio::test]
 async fn even_a_write_that_fits_the_piece_fails_once_the_stream_has_gone() {
     let ((resume, resumed), (report, outcome)) = (mpsc::channel(), oneshot::channel());
+    let (begin, begun) = oneshot::channel();
     let mut stream = BufferPool::new(8).render_blocking(move |out| {
-        out.write_all(&[1; 10 * KIB])?;
+        out.write_all(b"a piece is begun")?;
+        _ = begin.send(());
         resumed.recv().unwrap();
         _ = report.send(out.write_all(b"x").map_err(|error| error.kind()));
         Ok(())
     });
-    stream.next().await.unwrap().unwrap();
+    assert!(stream.next().now_or_never().is_none());
+    begun.await.unwrap();
     drop(stream);
     resume.send(()).unwrap();
     assert_eq!(outcome.await, Ok(Err(ErrorKind::BrokenPipe)));
