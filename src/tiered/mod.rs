@@ -72,7 +72,7 @@ impl TieredPool {
     }
 
     /// An idle buffer for `size`, never a new one. It can overlook one that another thread is
-    /// moving.
+    /// moving. It may walk all the parked buffers, to find one that `Bytes` no longer share.
     #[inline]
     #[must_use]
     pub fn try_get(&self, size: usize) -> Option<Buffer> {

@@ -119,7 +119,7 @@ impl BufferPool {
     }
 
     /// An idle buffer of any size, never a new one. It can overlook one that another thread is
-    /// moving.
+    /// moving. It may walk all the parked buffers, to find one that `Bytes` no longer share.
     #[inline(always)]
     #[must_use]
     pub fn try_get(&self) -> Option<Buffer> {
