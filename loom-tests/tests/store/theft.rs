@@ -61,6 +61,22 @@ fn a_whole_queue_is_taken_while_the_owner_gets() {
 }
 
 #[test]
+fn a_stolen_queue_joins_the_thiefs_own_while_the_owner_gets() {
+    explore_store(1, [false, true], || {
+        let (rig, reader) = with_two_parked(4);
+        let last_reader = unexplored(|| park_in_class_one(&rig));
+        let thief = rig.spawn(|rig| (rig.park(State::Parked), take_from_a_dormant_cache(rig)));
+        reader.finish();
+        let ours = rig.take();
+        let (thiefs_reader, theirs) = thief.join();
+        [last_reader, thiefs_reader].into_iter().for_each(Reader::finish);
+        let hit = ours.is_some();
+        rig.audit([ours, theirs].into_iter().flatten());
+        hit
+    });
+}
+
+#[test]
 fn close_against_the_theft_of_a_whole_queue() {
     explore_store(1, [false, true], || {
         let (rig, _reader) = with_two_parked(3);
