@@ -34,8 +34,8 @@ use super::peak::Peak;
 use crate::BufferPool;
 use crate::io::stream::buffer::StreamBuffer;
 use crate::io::stream::tuning::{
-    FRAMES_PER_BUFFER, HEADER_ROOM, LONG_READ, LONGEST_PACKET, PACKET_ROOM, READS_PER_FRAME,
-    SMALL_LEFTOVER, TRICKLE, USUAL_SIZE,
+    FRAMES_PER_BUFFER, HEADER_ROOM, LONG_READ, LONGEST_PACKET, PACKET_ROOM, SMALL_LEFTOVER,
+    TRICKLE, USUAL_SIZE,
 };
 
 pub(super) struct ReadBuffer {
@@ -183,8 +183,9 @@ impl ReadBuffer {
             // declare a huge frame and never send it, so offer only about as much as has arrived.
             self.bytes.len()
         } else if self.is_stream && self.bytes.is_loan() && self.frames.room() > LONG_READ {
-            // Whatever a read brings of the next long frame has to be copied to the next loan.
-            self.frames.get() / READS_PER_FRAME
+            // Whatever a read brings of the next long frame has to be copied to the next loan, so
+            // read no more than one frame's length. Shorter reads would copy less, but were slower.
+            self.frames.get()
         } else {
             return spare;
         };

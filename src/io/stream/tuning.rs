@@ -31,10 +31,6 @@ pub(crate) const HEADER_ROOM: usize = 32;
 /// buffer is copied to the next, so with fewer a larger share of the input would be copied.
 pub(crate) const FRAMES_PER_BUFFER: usize = 3;
 
-/// A long frame is read in about this many parts. With fewer, the last read brings much of the next
-/// frame, which then has to be copied. With more, the system calls cost more than that copy.
-pub(crate) const READS_PER_FRAME: usize = 3;
-
 /// The estimate of the longest frame falls by one part in this many after each shorter frame.
 pub(crate) const PEAK_DECAY: usize = 64;
 

@@ -377,7 +377,7 @@ fn little_of_a_stream_of_long_frames_is_copied_between_buffers() {
     }
 
     // All of the first fit the pool, and half of the second.
-    for (usual, most_percent) in [(256 * KIB, 26), (MIB, 5)] {
+    for (usual, most_percent) in [(256 * KIB, 26), (MIB, 12)] {
         let sizes = Vec::from_iter((0..60).map(|index| usual / 2 + index * 7 % 17 * usual / 16));
         let watcher = Watcher { codec: Codec::length_delimited(), left: (0, 0), moved: 0 };
         let wire = Wire::ready(frames_of(&sizes));
