@@ -1,10 +1,16 @@
 //! The bytes that have been read and not yet decoded, and the choice of the buffer that holds them.
 //!
 //! [`Reader`](super::reader::Reader) calls `poll_read` and `decode` in turn, and `shrink_to_wait`
-//! when it has no frame to give. Each may move the bytes to a loan, a guard or the heap, which
-//! [`StreamBuffer`] explains.
+//! when it has no frame to give. Each may move the bytes to one of three kinds of [`StreamBuffer`]:
 //!
-//! The rules are those of "The rules" in `docs/codec.md`, where the sixth is for writing:
+//! - A *loan* is a pooled buffer that counts against the pool's bounds until its last frame has gone.
+//! - A *guard* is an ordinary pooled `Buffer`. It is in use, and so outside the bounds.
+//! - A *heap* buffer has nothing to do with the pool.
+//!
+//! Of a buffer, `size` is the whole allocation, `offset` what has been consumed from its front,
+//! `capacity` the rest, and `spare` the part of that which is still to be read into.
+//!
+//! The rules for reading are those of "The rules" in `docs/codec.md`:
 //!
 //! | Rule | Kept by |
 //! |---|---|
@@ -14,14 +20,18 @@
 //! | 4. No packet is cut short | `least_room`, `restore`, `notice_reserve` |
 //! | 5. A connection that waits holds little | `give_up`, `is_worth_keeping` |
 //!
-//! Two facts shape the code:
+//! Three facts shape the code:
 //!
 //! - Some transports carry packets, and drop the part of one that does not fit the read. Their
 //!   decoders `reserve` room for the next packet. Until the transport has shown that it is a byte
 //!   stream, every read must be offered that room.
 //! - We cannot detect a `reserve` that did not reallocate. So any capacity that the decoder has seen
 //!   may be room that it counts on. A buffer is made smaller only just after a read, before the
-//!   decoder sees it again, and one that is given up is later replaced by one as large.
+//!   decoder sees it again, and unless the transport is a stream, one that is given up is later
+//!   replaced by one as large.
+//! - A pool that *wipes* zeroes buffers for secrecy. It cannot wipe one that the decoder's `reserve`
+//!   has freed, so such a pool moves the bytes first. `set_untouched(n)` records that the last `n`
+//!   bytes of the buffer have never been offered to anyone, and need no wiping.
 
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
@@ -40,21 +50,25 @@ use crate::io::stream::tuning::{
 
 pub(super) struct ReadBuffer {
     pub(super) bytes: StreamBuffer,
-    /// The capacity that the user passed to `with_capacity`, or zero.
+    /// The capacity that the user passed to `with_capacity`, or zero if there was none. A tiny one
+    /// is raised, so that there is always room for a few headers.
     chosen: usize,
     /// The capacity to get back before the next read or decode, because the buffer was given up or
     /// has never been taken. Otherwise zero.
     to_restore: usize,
-    /// The capacity after the last `reserve` that reallocated, less what has been consumed since.
+    /// The capacity that the decoder or the user is known to count on: that after the last
+    /// `reserve` which reallocated, less what has been consumed since.
     reserved: usize,
-    /// The largest size to which a `reserve` has grown a buffer, if frames are shorter than that.
-    /// Later buffers start at this size, so that the same `reserve` need not allocate again.
+    /// The largest modest size to which a `reserve` has grown a buffer, unless a frame about that
+    /// long followed. Later buffers start at this size, so that the same `reserve` need not
+    /// allocate again.
     outgrown: usize,
     /// The size of buffer that suits the next read, judging by the length of the last.
     read_ahead: usize,
-    /// The lengths of recent frames.
+    /// The longest of the recent frames. `room()` is that length with a little to spare.
     frames: Peak,
-    /// How many times the decoder has had part of the current frame, and asked for more.
+    /// How many times the decoder has had part of the current frame, and asked for more. It is zero
+    /// between frames.
     pieces: u8,
     /// Whether the last read filled all of its room, and went beyond what the decoder had reserved.
     was_full_read: bool,
@@ -152,20 +166,22 @@ impl ReadBuffer {
         let room: usize = self.room_to_offer();
         let count: usize = ready!(self.bytes.poll_read(io, cx, room))?;
         self.record_read(count, room);
-        if self.is_long() {
+        if self.is_large() {
             self.shrink(pool);
         }
         Poll::Ready(Ok(count))
     }
 
-    /// Releases an empty buffer, and moves up to 1 KiB of leftovers to a small one. It is called on
-    /// `Pending`, an error or the end of input, after which the next poll may be long in coming.
+    /// Releases an empty buffer, and moves up to 1 KiB of leftovers to a small one, unless the
+    /// buffer is worth keeping. It is called on `Pending`, an error or the end of input, after
+    /// which the next poll may be long in coming.
     #[inline]
     pub(super) fn shrink_to_wait(&mut self, pool: &BufferPool) {
         if self.bytes.len() <= SMALL_LEFTOVER {
             self.give_up(pool);
         }
         if self.bytes.is_empty() {
+            // For the case that `give_up` has kept it.
             self.bytes.keep_while_idle();
         }
     }
@@ -181,6 +197,8 @@ impl ReadBuffer {
         let limit: usize = if self.bytes.wipes() && spare > LONGEST_PACKET && self.pieces > 0 {
             // Room that is offered must be wiped later, which makes its pages resident. A peer can
             // declare a huge frame and never send it, so offer only about as much as has arrived.
+            // This cuts no packet short: the room is more than any packet needs, so it is for a
+            // stream.
             self.bytes.len()
         } else if self.is_stream && self.bytes.is_loan() && self.frames.room() > LONG_READ {
             // Whatever a read brings of the next long frame has to be copied to the next loan, so
@@ -203,6 +221,7 @@ impl ReadBuffer {
             // The size of the buffer is what limited this read.
             LONG_READ.max(FRAMES_PER_BUFFER * self.frames.room().min(LONG_READ))
         } else if is_past_reserve && count >= USUAL_SIZE {
+            // The peer sends more at once than an ordinary buffer holds.
             LONG_READ
         } else {
             0
@@ -218,25 +237,27 @@ impl ReadBuffer {
         if self.is_stream {
             self.reserved = 0;
         }
-        // The frame explains that growth, and `frames` will allow for it from now on.
+        // This frame is about as long as `outgrown`, so it is what that `reserve` was for. `frames`
+        // will allow for it from now on.
         if len >= self.outgrown / 4 * 3 {
             self.outgrown = 0;
         }
         // A decoder such as `BytesCodec` makes a frame of each read. If that raised the estimate,
         // longer buffers would give longer frames, and those still longer buffers.
-        let is_cut_by_decoder: bool = took_several_reads || !self.bytes.is_empty();
-        self.frames.record(if is_cut_by_decoder { len } else { len.min(self.frames.get()) });
+        let has_own_boundary: bool = took_several_reads || !self.bytes.is_empty();
+        self.frames.record(if has_own_boundary { len } else { len.min(self.frames.get()) });
     }
 
     /// Whether the buffer is more than twice the size at which tokio-util's would start.
     #[inline]
-    fn is_long(&self) -> bool {
+    fn is_large(&self) -> bool {
         self.bytes.size() / 2 > self.bytes.min_size().max(USUAL_SIZE)
     }
 
-    /// Whether the user chose a capacity that the pool does not have, and that is too long to be a
-    /// datagram's. The buffer is then treated as tokio-util's is: filled to its end, and replaced
-    /// by `BytesMut::reserve`. A pool that wipes cannot leave that to `reserve`.
+    /// Whether the user chose a capacity that the pool does not have (which makes the buffer
+    /// *permanent*), and that is too long to be meant for datagrams. The buffer is then treated as
+    /// tokio-util's is: filled to its end, and replaced by `BytesMut::reserve`. A pool that wipes
+    /// cannot leave that to `reserve`.
     #[inline]
     fn is_unpooled(&self) -> bool {
         self.bytes.is_permanent() && self.chosen > LONG_READ && !self.bytes.wipes()
@@ -249,7 +270,8 @@ impl ReadBuffer {
         match self.bytes.len() {
             0 if self.chosen == 0 => PACKET_ROOM,
             0 => self.chosen,
-            // Within a frame, the chosen room is kept only as far as a pooled buffer can hold it.
+            // Part of a frame has arrived, so the transport may be a stream, where any room will
+            // do. The chosen room is then kept only as far as a pooled buffer can hold it.
             len if len.saturating_add(self.chosen) <= pool.largest_class() => self.chosen.max(1),
             _ => 1,
         }
@@ -277,7 +299,7 @@ impl ReadBuffer {
         let need: usize = need.max(self.bytes.min_size());
         if need > LONG_READ.max(self.frames.room()).max(self.bytes.min_size()) {
             // This is room for one unusually long frame, which may never arrive. A pool that wipes
-            // would write to all of a guard's buffer, but of ours only the used part is wiped.
+            // would write to all of a guard's buffer, but of a heap buffer only the used part is wiped.
             self.bytes.move_to_heap(need);
             self.bytes.set_untouched(self.bytes.spare());
         } else {
@@ -321,8 +343,9 @@ impl ReadBuffer {
         }
         // `realloc` carries over all of the old allocation, so that much may hold secrets.
         self.bytes.set_untouched(self.bytes.spare().saturating_sub(old_size));
-        // If the frame filled the buffer exactly, the decoder's `reserve` for the next header would
-        // move us to a new one. The frame would then be the only owner, and be freed unwiped.
+        // Move to a buffer with room for the next header too. Otherwise the frame could fill this
+        // one exactly, and the decoder's next `reserve` would replace it. The frame would then be
+        // its only owner, and free it unwiped.
         if self.bytes.wipes() && self.pieces > 0 {
             self.move_without_loan(pool, self.reserved.saturating_add(HEADER_ROOM));
         }
@@ -341,16 +364,18 @@ impl ReadBuffer {
         if capacity >= room || !is_worth_a_copy {
             return;
         }
-        let is_long: bool = self.is_long();
+        let is_large: bool = self.is_large();
         if self.move_to_loan(pool, room) || self.bytes.reclaim(room - self.bytes.len()) {
             return;
         }
         if self.bytes.wipes() {
             // The decoder's `reserve` would leave this buffer behind unwiped.
             self.move_without_loan(pool, room);
-        } else if is_long {
-            // The decoder's `reserve` would replace this long buffer with an allocation as long,
-            // outside the pool's bounds, and one short frame that is kept could hold all of it.
+        } else if is_large {
+            // The decoder's `reserve` would replace this large buffer with an allocation as large,
+            // outside the pool's bounds, and one short frame that is kept could hold all of it. So
+            // move to a buffer of only the present `capacity`, and let the decoder grow that to
+            // what the frame really needs.
             self.move_without_loan(pool, capacity);
         }
     }
@@ -361,6 +386,8 @@ impl ReadBuffer {
         let (len, room): (usize, usize) = (self.bytes.len(), self.least_room(pool));
         if self.is_unpooled() {
             if !self.bytes.reclaim(room) {
+                // As in tokio-util, ask for little, and leave the new size to `BytesMut`. The
+                // replacement is ours, so it is noted without being put down to the decoder.
                 self.bytes.reserve(room.min(PACKET_ROOM));
                 self.bytes.notice_replacement();
             }
@@ -376,7 +403,8 @@ impl ReadBuffer {
             self.bytes.reserve(need - len);
             self.bytes.notice_replacement();
         } else {
-            // Add the chosen room a second time. Otherwise one short read would leave too little.
+            // `need` has the chosen room in it once. Add it again, or one short read would leave
+            // too little for the next.
             self.move_without_loan(pool, need.saturating_add(self.chosen.min(room)));
         }
     }
@@ -412,6 +440,7 @@ impl ReadBuffer {
         } else {
             self.bytes.move_to_guard(pool, SMALL_LEFTOVER);
         }
+        // At least one byte to read into, which also keeps `to_restore` from being zero.
         self.to_restore = self.to_restore.max(counted_on).max(self.bytes.len() + 1);
     }
 
@@ -425,8 +454,8 @@ impl ReadBuffer {
 
         if !self.bytes.is_empty() {
             if self.bytes.is_loan() {
-                // A short loan is not worth a copy. A long one is better lent to a busy connection.
-                return !self.is_long();
+                // A small loan is not worth a copy. A large one is better lent to a busy connection.
+                return !self.is_large();
             }
             // If a long frame comes a few bytes at a time, we would allocate its room after each.
             let is_trickle: bool = self.pieces >= TRICKLE && self.reserved > LONG_READ;

@@ -1,12 +1,16 @@
 //! The slow path of a get: finding an idle entry.
 //!
-//! A get always looks at the fronts of its own bin's lists, and in the depot. If its cache has
-//! credit, it goes on to these, in this order:
+//! With no credit, a get looks only at the front of each of its own bin's lists, and in the depot.
+//! With credit, it looks at its own ready and first parked entries and in the depot, and then at
+//! these:
 //!
-//! 1. Another cache's ready entries. They come before this cache's cold ones, or each thread would
-//!    keep enough for its own peak, though the threads' peaks seldom coincide.
-//! 2. The rest of its own parked and cold entries.
-//! 3. Another cache's parked and cold entries.
+//! - First, another cache's ready entries. They come before this cache's cold ones. Otherwise each
+//!   thread would keep enough for its own peak, though the threads' peaks seldom coincide.
+//! - Then the rest of its own parked and cold entries.
+//! - Last, another cache's parked and cold entries.
+//!
+//! `own` is the cache that the search has entered. It is this thread's home cache, unless another
+//! thread was inside that. If no cache can be entered, the get allocates.
 
 use std::ops::Range;
 
@@ -20,9 +24,12 @@ use crate::tuning::SHORT_SEARCH;
 pub(crate) enum Search {
     /// A get, which can allocate instead. It looks as far as its cache's credit allows.
     Get,
-    /// A `try_get`, which needs no credit and polls every parked entry.
+    /// A `try_get`, which needs no credit, and polls every parked entry in each cache that it can
+    /// enter.
     Thorough,
-    /// As `Get`, but it then waits for every cache, so that it overlooks no entry that is not parked.
+    /// A get by a `Limited` pool, which has promised not to allocate. It is as `Get`, and then
+    /// waits to enter every cache. So it finds every entry but parked ones that are far down a
+    /// queue.
     #[cfg(feature = "limit")]
     Exact,
     /// The pool itself. It is as a get, but no hit is counted.
@@ -46,8 +53,10 @@ impl<P: Policy> Store<P> {
         node
     }
 
-    /// Calls `visit` on some of this thread's parked items that still have readers, with their
-    /// sizes, until it returns true. `visit` runs inside a cache, as [`Policy::unpark`] does.
+    /// Lets a pool estimate how much of its parked buffers is really used. It calls `visit` on some
+    /// of the nearest cache's items that still have readers, with their sizes, largest class first,
+    /// until that returns true. `visit` runs inside the cache, so it must not allocate, free, panic
+    /// or use a pool.
     pub(crate) fn survey(
         &self,
         classes: Range<usize>,
@@ -67,7 +76,8 @@ impl<P: Policy> Store<P> {
         classes: impl Iterator<Item = usize>,
         search: Search,
     ) -> Option<Boxed<P>> {
-        // The published figures say where an entry could be, so a plain miss enters no cache.
+        // Counts that can be read with no lock say where an entry could be, so a plain miss enters
+        // no cache.
         let home: &CacheOf<P> = self.caches.home()?;
         let mut classes = classes.filter(|&class| {
             home.bin(class).has_idle()
@@ -109,6 +119,7 @@ impl<P: Policy> Store<P> {
         if search == Search::Thorough {
             return look(&mut { usize::MAX });
         }
+        // A get may spend the last of the credit. With none, it still tries its first cold entry.
         cache.sampler().spend(0, look).or_else(|| own.bin(class).pop_cold())
     }
 
@@ -129,7 +140,8 @@ impl<P: Policy> Store<P> {
 
     /// Takes one of the ready entries that have just been brought into `own`.
     fn pop_restocked(&self, own: &mut Inside<'_, P>, class: usize) -> Option<Boxed<P>> {
-        // A thread that only gets would otherwise pile up the leases of all that it has taken.
+        // A thread that only gets would otherwise pile up the leases of all that it has taken. This
+        // also publishes that `own` now holds a lease.
         self.release_spare_lease(own, class);
         own.bin(class).pop_first(false)
     }
@@ -155,8 +167,9 @@ impl<P: Policy> Store<P> {
             let is_dormant: bool = other.cache.is_dormant();
             let mut theirs: OpenBin<'_, Contents<P>> = other.bin(class);
             let node: Boxed<P> = theirs.find_unshared(steps)?;
-            // Taking the whole queue saves a visit for each later get. But a thread that is at work
-            // would only take it back, and the two would never end up with enough entries each.
+            // Taking the whole queue saves a visit for each later get. But it is done only if the
+            // owner has not been in for several visits. An owner at work would just take the queue
+            // back, and the two threads would never end up with enough entries each.
             if is_dormant {
                 own.bin(class).take_queues(&mut theirs);
             } else {
@@ -168,7 +181,8 @@ impl<P: Policy> Store<P> {
         })
     }
 
-    /// Never overlooks an entry because another thread was in the way, or for lack of credit.
+    /// Looks in all the caches at once, so that no other thread can be in the way or be moving an
+    /// entry. It polls only the first few parked entries of each.
     #[cfg(feature = "limit")]
     #[cold]
     fn take_exactly(&self, mut classes: impl Iterator<Item = usize>) -> Option<Boxed<P>> {

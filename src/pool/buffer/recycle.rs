@@ -1,14 +1,21 @@
-//! A buffer's return: it is kept as ready, parked if `Bytes` still share it, or freed.
+//! Giving a buffer back: it is kept as ready, parked if `Bytes` still share it, or freed.
 //!
-//! A return goes down these steps only as far as it has to:
+//! The byte bound needs a buffer's real size, which is *measured* by reclaiming its whole
+//! allocation (see [`Storage`]). A return goes down these steps only as far as it has to:
 //!
-//! - [`Recycle::recycle`]: the buffer is untouched since it was measured, and goes straight back.
-//! - [`measure_and_return`]: it was advanced, split or borrowed as `&mut BytesMut`. Its allocation
-//!   is measured, and it goes back if that is as it was.
-//! - [`return_changed`]: it has grown, been replaced or is shared, or the quick return failed. The
-//!   pool learns from any growth, and frees the buffer if it cannot be kept.
-//! - [`classify_and_return`]: its size is now known. It goes to the class for that size, by the
-//!   store's slow path.
+//! - [`Recycle::recycle`]: the view is as it was last measured, and the pool does not wipe. The
+//!   buffer goes straight back, if this thread's bin has room.
+//! - [`measure_and_return`]: the allocation is measured, and the buffer goes back if that is as it
+//!   was.
+//! - [`return_changed`]: it has grown, been replaced or is shared, or there was no room at hand.
+//!   The pool learns from any growth, and frees the buffer if it cannot be kept.
+//! - [`classify_and_return`]: its size is now known. It goes to the class for that size.
+//!
+//! An entry has four ways into the store, each trying harder than the last: `keep_quickly` and
+//! `keep_nearby` use room that this thread's bin already has, `offer` searches for room, and `keep`
+//! also frees the entry if there is none. `refuse` and `discard` both free it, and differ only in
+//! what is counted. Returns are counted only to pace sampling, so one that is counted twice does no
+//! harm.
 
 use std::mem;
 
@@ -29,7 +36,8 @@ impl Recycle for BufferPolicy {
     }
 }
 
-/// Returns a buffer whose whole allocation has just been split off and frozen.
+/// Gives back a buffer whose whole allocation has just been split off and frozen. The pool must not
+/// be one that wipes.
 #[inline(always)]
 pub(super) fn park(entry: BufferEntry) {
     if let Err(entry) = entry.keep_quickly(State::Parked) {
@@ -45,17 +53,19 @@ fn park_slowly(entry: BufferEntry) {
     classify_and_return(entry, State::Parked, used, Return::Ordinary);
 }
 
-/// Returns a buffer that `view` has just been split from, as `Pinned` or `Lent`. The entry must
-/// have a permit for that. If the store keeps it, the caller gets `view`.
+/// Gives back a buffer that `view` has just been split from, as a parked one that is never evicted
+/// while `view` lives: [`State::Pinned`] for a sparse render, or [`State::Lent`] for a connection.
+/// The entry must have a permit for that, and the pool must not be one that wipes. If the store
+/// keeps the buffer, the caller gets `view`.
 ///
-/// If not, `view` must not outlive the call, since its memory would be outside the bounds. It is
-/// given to `end`, which may copy it, and the buffer is then returned as an unshared one.
+/// If not, `view` would hold memory outside the bounds. It is given to `on_refusal`, which must
+/// drop it and may copy it first, and the buffer is then given back as an unshared one.
 #[inline]
 pub(super) fn pin<V, E>(
     mut entry: BufferEntry,
     state: State,
     view: V,
-    end: impl FnOnce(V) -> E,
+    on_refusal: impl FnOnce(V) -> E,
 ) -> Result<V, E> {
     let size: usize = entry.size();
     let pinned: Result<(), BufferEntry> = if entry.can_park(size) {
@@ -64,7 +74,7 @@ pub(super) fn pin<V, E>(
         Err(entry)
     };
     let Err(entry) = pinned else { return Ok(view) };
-    let ended: E = end(view);
+    let ended: E = on_refusal(view);
     measure_and_return(entry, Return::Ordinary);
     Err(ended)
 }
@@ -88,10 +98,11 @@ pub(super) fn let_go(mut entry: BufferEntry) -> BytesMut {
     contents
 }
 
-/// Returns a `BytesMut` that did not come from the pool. It allocates nothing if the store has a
+/// Gives back a `BytesMut` that did not come from the pool. It allocates nothing if the store has a
 /// spare node.
 pub(crate) fn adopt(store: &BufferStore, bytes: BytesMut, sizing: Sizing) {
     let class: usize = store.policy().classes().holding(bytes.capacity());
+    // Its size is not known yet, and its class is provisional, until it has been measured.
     let make = || (Storage::unmeasured(bytes), 0);
     let mut entry: BufferEntry = Entry::new(store, class, Event::Adopted, make);
     entry.set_sizing(sizing);
@@ -102,13 +113,14 @@ pub(crate) fn adopt(store: &BufferStore, bytes: BytesMut, sizing: Sizing) {
     classify_and_return(entry, State::Ready, size - spare, Return::Ordinary);
 }
 
-/// Returns a buffer whose view or allocation may have changed. Most turn out to have the same
+/// Gives back a buffer whose view or allocation may have changed. Most turn out to have the same
 /// allocation, and go back to the same bin.
 #[inline(never)]
 fn measure_and_return(mut entry: BufferEntry, by: Return) {
     // The bytes used are worked out from the spare room, before `reclaim` resets it. The length
     // would leave out what has been consumed or split off.
     let (size, spare): (usize, usize) = (entry.size(), entry.spare());
+    // A buffer that was replaced or has grown, or that had to be wiped, needs the next step.
     let is_usual: bool =
         !entry.is_lost() && entry.sizing() != Sizing::Outgrown && !entry.policy().wipes();
     let measured: Option<usize> = reclaim(&mut entry);
@@ -123,7 +135,7 @@ fn measure_and_return(mut entry: BufferEntry, by: Return) {
     return_changed(entry, measured, spare, by);
 }
 
-/// Returns a buffer that could not go straight back to its bin. `measured` is the size of its
+/// Gives back a buffer that could not go straight back to its bin. `measured` is the size of its
 /// allocation, or `None` if it is still shared. `spare` is the room that its user left unwritten.
 #[cold]
 fn return_changed(mut entry: BufferEntry, measured: Option<usize>, spare: usize, by: Return) {
@@ -134,6 +146,7 @@ fn return_changed(mut entry: BufferEntry, measured: Option<usize>, spare: usize,
         learn::note_growth(&mut entry, used, size);
     }
     entry.reclassify(entry.class(), size);
+    // It has grown to a size that gets do not ask for, and the pool has one such already.
     if size > old_size && learn::is_surplus(&entry) {
         learn::count_return(&entry, used);
         entry.discard(Event::Evicted);
@@ -148,7 +161,7 @@ fn return_changed(mut entry: BufferEntry, measured: Option<usize>, spare: usize,
     }
 }
 
-/// Returns a buffer of known size to the class for that size, or frees it if there is none.
+/// Gives back a buffer of known size to the class for that size, or frees it if there is none.
 fn classify_and_return(mut entry: BufferEntry, state: State, used: usize, by: Return) {
     if by != Return::Internal {
         learn::count_return(&entry, used);
