@@ -50,7 +50,7 @@ fn however_calls_overlap() {
     let (pool, mut kept) = (BufferPool::sized(256, 8 * KIB), Vec::new());
     // Every buffer that the open renders take has been pinned before.
     render_nested(&pool, 0, &mut kept, 192);
-    kept.truncate(128);
+    kept.drain(..64);
     (0..4).for_each(|_| render_nested(&pool, 64, &mut kept, 64));
     assert_writers_reuse(&pool, 64);
 }
