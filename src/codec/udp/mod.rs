@@ -6,7 +6,7 @@ use std::borrow::Borrow;
 use std::net::SocketAddr;
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
-use std::{fmt, io};
+use std::{fmt, io, mem};
 
 use bytes::BytesMut;
 use futures_core::Stream;
@@ -36,9 +36,9 @@ use inbox::{Inbox, LONGEST_DATAGRAM};
 ///   and consumes nothing, the next poll drops the datagram, unless you have changed its length
 ///   through [`read_buffer_mut`](Self::read_buffer_mut).
 /// - If the encoder fails, what it wrote is dropped.
-/// - If the socket refuses a datagram, that is reported once and the datagram is dropped. For a
-///   frame that was only fed, the report comes from the next flush or send, and such a send does not
-///   take its own frame.
+/// - If the socket refuses a datagram, that is reported, and the next send drops the datagram. Until
+///   then, a flush or a close tries it again. For a frame that was only fed, the report comes from
+///   the next flush or send, and such a send does not take its own frame.
 ///
 /// The codec's own state is not reset. `LengthDelimitedCodec` remembers the header of a frame that
 /// was cut short, for example. To start afresh after an error, clear the read buffer and put a new
@@ -73,6 +73,8 @@ pub struct UdpFramed<C, T = UdpSocket> {
     stuck_at: Option<usize>,
     /// The datagram that waits to be sent, and where it is to go.
     outbox: Option<(Buffer, SocketAddr)>,
+    /// Whether the socket has refused the datagram in `outbox`, and the caller has been told.
+    is_refused: bool,
     /// The capacity to give the encoder: at least the longest datagram so far. Growing inside the
     /// encoder would allocate, since the pool cannot step in there.
     room: usize,
@@ -84,7 +86,17 @@ impl<C, T: Borrow<UdpSocket>> UdpFramed<C, T> {
         let pool: BufferPool = pool.into();
         let room: usize = USUAL_SIZE.min(pool.largest_class());
         let inbox = Inbox::new();
-        Self { socket, codec, pool, inbox, sender: None, stuck_at: None, outbox: None, room }
+        Self {
+            socket,
+            codec,
+            pool,
+            inbox,
+            sender: None,
+            stuck_at: None,
+            outbox: None,
+            is_refused: false,
+            room,
+        }
     }
 
     /// The socket inside.
@@ -177,7 +189,11 @@ impl<C: Decoder, T: Borrow<UdpSocket>> Stream for UdpFramed<C, T> {
 impl<I, C: Encoder<I>, T: Borrow<UdpSocket>> Sink<(I, SocketAddr)> for UdpFramed<C, T> {
     type Error = C::Error;
 
-    fn poll_ready(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<(), C::Error>> {
+    fn poll_ready(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<(), C::Error>> {
+        // Most refusals would only be repeated, and must not fail a new send.
+        if mem::take(&mut self.is_refused) {
+            self.outbox = None;
+        }
         self.poll_flush(cx)
     }
 
@@ -198,11 +214,11 @@ impl<I, C: Encoder<I>, T: Borrow<UdpSocket>> Sink<(I, SocketAddr)> for UdpFramed
         let Some((datagram, target)) = &this.outbox else { return Poll::Ready(Ok(())) };
         let socket: &UdpSocket = this.socket.borrow();
         let sent: io::Result<usize> = ready!(socket.poll_send_to(cx, datagram, *target));
-        let len: usize = datagram.len();
-        // Sent or refused, it is finished. Most refusals would only be repeated.
+        this.is_refused = sent.is_err();
+        let is_whole: bool = sent? == datagram.len();
         this.outbox = None;
         let cut_short = || io::Error::other("the socket sent only part of a datagram").into();
-        Poll::Ready((sent? == len).then_some(()).ok_or_else(cut_short))
+        Poll::Ready(is_whole.then_some(()).ok_or_else(cut_short))
     }
 
     fn poll_close(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<(), C::Error>> {

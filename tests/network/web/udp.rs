@@ -171,9 +171,10 @@ async fn a_frame_that_cannot_be_sent_costs_no_other() {
             let mut sink = UdpFramed::new(socket().await.0, Picky, &pool);
             for flushes in [false, true] {
                 assert!(sink.send(bad).await.is_err());
-                assert_eq!(pool.stats().in_use, 0);
-                assert!(!flushes || sink.flush().await.is_ok());
+                // A flush tries a refused datagram again. A half-encoded one is gone.
+                assert!(!flushes || sink.flush().await.is_ok() == (bad.0 == b"\0half"));
                 sink.send((b"yours", second)).await.unwrap();
+                assert_eq!(pool.stats().in_use, 0);
                 assert_eq!(next_datagram(&receiver).await, b"yours");
             }
         }
