@@ -17,7 +17,10 @@ fn take_turns(threads: usize, turns: usize, work: impl FnMut(usize) + Send) {
         let spawn = |_| {
             let ((start, started), finish) = (mpsc::channel(), finish.clone());
             scope.spawn(move || {
-                started.iter().try_for_each(|turn| finish.send(work.lock().unwrap()(turn)))
+                for turn in started {
+                    work.lock().unwrap()(turn);
+                    finish.send(()).unwrap();
+                }
             });
             start
         };
