@@ -191,7 +191,13 @@ impl<P: Policy> Entry<P> {
     /// Takes the item out of the pool for good.
     #[inline]
     pub(crate) fn detach(self) -> P::Item {
-        self.end(Event::Released, |item, _| item)
+        self.give_up(Event::Released)
+    }
+
+    /// As [`Self::detach`], but counted as a return that was not kept for this `reason`.
+    #[inline]
+    pub(crate) fn give_up(self, reason: Event) -> P::Item {
+        self.end(reason, |item, _| item)
     }
 
     #[inline]

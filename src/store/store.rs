@@ -208,6 +208,7 @@ impl<P: Policy> Store<P> {
     }
 
     /// Counts an event, which also earns this thread credit. It must not be inside a cache.
+    #[inline]
     pub(crate) fn record(&self, class: usize, event: Event) {
         let shared: &Counters = &self.counters[class];
         let Some(home) = self.caches.home() else { return shared.record(event, 1) };

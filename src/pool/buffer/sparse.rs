@@ -4,9 +4,7 @@
 //! buffer is pinned, so that the waste counts against the pool's bounds for as long as the result
 //! lives. If the pool declines that, the result is copied to an allocation of its own size.
 
-use std::mem;
-
-use bytes::{Bytes, BytesMut};
+use bytes::Bytes;
 
 use super::classes::Classes;
 use super::policy::{BufferEntry, BufferStore};
@@ -61,9 +59,7 @@ impl Buffer {
         let is_unwanted: bool =
             !self.guard.store().could_keep(capacity) && !self.guard.policy().wipes();
         if is_unwanted && capacity.max(self.guard.size()) <= most && !self.guard.exceeds(most) {
-            let contents: BytesMut = mem::take(self.guard.borrow());
-            self.guard.into_entry().discard(Event::Full);
-            return contents.freeze();
+            return self.guard.into_entry().give_up(Event::Full).into_bytes().freeze();
         }
         if self.is_empty() || !self.is_sparse() {
             return self.freeze();
