@@ -138,7 +138,9 @@ fn parked_queues_are_stolen_swept_and_joined() {
     };
     for in_flight in [12, 12, 100] {
         send(20, in_flight);
-        thread::scope(|scope| _ = scope.spawn(|| send(20 + in_flight as u8 / 2, in_flight)));
+        // Joined explicitly, because the thread sanitizer does not see a scope wait for its threads.
+        let elsewhere = || send(20 + in_flight as u8 / 2, in_flight);
+        thread::scope(|scope| scope.spawn(elsewhere).join().unwrap());
     }
     let stats = pool.stats();
     assert!(stats.hits > 40 && stats.evicted > 0, "{stats}");

@@ -19,7 +19,10 @@ const HOST: &str = "localhost";
 static ENDS: LazyLock<(TlsConnector, TlsAcceptor)> =
     LazyLock::new(|| configure().expect("rustls accepts a new certificate"));
 
-#[allow(deprecated, reason = "ring lacks post-quantum key exchange, but builds far faster than aws-lc")]
+#[allow(
+    deprecated,
+    reason = "ring lacks post-quantum key exchange, but builds far faster than aws-lc"
+)]
 fn configure() -> Result<(TlsConnector, TlsAcceptor), Box<dyn Error>> {
     let rcgen::CertifiedKey { cert, signing_key } =
         rcgen::generate_simple_self_signed([HOST.into()])?;
