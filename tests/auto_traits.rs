@@ -1,5 +1,8 @@
 //! What the public types are. What they must not be is in `src/compile_fail.rs`.
 
+// Rust 1.85 does not count a call in `const _` as a use.
+#![allow(dead_code)]
+
 use std::cell::Cell;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
