@@ -6,7 +6,7 @@ mod heap;
 mod model;
 
 use model::script::Script;
-pub use model::{buffers, builders, objects, slices};
+pub use model::{buffers, builders, objects, parking, slices};
 use proptest::prelude::*;
 use proptest::strategy::ValueTree;
 use proptest::test_runner::{RngAlgorithm, RngSeed, TestRunner};
