@@ -3,7 +3,7 @@
 #![no_main]
 
 use bpool_fuzz::buffers::{self, Kind};
-use bpool_fuzz::script;
+use bpool_fuzz::{parking, script};
 use proptest::sample::select;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
