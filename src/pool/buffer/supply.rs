@@ -26,6 +26,8 @@ pub(crate) fn get_sized(store: &BufferStore, size: usize, search: Search) -> Buf
 pub(super) fn find_or_allocate(store: &BufferStore, search: Search) -> BufferEntry {
     let policy: &BufferPolicy = store.policy();
     let (classes, start): (&Classes, usize) = (policy.classes(), policy.start());
+    // A pool that is switched off has nothing to search, and its start never leaves the first class.
+    // An adaptive one must still give the capacity that it has learnt.
     if store.limit().count() == 0 && policy.adaptive.is_none() {
         return allocate(store, 0, Event::Miss);
     }
